@@ -7,11 +7,11 @@ import numpy as np
 
 from benchmarks.measuring import print_table, timed
 from benchmarks.problems import SIX
-from workflows.growth import grow
+from workflows.estimation.statistics import describe
+from workflows.estimation.stopping import assess
 from workflows.sample import Sample
+from workflows.scheduling.growth import grow
 from workflows.settings import Design, Goal, Tolerance
-from workflows.statistics import describe
-from workflows.stopping import assess
 
 # The dearest kind of output: it takes every term allowed, and never meets this tolerance.
 PROBLEM, GOAL = SIX["wing"], Goal(Tolerance(1e-12))

@@ -4,22 +4,12 @@ import os
 import signal
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from orchestrator import floors
-from orchestrator.execution.messages import Interrupted
-from orchestrator.signals import Signals
-
-
-@dataclass(frozen=True)
-class Result:
-    summary: dict[str, Any] = field(repr=False)
-    """What `summary.json` holds."""
-    runs: dict[str, Any] = field(repr=False)
-    """The columns of `results.csv` as NumPy arrays; `pandas.DataFrame(result.runs)` takes them."""
-    folder: Path
+from orchestrator import internal_packages
+from orchestrator.results.result import Result
+from orchestrator.runner.signals import Signals
+from orchestrator.simulation.messages import Interrupted
 
 
 def run(
@@ -38,8 +28,8 @@ def run(
     then raises `KeyboardInterrupt`.
     """
     started = time.monotonic()
-    floors.load()
-    from orchestrator.invocation import invoke
+    internal_packages.load()
+    from orchestrator.runner.invocation import invoke
 
     with Signals() as signals:
         try:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
-from orchestrator import floors
+from orchestrator import internal_packages
 
-floors.load()
+internal_packages.load()
 
 from kernels.augment import augment as _augment
 from kernels.bakeoff import Fit, Function

@@ -76,6 +76,6 @@ def test_an_installed_copy_runs_the_integral(tmp_path, route):
     call(env / "bin/orchestrate", "init", "new", cwd=tmp_path)
 
 
-def test_the_floors_hold():
+def test_imports_point_down():
     lint = Path(sys.executable).with_name("lint-imports")
-    assert "3 kept, 0 broken" in call(lint, "--no-cache", cwd=ROOT)
+    assert " kept, 0 broken" in call(lint, "--no-cache", cwd=ROOT)

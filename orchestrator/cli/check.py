@@ -8,13 +8,14 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from orchestrator.config.campaign_file import Config, load, located, settings_of, unknown_output
-from orchestrator.earlier_runs import read_earlier
-from orchestrator.execution.choose import proven_slots
-from orchestrator.execution.fleet import local_seats
-from orchestrator.execution.jobs import job_seats
-from orchestrator.execution.messages import Batch, Outcome, Run
-from orchestrator.formatting import duration, printable
+from orchestrator.config.campaign_file import Config, load, located, settings_of
+from orchestrator.config.goal import unknown_output
+from orchestrator.formats.formatting import duration, printable
+from orchestrator.pools.fleet import local_seats
+from orchestrator.pools.jobs import job_seats
+from orchestrator.runner.choose import proven_slots
+from orchestrator.runner.earlier_runs import read_earlier
+from orchestrator.simulation.messages import Batch, Outcome, Run
 
 _LISTED = 20
 
@@ -35,7 +36,7 @@ def check(file: Path) -> bool:
         shutil.rmtree(root, ignore_errors=True)
         outputs = outcome["outputs"]
         with located(config.document):
-            if problem := unknown_output(config.file, list(outputs)):
+            if problem := unknown_output(config.file.stop, config.file.statistics, list(outputs)):
                 raise problem
         if earlier:
             earlier.require(list(outputs))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from orchestrator import floors
+from orchestrator import internal_packages
 from orchestrator.errors import InputError
 
 _CRITERIA = ["discrepancy", "maximin", "phi_p", "maxpro", "none"]
@@ -41,7 +41,7 @@ def _working(out: Path | None = None) -> Iterator[None]:
     """Load the floors, protect `out`, and report what a kernel refuses as bad input."""
     if out and os.path.lexists(out):
         raise InputError(f"{out} exists already. Remove it, or name another file.")
-    floors.load()
+    internal_packages.load()
     try:
         yield
     except ValueError as error:

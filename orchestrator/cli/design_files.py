@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from orchestrator.config.campaign_file import load_space
 from orchestrator.errors import InputError
-from orchestrator.results import replacing
-from orchestrator.tables.points import read_points, read_unit_points
-from orchestrator.tables.table import read_table, write_table
+from orchestrator.formats.points import read_points, read_unit_points
+from orchestrator.formats.table import read_table, write_table
+from orchestrator.results.files import replacing
 from workflows.settings import MAX_POINTS
 from workflows.space import Floats, Space
 

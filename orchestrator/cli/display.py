@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from orchestrator.formatting import plus_minus, printable
+from orchestrator.formats.formatting import plus_minus, printable
 
 _ROWS = 12
 

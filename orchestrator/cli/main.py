@@ -15,10 +15,10 @@ from typing import Any
 
 import click
 
-from orchestrator import __version__, floors
+from orchestrator import __version__, internal_packages
 from orchestrator.cli.design import design
 from orchestrator.errors import InputError
-from orchestrator.formatting import printable
+from orchestrator.formats.formatting import printable
 
 EXIT_CODES = {"converged": 0, "finished": 0, "failed": 1, "budget_exhausted": 3, "paused": 75}
 _BAD_INPUT, _CTRL_C = 2, 130
@@ -65,16 +65,16 @@ def run(
     Exit codes: 0 converged or finished, 1 failed, 2 bad input,
     3 budget exhausted, 75 paused (130 after Ctrl-C).
     """
-    from orchestrator.execution.messages import Interrupted
-    from orchestrator.signals import Signals
+    from orchestrator.runner.signals import Signals
+    from orchestrator.simulation.messages import Interrupted
 
     started = time.monotonic() - time.process_time()  # Python's own start counts as wall time
     gc.set_threshold(100_000)  # imports and replay make many objects and little garbage
     with Signals() as signals:
         try:
-            floors.load()
+            internal_packages.load()
             from orchestrator.cli.display import show_summary
-            from orchestrator.invocation import invoke
+            from orchestrator.runner.invocation import invoke
 
             with _stdout_to_stderr():
                 options = {"retry_failed": retry_failed, "keep_results": keep_results}
@@ -147,7 +147,7 @@ def init(folder: Path) -> None:
 @click.argument("file", type=_FILE)
 def check(file: Path) -> None:
     """Validate a campaign, try one run, and price the budget."""
-    floors.load()
+    internal_packages.load()
     from orchestrator.cli.check import check as try_campaign
 
     sys.exit(0 if try_campaign(file) else EXIT_CODES["failed"])
@@ -158,9 +158,9 @@ def check(file: Path) -> None:
 @_json_option
 def status(folder: Path, as_json: bool) -> None:
     """Show a live or ended campaign."""
-    floors.load()
+    internal_packages.load()
     from orchestrator.cli.display import show_summary
-    from orchestrator.inspection import inspect
+    from orchestrator.results.inspection import inspect
 
     root, _, summary = inspect(folder)
     show_summary(summary, root, as_json)
@@ -170,9 +170,9 @@ def status(folder: Path, as_json: bool) -> None:
 @click.argument("folder", metavar="DIR", type=_FOLDER)
 def report(folder: Path) -> None:
     """Write report.html again."""
-    floors.load()
-    from orchestrator.inspection import inspect
+    internal_packages.load()
     from orchestrator.report import write_report
+    from orchestrator.results.inspection import inspect
 
     try:
         click.echo(write_report(*inspect(folder)))
@@ -187,7 +187,7 @@ def schema() -> None:
 
 
 def _schema() -> str:
-    floors.load()
+    internal_packages.load()
     from orchestrator.config.schema import json_schema
 
     return json.dumps(json_schema(), indent=1) + "\n"

@@ -1,10 +1,9 @@
 """Reads a campaign file or mapping, and refuses a bad one before any run."""
 
-import importlib.util
 import math
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,14 +12,15 @@ from typing import Any
 from pydantic import ValidationError
 
 from kernels.boslhs import valid_size
-from orchestrator.config import values
-from orchestrator.config.document import Document, Place, Problem, read_document
+from orchestrator.config.cluster import check_cluster
+from orchestrator.config.document import Document, Problem, read_document
+from orchestrator.config.goal import check_tolerances, goal_of, unknown_output
 from orchestrator.config.parameters import build_space, normalise
-from orchestrator.config.schema import BATCH_KINDS, CampaignFile
+from orchestrator.config.schema import CampaignFile, section_of
 from orchestrator.config.simulation import build_simulation, unused
 from orchestrator.errors import suggest
-from orchestrator.execution.messages import Simulation
-from workflows.settings import MAX_POINTS, Budget, Design, Goal, Settings, Tolerance, array_name
+from orchestrator.simulation.messages import Simulation
+from workflows.settings import MAX_POINTS, Budget, Design, Settings
 from workflows.space import Space
 
 MAX_COORDINATES = 50_000_000  # points times parameters in the first stage
@@ -75,10 +75,12 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
         space = build_space(file.parameters, file.correlations)
         _check_stop(file)
         _check_design(file, space.d)
-        _check_cluster(file)
+        check_cluster(file.cluster)
         # An output that turns out to be an array has names that are not known yet.
         declared = list(file.simulation.outputs)
-        if declared and (problem := unknown_output(file, declared, open_arrays=True)):
+        if declared and (
+            problem := unknown_output(file.stop, file.statistics, declared, open_arrays=True)
+        ):
             raise problem
         runs_here = file.cluster.kind in ("local", "serial")
         simulation = build_simulation(file.simulation, space.example(), home, runs_here)
@@ -117,7 +119,9 @@ def _problem(error: Mapping[str, Any], data: Any) -> Problem:
         place.append(part)
         data = data[part] if in_list else data.get(part)
     if kind == "unknown_key":
-        return Problem((*place, str(context["key"])), error["msg"])
+        section = section_of(context["key"])
+        moved = f"unknown key. It belongs under '{section}'."
+        return Problem((*place, str(context["key"])), moved if section else error["msg"])
     if kind == "value_error":
         message = str(context["error"])
     elif kind == "literal_error":
@@ -135,14 +139,10 @@ def _problem(error: Mapping[str, Any], data: Any) -> Problem:
 
 
 def _check_stop(file: CampaignFile) -> None:
-    for key, tolerance in file.stop.outputs.items():
-        if not (tolerance.rtol or tolerance.atol):
-            raise Problem(("stop", "outputs", key), "needs an rtol or an atol above 0.")
-        try:
-            values.watched(key)
-        except ValueError as error:
-            raise Problem(("stop", "outputs", key), f"the threshold {error}") from None
-    if not _goal(file).has_tolerance and not file.budget.model_dump(exclude_none=True):
+    check_tolerances(file.stop)
+    if not goal_of(file.stop, file.estimator).has_tolerance and not file.budget.model_dump(
+        exclude_none=True
+    ):
         raise Problem(
             ("stop",),
             "the campaign would never end. Give stop: {rtol: 0.01} or budget: {runs: 100}.",
@@ -168,44 +168,6 @@ def _check_design(file: CampaignFile, d: int) -> None:
         raise Problem(("budget", "runs"), f"the first stage, a BOSLHS, needs {size} runs.")
 
 
-def _check_cluster(file: CampaignFile) -> None:
-    cluster = file.cluster
-    if cluster.kind in BATCH_KINDS and not importlib.util.find_spec("dask_jobqueue"):
-        raise Problem(("cluster", "kind"), "needs dask-jobqueue. Install the extra 'hpc'.")
-    if cluster.dashboard and not importlib.util.find_spec("bokeh"):
-        raise Problem(("cluster", "dashboard"), "needs the package bokeh. Install it.")
-    if cluster.memory and not re.fullmatch(r"(?i)\d+(\.\d+)? ?[kmgt]i?b?", cluster.memory):
-        raise Problem(("cluster", "memory"), f"write a size such as 8GB, not '{cluster.memory}'.")
-    for name in ("queue", "account"):
-        if not re.fullmatch(r"[\w@.,:/+=-]*", getattr(cluster, name) or ""):
-            raise Problem(("cluster", name), "must be one word.")
-
-
-def unknown_output(
-    file: CampaignFile, names: Sequence[str], open_arrays: bool = False
-) -> Problem | None:
-    """The first key that asks about an output that the simulation does not have."""
-    asked: Iterable[tuple[Place, str]] = [
-        *((("stop", "outputs", key), values.watched(key)[0]) for key in file.stop.outputs),
-        *((("statistics", "exceedance", key), key) for key in file.statistics.exceedance),
-    ]
-    known = dict.fromkeys([*names, *map(array_name, names)])
-    for place, name in asked:
-        if name not in known and not (open_arrays and array_name(name) in known):
-            return Problem(place, f"the simulation has no output '{name}'. {suggest(name, known)}")
-    return None
-
-
-def _goal(file: CampaignFile) -> Goal:
-    stop = file.stop
-    return Goal(
-        Tolerance(stop.rtol, stop.atol) if stop.rtol or stop.atol else None,
-        {values.watched(key)[1]: Tolerance(t.rtol, t.atol) for key, t in stop.outputs.items()},
-        stop.confidence,
-        file.estimator,
-    )
-
-
 def settings_of(file: CampaignFile, seed: int, d: int) -> Settings:
     given, simulation = file.design, file.simulation
     initial = given.initial or Design.initial
@@ -223,7 +185,7 @@ def settings_of(file: CampaignFile, seed: int, d: int) -> Settings:
     return Settings(
         seed,
         design,
-        _goal(file),
+        goal_of(file.stop, file.estimator),
         budget,
         simulation.cores,
         simulation.retries,

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from orchestrator.errors import InputError
-from orchestrator.text import read_text
+from orchestrator.formats.text import read_text
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 20

@@ -14,8 +14,8 @@ from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
 
-from orchestrator.execution.messages import Function, Program, Simulation
-from orchestrator.text import decode
+from orchestrator.formats.text import decode
+from orchestrator.simulation.messages import Function, Program, Simulation
 
 _HASHED_BYTES = 2**20  # of each end of a large file
 

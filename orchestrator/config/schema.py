@@ -3,44 +3,29 @@
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from pydantic.json_schema import GenerateJsonSchema
-from pydantic_core import PydanticCustomError
 
 from orchestrator.config import values
-from orchestrator.errors import suggest
+from orchestrator.config.cluster import Cluster, Resources
+from orchestrator.config.goal import Statistics, StopSection
+from orchestrator.config.section import (
+    NUMBER_OR_TEXT,
+    Duration,
+    Number,
+    Section,
+    Text,
+    Texts,
+    Whole,
+    Word,
+    key,
+)
 from workflows.settings import MAX_POINTS, Design
 
 MAX_PARAMETERS = 1000
 
 
-def _listed(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
-def _text(value: Any) -> Any:
-    return value if value is None or isinstance(value, dict | list) else str(value)
-
-
-def _word(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
 _SCALAR = {"type": ["number", "string", "boolean"]}
-_NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
-Number = Annotated[float, BeforeValidator(values.number)]
-Whole = Annotated[int, BeforeValidator(values.whole)]
-Duration = Annotated[float, Field(gt=0), BeforeValidator(values.duration), _NUMBER_OR_TEXT]
-Text = Annotated[str, BeforeValidator(_text)]
-Texts = Annotated[
-    list[Text],
-    BeforeValidator(_listed),
-    WithJsonSchema({"type": ["array", "string"], "items": {"type": "string"}}),
-]
-Word = BeforeValidator(_word)
-Level = Annotated[Number, Field(gt=0, lt=1)]
 _PARAMETER = {
     "anyOf": [
         {**_SCALAR, "description": "A constant"},
@@ -60,33 +45,6 @@ _PARAMETER = {
 }
 
 
-def key(help: str, default: Any = None, **rules: Any) -> Any:
-    return Field(default, description=help, **rules)
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        """Refuse an unknown key with the nearest valid one. An empty key counts as absent."""
-        if not isinstance(data, dict):
-            return data
-        for name in data:
-            if name not in (valid := cls.keys_()):
-                homes = [home for home, section in _sections().items() if name in section.keys_()]
-                advice = f"It belongs under '{homes[0]}'." if homes else suggest(name, valid)
-                raise PydanticCustomError(
-                    "unknown_key", "unknown key. {advice}", {"key": name, "advice": advice}
-                )
-        return {name: value for name, value in data.items() if value is not None}
-
-    @classmethod
-    def keys_(cls) -> list[str]:
-        return [field.alias or name for name, field in cls.model_fields.items()]
-
-
 class Output(Section):
     file: Text | None = key("A file in the attempt's folder; default: standard output")
     regex: Text | None = key("A regular expression; the last match's first group is the value")
@@ -100,12 +58,12 @@ class Output(Section):
         return self
 
 
-class Simulation(Section):
+class Simulation(Resources):
     function: Annotated[str | Callable[..., Any] | None, WithJsonSchema({"type": "string"})] = key(
         "model.py:name or package.module:name, called with one keyword a parameter"
     )
     vectorized: bool = key("Call the function with arrays", False)
-    command: str | list[Annotated[Text, _NUMBER_OR_TEXT]] | None = key(
+    command: str | list[Annotated[Text, NUMBER_OR_TEXT]] | None = key(
         "A program and its arguments, run with no shell"
     )
     templates: Texts = key("Files copied in with each {{name}} filled", [])
@@ -114,7 +72,6 @@ class Simulation(Section):
     keep: Annotated[Literal["all", "failed"], Word] = key("Whose folders to keep", "all")
     timeout: Duration | None = key("The longest that an attempt may take, such as 10m")
     retries: Whole = key("Further attempts for a run that fails", 0, ge=0, le=100)
-    cores: Whole = key("Cores for each run", 1, ge=1)
     max_failed: Number = key("The share of runs that may fail", 0.1, ge=0, le=1)
 
     @model_validator(mode="after")
@@ -144,54 +101,10 @@ class DesignSection(Section):
     import_: Text | None = Field(None, alias="import", description="A CSV file of earlier runs")
 
 
-class ToleranceSection(Section):
-    rtol: Number = key("The half-width to reach, as a share of the estimate", 0.0, ge=0)
-    atol: Number = key("The half-width to reach, in the output's unit", 0.0, ge=0)
-
-
-class StopSection(ToleranceSection):
-    confidence: Number = key("The confidence level of the intervals", 0.95, ge=0.5, lt=1)
-    outputs: dict[str, ToleranceSection] = key("Tolerances for 'name' or 'name > 1.5'", {})
-
-
 class BudgetSection(Section):
     runs: Whole | None = key("Runs over the campaign's life", ge=1)
     core_hours: Number | None = key("Core-hours of all attempts over the campaign's life", gt=0)
     walltime: Duration | None = key("Time for one invocation, such as 2h")
-
-
-class Statistics(Section):
-    quantiles: Annotated[list[Level], BeforeValidator(_listed)] = key(
-        "Levels of the quantiles to report", [0.05, 0.5, 0.95], max_length=100
-    )
-    exceedance: dict[str, Annotated[list[Number], BeforeValidator(_listed)]] = key(
-        "For each output, thresholds whose probability of being exceeded is reported", {}
-    )
-
-
-Kind = Literal["local", "serial", "scheduler", "slurm", "pbs", "sge", "lsf"]
-BATCH_KINDS = ("slurm", "pbs", "sge", "lsf")
-
-
-class Cluster(Section):
-    kind: Annotated[Kind, Word] = key("Where the runs are made", "local")
-    workers: Whole | None = key("Runs at once; local default: all cores", ge=1, le=100_000)
-    address: Text | None = key("kind scheduler: its address, or its scheduler file")
-    workers_per_job: Whole = key("Batch kinds: runs at once in one job", 1, ge=1)
-    walltime: Duration = key("Batch kinds: the time limit of one job", 3600.0)
-    memory: Text | None = key("Batch kinds: the memory of one job, such as 8GB")
-    queue: Text | None = key("Batch kinds: the queue or partition")
-    account: Text | None = key("Batch kinds: the account to charge")
-    directives: Texts = key("Batch kinds: more header lines, such as --qos=long", [])
-    prologue: Texts = key("Batch kinds: shell lines before the worker starts", [])
-    interface: Text | None = key("The network interface between nodes, such as ib0")
-    dashboard: Whole | None = key("Serve Dask's dashboard on this loopback port", ge=1, le=65535)
-
-    @model_validator(mode="after")
-    def _fits_kind(self) -> Self:
-        if (self.kind == "scheduler") != (self.address is not None):
-            raise ValueError("'kind: scheduler' and 'address' go together. Give both or neither.")
-        return self
 
 
 class CampaignFile(Section):
@@ -214,13 +127,14 @@ class CampaignFile(Section):
     cluster: Cluster = key("Where to run", Cluster())
 
 
-def _sections() -> dict[str, type[Section]]:
-    kinds = {name: field.annotation for name, field in CampaignFile.model_fields.items()}
-    return {
-        name: kind
-        for name, kind in kinds.items()
-        if isinstance(kind, type) and not get_args(kind) and issubclass(kind, Section)
-    }
+def section_of(name: str) -> str | None:
+    """The section that has the key `name`, for a key that was put in another."""
+    for section, field in CampaignFile.model_fields.items():
+        kind = field.annotation
+        is_section = isinstance(kind, type) and not get_args(kind) and issubclass(kind, Section)
+        if is_section and name in kind.keys_():  # type: ignore[union-attr]
+            return section
+    return None
 
 
 def json_schema() -> dict[str, Any]:

@@ -12,10 +12,10 @@ from typing import Any
 from orchestrator.config import schema
 from orchestrator.config.document import Place, Problem
 from orchestrator.errors import InputError, suggest
-from orchestrator.execution.messages import Failure, Function, Program, Reader, Simulation
-from orchestrator.execution.outputs import STDERR, STDOUT
-from orchestrator.execution.program import PLACEHOLDER, RUN_FIELDS, fill, parse_placeholder
-from orchestrator.text import read_text
+from orchestrator.formats.text import read_text
+from orchestrator.simulation.messages import Failure, Function, Program, Reader, Simulation
+from orchestrator.simulation.outputs import STDERR, STDOUT
+from orchestrator.simulation.program import PLACEHOLDER, RUN_FIELDS, fill, parse_placeholder
 
 MAX_TEMPLATE_BYTES = 16 * 2**20
 _SCRIPTS = (".py", ".sh", ".jl", ".r", ".m", ".pl", ".rb", ".js", ".jar", ".tcl", ".lua")

@@ -15,7 +15,6 @@ _UNITS = {
     **dict.fromkeys(("d", "day", "days"), 86400),
 }
 _PART = r"(\d+(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*"
-_COMPARISON = re.compile(r"(.+?)\s*>\s*([-+.\deE]+)")
 
 
 def refuse_comma(value: Any) -> None:
@@ -79,10 +78,3 @@ def growth(value: Any) -> int | str:
     raise ValueError(
         f"must be a factor above 1 such as 1.25x, a count such as 50, or double; not {value!r}."
     )
-
-
-def watched(key: str) -> tuple[str, str]:
-    """The output that a key of `stop.outputs` is about, and the key in its usual spelling."""
-    if comparison := _COMPARISON.fullmatch(key.strip()):
-        return comparison[1], f"{comparison[1]} > {number(comparison[2])!r}"
-    return key, key

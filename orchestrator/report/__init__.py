@@ -7,10 +7,10 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from orchestrator.formatting import duration
+from orchestrator.formats.formatting import duration
 from orchestrator.report import answer, design, distributions, failures, labels, responses, spending
 from orchestrator.report.view import View
-from orchestrator.results import replacing
+from orchestrator.results.files import replacing
 from orchestrator.store.folder import REPORT
 from orchestrator.store.state import State
 

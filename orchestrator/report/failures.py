@@ -7,7 +7,7 @@ import numpy as np
 from orchestrator.report import axes
 from orchestrator.report.chart import PALE, RED, Chart
 from orchestrator.report.view import Ids, View, some
-from workflows.runs import FAILED
+from workflows.scheduling.runs import FAILED
 
 _DOTS = 1200  # of each kind
 _RUNS = 30

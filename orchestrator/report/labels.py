@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from orchestrator.formatting import plus_minus, printable
+from orchestrator.formats.formatting import plus_minus, printable
 from orchestrator.store.journal import Record
 
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from orchestrator.report import axes
 from orchestrator.store.state import State
-from workflows.estimate import further_end
+from workflows.estimation.estimate import further_end
+from workflows.estimation.stopping import over_target
 from workflows.space import Floats
-from workflows.stopping import over_target
 
 Ids = NDArray[np.intp]
 _LEADING = 6  # outputs that get every kind of chart

@@ -8,7 +8,7 @@ from orchestrator.errors import InputError
 from orchestrator.store.journal import NAME, Journal, Record
 from orchestrator.store.lock import Lock
 from orchestrator.store.state import State, replay
-from workflows.campaign import Campaign
+from workflows.scheduling.campaign import Campaign
 
 RESULTS, SUMMARY, REPORT = "results.csv", "summary.json", "report.html"
 

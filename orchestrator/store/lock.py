@@ -16,7 +16,7 @@ from typing import Any
 import psutil
 
 from orchestrator.errors import InputError
-from orchestrator.execution.processes import is_alive
+from orchestrator.simulation.processes import is_alive
 
 HEARTBEAT = 3.0  # seconds
 SILENCE = 30.0  # without a beat, after which an owner on another host counts as dead

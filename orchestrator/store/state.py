@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.strata import grade
-from orchestrator.config.campaign_file import settings_of, unknown_output
+from orchestrator.config.campaign_file import settings_of
+from orchestrator.config.goal import unknown_output
 from orchestrator.config.parameters import build_space
 from orchestrator.config.schema import CampaignFile
 from orchestrator.errors import InputError
 from orchestrator.store.journal import FORMAT, Journal, Record
-from workflows.campaign import Campaign, Stop
-from workflows.estimate import Estimate
-from workflows.growth import run_seeds
-from workflows.runs import FAILED
+from workflows.estimation.estimate import Estimate
+from workflows.scheduling.campaign import Campaign, Stop
+from workflows.scheduling.growth import run_seeds
+from workflows.scheduling.runs import FAILED
 from workflows.space import Floats
 
 
@@ -129,7 +130,7 @@ class State:
         """A mistake in the campaign file that shows only once the simulation has run."""
         runs = self.campaign.runs
         if self.campaign.times.learnt and runs.names != self._checked:
-            if problem := unknown_output(self.file, runs.names):
+            if problem := unknown_output(self.file.stop, self.file.statistics, runs.names):
                 return f"{problem.place[0]}: {problem} Mend the campaign and run it again."
             self._checked = runs.names
         return None

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 from benchmarks.problems import Problem, cube
-from workflows.growth import grow, increment
+from workflows.estimation.stopping import assess, verdict
 from workflows.sample import Sample
+from workflows.scheduling.growth import grow, increment
 from workflows.settings import Design, Goal, Tolerance
-from workflows.stopping import assess, verdict
 
 DEFAULT, UNWATCHED = Design(), Goal()
 

@@ -1,0 +1,60 @@
+"""The keys that say where runs are made, and how much of the machine each one needs."""
+
+import importlib.util
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from orchestrator.config.document import Problem
+from orchestrator.config.section import (
+    Duration,
+    Section,
+    Text,
+    Texts,
+    Whole,
+    Word,
+    key,
+)
+
+Kind = Literal["local", "serial", "scheduler", "slurm", "pbs", "sge", "lsf"]
+BATCH_KINDS = ("slurm", "pbs", "sge", "lsf")
+
+
+class Cluster(Section):
+    kind: Annotated[Kind, Word] = key("Where the runs are made", "local")
+    workers: Whole | None = key("Runs at once; local default: all cores", ge=1, le=100_000)
+    address: Text | None = key("kind scheduler: its address, or its scheduler file")
+    workers_per_job: Whole = key("Batch kinds: runs at once in one job", 1, ge=1)
+    walltime: Duration = key("Batch kinds: the time limit of one job", 3600.0)
+    memory: Text | None = key("Batch kinds: the memory of one job, such as 8GB")
+    queue: Text | None = key("Batch kinds: the queue or partition")
+    account: Text | None = key("Batch kinds: the account to charge")
+    directives: Texts = key("Batch kinds: more header lines, such as --qos=long", [])
+    prologue: Texts = key("Batch kinds: shell lines before the worker starts", [])
+    interface: Text | None = key("The network interface between nodes, such as ib0")
+    dashboard: Whole | None = key("Serve Dask's dashboard on this loopback port", ge=1, le=65535)
+
+    @model_validator(mode="after")
+    def _fits_kind(self) -> Self:
+        if (self.kind == "scheduler") != (self.address is not None):
+            raise ValueError("'kind: scheduler' and 'address' go together. Give both or neither.")
+        return self
+
+
+class Resources(Section):
+    """The keys of `simulation` that give each run its share of the machine."""
+
+    cores: Whole = key("Cores for each run", 1, ge=1)
+
+
+def check_cluster(cluster: Cluster) -> None:
+    if cluster.kind in BATCH_KINDS and not importlib.util.find_spec("dask_jobqueue"):
+        raise Problem(("cluster", "kind"), "needs dask-jobqueue. Install the extra 'hpc'.")
+    if cluster.dashboard and not importlib.util.find_spec("bokeh"):
+        raise Problem(("cluster", "dashboard"), "needs the package bokeh. Install it.")
+    if cluster.memory and not re.fullmatch(r"(?i)\d+(\.\d+)? ?[kmgt]i?b?", cluster.memory):
+        raise Problem(("cluster", "memory"), f"write a size such as 8GB, not '{cluster.memory}'.")
+    for name in ("queue", "account"):
+        if not re.fullmatch(r"[\w@.,:/+=-]*", getattr(cluster, name) or ""):
+            raise Problem(("cluster", name), "must be one word.")

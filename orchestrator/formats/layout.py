@@ -1,0 +1,125 @@
+"""Finds the separator and the header of a table from its first lines."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from orchestrator.formats.numerals import is_number
+
+_SAMPLE_LINES = 200
+_SEPARATORS = "\t;|, "  # in order of preference; a space stands for any run of blanks
+
+
+class Layout(NamedTuple):
+    separator: str
+    header: list[str] | None
+    start: int  # index of the first line after the header
+
+
+def name_key(name: str) -> str:
+    """What is left of a name when letter case and spacing are set aside."""
+    return re.sub(r"[\s_\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def is_comment(line: str, separator: str) -> bool:
+    """A first cell may start with # too, as do `#7` and a spreadsheet's `#DIV/0!`."""
+    if re.match(r"#(N/A|[A-Z/0]+[!?]|#+([,;\t|]|$))", line):
+        return False
+    return line.startswith(("# ", "##")) or (line.startswith("#") and separator not in line)
+
+
+def records(lines: Iterable[str], separator: str, *, strict: bool) -> Iterator[list[str]]:
+    """The cells of each row. A quoted cell may take in several lines."""
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    padding = re.compile(rf'(?<=[^"])" +(?={re.escape(separator)}|$)')
+    tidy = (padding.sub('"', line) + "\n" if '"' in line else line + "\n" for line in lines)
+    for cells in csv.reader(tidy, delimiter=separator, skipinitialspace=True, strict=strict):
+        yield [cell.strip() for cell in cells]
+
+
+def find_layout(lines: Sequence[str], expected: Sequence[str]) -> Layout:
+    """The reading that finds most `expected` names, then most digits in cells that are numbers."""
+    sample = list(islice(_filled(lines), _SAMPLE_LINES))
+    separators = _SEPARATORS
+    if sample and (declared := re.fullmatch(r'"?sep=(.)"?[,;]*', sample[0][1], re.I)):
+        separators, sample = declared[1], sample[1:]
+    keys = {name_key(name) for name in expected}
+    return max((_read_with(s, sample, keys) for s in separators), key=lambda found: found[0])[1]
+
+
+def _filled(lines: Sequence[str]) -> Iterator[tuple[int, str]]:
+    """Lines with content and their indices. A quoted cell's lines are joined to its first."""
+    end = 0
+    for i, line in enumerate(lines):
+        if i < end or not line.strip(' \t,;|"'):
+            continue
+        if line.count('"') % 2 and re.search(r'[,;\t|] *"[^"]*$', line):
+            closing = (k for k in range(i + 1, len(lines)) if lines[k].count('"') % 2)
+            end = next(closing, i) + 1
+            line = " ".join(lines[i:end])
+        yield i, line
+
+
+def _read_with(
+    separator: str, sample: list[tuple[int, str]], keys: set[str]
+) -> tuple[tuple[int, ...], Layout]:
+    """The layout under one separator, and how well it fits."""
+    # NumPy and gnuplot write the header as a comment.
+    bare = (re.sub(r"^#\s*", "", line) for _, line in sample)
+    comments = [is_comment(line, separator) for _, line in sample]
+    rows = [next(records([line], separator, strict=False), []) for line in bare]
+    if not rows:
+        return (0,), Layout(separator, None, 0)
+    matches = [len(keys.intersection(map(name_key, row))) if keys else 0 for row in rows]
+    numbers = [
+        [] if comment else list(filter(is_number, row))
+        for comment, row in zip(comments, rows, strict=True)
+    ]
+    if max(matches):
+        # A title may mention a name too, but is not as wide as the rows below.
+        named = (i for i, count in enumerate(matches) if count == max(matches))
+        header = min(named, key=lambda i: len(rows[i]) != len(rows[min(i + 1, len(rows) - 1)]))
+        first = header + 1
+    else:
+        first = _first_data_row(rows, numbers)
+        plain = (i for i in reversed(range(first)) if not comments[i])
+        header = next(plain, first - 1)
+        if first < len(rows) and len(rows[header]) != len(rows[first]):
+            header = first - 1
+    below = rows[min(first, len(rows) - 1)]
+    fits = header >= 0 and _width(below) <= len(rows[header]) and _width(rows[header]) <= len(below)
+    # A title is one cell, perhaps padded with empty ones; between blanks, any number of words.
+    least = _width(below) if separator == " " else min(2, _width(below))
+    has_header = bool(max(matches)) or (
+        header >= 0 and _width(rows[header]) >= least and (fits or separator != " ")
+    )
+    digits = sum(sum(map(str.isdigit, cell)) for row in numbers[first:] for cell in row)
+    if has_header:
+        layout = Layout(separator, rows[header], sample[header][0] + 1)
+    else:
+        layout = Layout(separator, None, sample[min(first, len(rows) - 1)][0])
+    # Blanks split `x (m),y (m)` too, but not the rows below it.
+    found = max(matches) if fits or separator != " " or digits else 0
+    return (found, digits, has_header and fits, _width(below)), layout
+
+
+def _first_data_row(rows: list[list[str]], numbers: list[list[str]]) -> int:
+    """The first row with the most numbers, or the start of the flawed rows that lead up to it."""
+    width = max(map(len, numbers))
+    first = next((i for i, row in enumerate(numbers) if len(row) == width > 0), len(rows))
+    while first > 0 and numbers[first - 1] and 2 * len(numbers[first - 1]) >= width:
+        first -= 1
+    while first > 0 and numbers[first - 1] and len(rows[first - 1]) == len(rows[first]):
+        first -= 1
+    # pandas names columns 0, 1, 2...
+    numbered = width > 2 and numbers[first] == [str(j) for j in range(len(numbers[first]))]
+    return first + 1 if numbered and len(numbers[first]) > 2 else first
+
+
+def _width(row: list[str]) -> int:
+    """The cells up to the last that is filled."""
+    return max((j + 1 for j, cell in enumerate(row) if cell), default=0)

@@ -1,0 +1,77 @@
+"""The points in a table, checked to be ones that the parameters can take."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.errors import InputError, suggest
+from orchestrator.formats.layout import name_key
+from orchestrator.formats.numerals import parse
+from orchestrator.formats.table import Table
+from workflows.space import Parameter, Space
+
+
+def read_points(table: Table, space: Space) -> dict[str, NDArray[Any]]:
+    """The physical values of each parameter, checked to be ones that it can take."""
+    columns = {
+        parameter.name: parameter.values(
+            _positions(table, parameter) if parameter.choices else _in_support(table, parameter)
+        )
+        for parameter in space.parameters
+    }
+    _need_rows(table)
+    return columns
+
+
+def read_unit_points(table: Table, names: Sequence[str]) -> NDArray[np.float64]:
+    """The columns `names` as (n, d) points of the unit cube."""
+    _need_rows(table)
+    advice = "For physical units, add --campaign FILE."
+    return np.column_stack([_within(table, name, 0, 1, advice) for name in names])
+
+
+def _need_rows(table: Table) -> None:
+    if not table.rows:
+        raise InputError(f"{table.path}: no rows of numbers. It needs a row a point.")
+
+
+def _within(table: Table, name: str, low: float, high: float, advice: str) -> NDArray[np.float64]:
+    x = table.numbers(name)
+    bad = np.flatnonzero(~(np.isfinite(x) & (x >= low) & (x <= high)))
+    if len(bad) > 1:
+        advice += f" {len(bad):,} rows in all have no valid value here."
+    for i in bad[:1]:
+        if np.isnan(x[i]):
+            raise table.error(i, name, "no value. Fill it in or remove the row.")
+        raise table.error(i, name, f"{x[i]:.15g} is outside {low:.15g} to {high:.15g}. {advice}")
+    return x
+
+
+def _in_support(table: Table, parameter: Parameter) -> NDArray[np.float64]:
+    advice = "Mend or remove the row."
+    x = _within(table, parameter.name, *parameter.support, advice)
+    if parameter.discrete:
+        for i in np.flatnonzero(np.isneginf(parameter.law.logpmf(x)))[:1]:
+            raise table.error(i, parameter.name, f"it cannot take the value {x[i]:.15g}. {advice}")
+    return x
+
+
+def _positions(table: Table, parameter: Parameter) -> NDArray[np.float64]:
+    """Each cell's place among the choices: spelled exactly, else as a number, else in any case."""
+    cells, choices = table.text(parameter.name), parameter.choices
+    spellings = [str(choice) for choice in choices]
+    found = {}
+    for cell in dict.fromkeys(cells):
+        same = [k for k, spelling in enumerate(spellings) if spelling == cell]
+        with suppress(ValueError):
+            number = parse(cell, *table.convention)
+            same = same or [k for k, choice in enumerate(choices) if choice == number]
+        near = [k for k, spelling in enumerate(spellings) if name_key(spelling) == name_key(cell)]
+        if not same and len(near) != 1:
+            message = f"'{cell[:40]}' is not one of the choices. {suggest(cell, spellings)}"
+            raise table.error(cells.index(cell), parameter.name, message)
+        found[cell] = (same or near)[0]
+    return np.array([found[cell] for cell in cells], float)

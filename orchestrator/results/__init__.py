@@ -1,0 +1,1 @@
+"""What a campaign's state means to its user: the summary, the table of runs, the warnings."""

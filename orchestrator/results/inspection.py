@@ -1,0 +1,24 @@
+"""Reads a campaign's folder from outside, whether its controller lives or not."""
+
+from pathlib import Path
+from typing import Any
+
+from orchestrator.results.summary import summarise
+from orchestrator.store.folder import default_folder, read_state
+from orchestrator.store.lock import owner
+from orchestrator.store.state import State
+from workflows.scheduling.campaign import Stop
+
+
+def inspect(folder: Path) -> tuple[Path, State, dict[str, Any]]:
+    """The folder, its state and its summary. A campaign file stands for its default folder."""
+    root = (default_folder(folder) if folder.is_file() else folder).absolute()
+    holder = owner(root)  # first, so that a controller that ends now is not taken for killed
+    state = read_state(root)
+    if state.stop:
+        stop = state.stop
+    elif holder:
+        stop = Stop("running", f"Process {holder['pid']} on {holder['host']} is at work.")
+    else:
+        stop = Stop("paused", "Its controller was killed. Run the same command to go on.")
+    return root, state, summarise(state, stop)

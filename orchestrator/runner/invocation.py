@@ -1,0 +1,87 @@
+"""One `orchestrate run`: validate, own the folder, run the loop, and write the results."""
+
+import os
+import threading
+from collections.abc import Mapping
+from contextlib import ExitStack, closing, suppress
+from importlib import import_module
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from orchestrator.config.campaign_file import load
+from orchestrator.pools.jobs import cancel_leftovers
+from orchestrator.results.files import run_columns, write_results, write_summary
+from orchestrator.results.result import Result
+from orchestrator.results.summary import summarise
+from orchestrator.runner.choose import open_pool
+from orchestrator.runner.controller import Controller
+from orchestrator.runner.deadline import Deadline
+from orchestrator.runner.dispatch import Dispatcher, Event
+from orchestrator.runner.earlier_runs import read_earlier
+from orchestrator.runner.progress import Progress
+from orchestrator.runner.resume import begin, stop_record
+from orchestrator.runner.signals import Signals
+from orchestrator.simulation import receipts
+from orchestrator.store.folder import Store, default_folder
+from workflows.scheduling.campaign import Stop
+
+
+def invoke(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None,
+    signals: Signals,
+    started: float,
+    *,
+    client: Any = None,
+    retry_failed: bool = False,
+    keep_results: bool = False,
+) -> Result:
+    events: SimpleQueue[Event] = SimpleQueue()
+    with ExitStack() as cleanup:
+        with signals.interruptible():
+            config = load(source)
+            earlier = read_earlier(config)
+            file = Path("campaign" if isinstance(source, Mapping) else source)
+            root = Path(os.path.abspath(default_folder(file) if out is None else out))
+            pool = open_pool(config, root, lambda *event: events.put(event), signals, client)
+            cleanup.callback(pool.close)
+        store = cleanup.enter_context(closing(Store(root)))
+        cancel_leftovers(root / "cluster")
+        begin(store, config, earlier, retry_failed, keep_results)
+        deadline = Deadline(started, store.campaign.settings.budget.walltime)
+        dispatcher = Dispatcher(store.state, root, pool, events)
+        if pool.parallel:  # import Matplotlib while runs are made, not in the last second
+            preload = threading.Timer(3, import_module, ["orchestrator.report"])
+            preload.start()
+            cleanup.callback(preload.cancel)
+        try:
+            with Progress(store.state) as progress, closing(pool):
+                stop = Controller(store, dispatcher, signals, deadline, progress.show).run()
+            store.record([stop_record(stop, store.state, config)], sync=True)
+            dispatcher.forget_receipts()
+        except OSError as error:
+            stop = Stop(
+                "paused",
+                f"Cannot write to {root} ({error.strerror}). The recorded runs are safe: "
+                "make room and run the same command.",
+            )
+        return _finish(store, stop)
+
+
+def _finish(store: Store, stop: Stop) -> Result:
+    from orchestrator.report import write_report
+
+    summary, columns = summarise(store.state, stop), run_columns(store.state)
+    with suppress(OSError):
+        (store.root / receipts.FOLDER).rmdir()
+    try:
+        write_summary(store.root, summary)
+        write_results(store.root, columns)
+        write_report(store.root, store.state, summary)
+    except OSError as error:
+        summary["warnings"].append(
+            f"The result files are not up to date ({error.strerror}). The journal has every run; "
+            "run the same command to write them."
+        )
+    return Result(summary, columns, store.root)

@@ -1,0 +1,140 @@
+"""Live progress on standard error: one moving line on a terminal, plain lines elsewhere."""
+
+import math
+import sys
+import time
+from contextlib import suppress
+from typing import Self
+
+from rich.console import Console
+from rich.live import Live
+from rich.spinner import Spinner
+from rich.text import Text
+
+from orchestrator.formats.formatting import duration, plus_minus, printable
+from orchestrator.store.state import State
+from workflows.scheduling.run_times import Situation
+from workflows.scheduling.runs import DONE, FAILED
+
+_REFRESH = 0.2  # seconds, on a terminal
+_QUIET = 30.0  # seconds between plain lines within a stage
+_PATIENCE = 5.0  # seconds without a worker before it says so
+
+
+class Progress:
+    def __init__(self, state: State) -> None:
+        self._state, self._console = state, Console(stderr=True)
+        self._live = None
+        # Not redirected, so that a debugger in a serial campaign keeps its terminal.
+        if sys.stderr.isatty() and not self._console.is_dumb_terminal:
+            self._live = Live(
+                console=self._console,
+                auto_refresh=False,
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+        self._spinner = Spinner("dots")
+        self._stages = len(state.campaign.history)
+        self._said: set[str] = set()
+        self._before = _spent(state)
+        self._started = self._shown = self._had_slots = time.monotonic()
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._live.start()
+        if self._before:
+            self._say(f"resuming with {self._before:,} recorded runs")
+        for warning in self._state.start["warnings"]:
+            self._say(f"warning: {warning}")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._live:
+            with suppress(OSError):
+                self._live.stop()
+
+    def show(self, situation: Situation, waiting_for: str) -> None:
+        campaign, now = self._state.campaign, time.monotonic()
+        made = _spent(self._state) - self._before
+        if not made:  # the start-up is no part of the pace
+            self._started = now
+        if situation.slots:
+            self._had_slots = now
+        elif now - self._had_slots > _PATIENCE:
+            self._say_once(f"waiting for {waiting_for}")
+        longest = max((seconds / runs for runs, seconds in situation.running), default=0)
+        if campaign.times.looks_hung(longest) and not self._state.file.simulation.timeout:
+            self._say_once(
+                "warning: a run is far slower than the rest. If it hangs, set simulation.timeout."
+            )
+        new_stage = len(campaign.history) != self._stages
+        if new_stage or now - self._shown >= (_REFRESH if self._live else _QUIET):
+            self._stages, self._shown = len(campaign.history), now
+            pace = (now - self._started) / made if made > 8 * situation.slots else 0.0
+            line = _describe(self._state, situation, pace)
+            if new_stage or not self._live:
+                self._say(line)
+            if self._live:
+                self._spinner.update(text=Text(line))
+                with suppress(OSError):
+                    self._live.update(self._spinner, refresh=True)
+            for warning in campaign.verdict.warnings[:5] if campaign.verdict else []:
+                self._say_once(f"warning: {warning}")
+
+    def _say_once(self, line: str) -> None:
+        """Once for each wording, whatever its figures."""
+        if (kind := "".join(filter(str.isalpha, line))) not in self._said:
+            self._said.add(kind)
+            self._say(line)
+
+    def _say(self, line: str) -> None:
+        with suppress(OSError):  # a closed pipe or a full log must not end the campaign
+            if self._live:
+                self._console.print(Text(printable(line)))
+            else:
+                print(printable(line), file=sys.stderr, flush=True)
+
+
+def _spent(state: State) -> int:
+    return state.campaign.runs.count(DONE) + state.campaign.runs.count(FAILED)
+
+
+def _describe(state: State, situation: Situation, pace: float) -> str:
+    """`pace` is the wall time for each run so far, planning included."""
+    campaign = state.campaign
+    runs, budget, verdict = campaign.runs, campaign.settings.budget, campaign.verdict
+    failed, spent = runs.count(FAILED), _spent(state)
+    stage = max(0, min(len(campaign.history), len(runs.sizes) - 1))
+    limit = f" of {budget.runs:,}" if math.isfinite(budget.runs) else ""
+    parts = [
+        f"stage {stage}",
+        f"{spent:,}{limit} runs" + (f" ({failed:,} failed)" if failed else ""),
+    ]
+    if campaign.history and verdict:
+        estimates = campaign.history[-1][1]
+        name = verdict.worst or next(iter(estimates))
+        target = f" (target ± {verdict.target:.2g})" if verdict.target is not None else ""
+        parts.append(
+            f"{name} = {plus_minus(estimates[name].estimate, estimates[name].interval)}{target}"
+        )
+    if math.isfinite(budget.core_hours):
+        parts.append(f"{campaign.core_seconds / 3600:.3g} of {budget.core_hours:g} core-hours")
+    if math.isfinite(to_go := _seconds_to_go(state, situation, pace)):
+        parts.append(f"about {duration(to_go)} to go" if to_go >= 1 else "under 1 s to go")
+    return " | ".join(parts)
+
+
+def _seconds_to_go(state: State, situation: Situation, pace: float) -> float:
+    """Until the tolerance or the first budget is reached, as far as that is known."""
+    campaign, slots = state.campaign, max(1, situation.slots)
+    runs, settings, verdict = campaign.runs, campaign.settings, campaign.verdict
+    size: float = campaign.max_size if math.isfinite(settings.budget.runs) else math.inf
+    if verdict and verdict.runs_needed is not None:
+        size = min(size, campaign.history[-1][0] + verdict.runs_needed)
+    left = size - len(runs.ended())
+    # Overheads rule quick runs. For slow ones the pace would count the wait in a queue too.
+    each = max(campaign.times.mean / slots, min(pace, 0.01))
+    simulating = max(0, left) * each if campaign.times.learnt else math.inf
+    paid_for = (3600 * settings.budget.core_hours - campaign.core_seconds) / settings.cores
+    return min(simulating, paid_for / slots, situation.seconds_left)

@@ -1,0 +1,29 @@
+"""The child process that keeps a user's function loaded between runs."""
+
+import faulthandler
+import os
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from orchestrator.simulation.function import load
+from orchestrator.simulation.messages import Failure
+
+
+def main(descriptor: int) -> None:
+    """Answer each message with a result or a `Failure`; the first one names the function."""
+    faulthandler.enable()
+    os.set_inheritable(descriptor, False)
+    link = Connection(descriptor)
+    model = None
+    with suppress(EOFError, ConnectionError):
+        while True:
+            message, reply = link.recv(), None
+            try:
+                if model is None:
+                    model = load(*message)
+                else:
+                    reply = model(message)
+            except Failure as failure:
+                link.send(failure)
+            else:
+                link.send(reply)

@@ -1,0 +1,152 @@
+"""The slots of one process, each with a supervisor that stays between batches."""
+
+import os
+import socket
+import subprocess
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from orchestrator.simulation import processes
+from orchestrator.simulation.messages import Batch, Failure, Function, Outcome, Simulation
+
+Setup = tuple[Simulation, Sequence[str], Path]  # with the parameters' names and the folder
+
+
+class Slots:
+    """Thread-safe. Each call of `run` gets a supervisor to itself."""
+
+    def __init__(self, simulation: Simulation, names: Sequence[str], root: Path) -> None:
+        self.setup = simulation, names, root
+        self._idle: list[_Supervisor] = []
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def run(self, batch: Batch, cancelled: Callable[[], bool]) -> list[Outcome] | None:
+        """The outcomes, or None if the supervisor was lost."""
+        return self._ask(batch, cancelled)
+
+    def probe(self) -> str | None:
+        """Why the function cannot be used, if so."""
+        return self._ask(None, lambda: False)
+
+    def _ask(self, message: Batch | None, cancelled: Callable[[], bool]) -> Any:
+        with self._lock:
+            if self._closed:
+                return []
+            supervisor = self._idle.pop() if self._idle else None
+        if supervisor is None or not supervisor.usable():
+            supervisor = _Supervisor(self.setup)
+        keep = False
+        try:
+            answer = supervisor.ask(message, lambda: self._closed or cancelled())
+            with self._lock:
+                if keep := not self._closed and supervisor.usable():
+                    self._idle.append(supervisor)
+        finally:
+            if not keep:
+                supervisor.close()
+        return answer
+
+    def close(self) -> None:
+        """Interrupt the batches under way and end the idle supervisors."""
+        with self._lock:
+            self._closed = True
+            idle, self._idle = self._idle, []
+        for supervisor in idle:
+            supervisor.hang_up()
+        for supervisor in idle:
+            supervisor.close()
+
+
+class _Supervisor:
+    """The owner's end of a supervisor process."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._socket, theirs = socket.socketpair()
+        with theirs:
+            self._process = subprocess.Popen(
+                processes.python_command(
+                    "orchestrator.simulation.supervisor", str(theirs.fileno())
+                ),
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            )
+        self._link = Connection(os.dup(self._socket.fileno()))
+        self._open = True
+        with suppress(OSError):
+            self._link.send(setup)
+
+    def usable(self) -> bool:
+        """An idle supervisor has nothing to say, unless it has gone."""
+        if self._open and self._link.poll():
+            self.close()
+        return self._open
+
+    def ask(self, message: Batch | None, cancelled: Callable[[], bool]) -> Any:
+        try:
+            self._link.send(message)
+            while not self._link.poll(0.05):
+                if cancelled():
+                    self.hang_up()
+                    if not self._link.poll(5):
+                        return None
+            return self._link.recv()
+        except (EOFError, OSError):
+            self.close()
+            return None
+
+    def hang_up(self) -> None:
+        """Close our sending side only: what is finished can still be handed over."""
+        self._open = False
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_WR)
+
+    def close(self) -> None:
+        if self._link.closed:
+            return
+        self.hang_up()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(3)
+        if self._process.returncode != 0:
+            processes.end_session(self._process.pid)
+            self._process.poll()
+        self._link.close()
+        self._socket.close()
+
+
+def portable(simulation: Simulation) -> Simulation:
+    """The simulation in a form that another process can load."""
+    model = simulation.model
+    if not isinstance(model, Function) or not callable(model.given):
+        return simulation
+    return replace(simulation, model=replace(model, given=_pickled(model.given)))
+
+
+def _pickled(function: Callable[..., Any]) -> bytes:
+    """By value where possible, since the child may not be able to import the caller's module."""
+    import inspect
+
+    import cloudpickle
+
+    module = inspect.getmodule(getattr(function, "func", function))
+    if module and "site-packages" not in (getattr(module, "__file__", None) or "site-packages"):
+        cloudpickle.register_pickle_by_value(module)
+        try:
+            with suppress(Exception):
+                return bytes(cloudpickle.dumps(function))
+        finally:
+            cloudpickle.unregister_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(function))
+    except Exception as error:
+        raise Failure(
+            f"cannot be sent to a worker ({error}). Name it as model.py:function, or use "
+            "cluster: {kind: serial}."
+        ) from None

@@ -1,0 +1,263 @@
+"""The small process behind each slot: it runs the simulation as a child and cleans up after it.
+
+It leads a session and adopts orphans, so it finds all that a simulation starts. When its owner
+dies the link closes, and it ends them.
+"""
+
+import os
+import selectors
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from orchestrator.simulation import processes
+from orchestrator.simulation.attempts import Attempt, run_batch, thread_limits
+from orchestrator.simulation.function import Answer
+from orchestrator.simulation.logs import Log
+from orchestrator.simulation.messages import (
+    Batch,
+    Failure,
+    Function,
+    Interrupted,
+    Outcome,
+    Program,
+    Simulation,
+)
+from orchestrator.simulation.outputs import STDERR, STDOUT, read_outputs
+from orchestrator.simulation.program import prepare
+
+_IDLE_SECONDS = 120  # then it leaves, in case its controller died and its worker did not
+_IMPORT_SECONDS = 300  # that importing a function may take beyond its timeout
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1)
+
+
+def main(descriptor: int) -> None:
+    """Take the simulation, then answer each batch with outcomes; `None` asks for a trial import."""
+    link = Connection(descriptor)
+    with suppress(EOFError, ConnectionError, Interrupted):
+        supervisor = Supervisor(link, *link.recv())
+        try:
+            while link.poll(_IDLE_SECONDS) and not supervisor.signalled:
+                batch = link.recv()
+                link.send(supervisor.probe() if batch is None else supervisor.run(batch))
+        finally:
+            supervisor.end_child()
+
+
+class Supervisor:
+    def __init__(
+        self, link: Connection, simulation: Simulation, names: Sequence[str], root: Path
+    ) -> None:
+        self.link, self.simulation, self.names, self.root = link, simulation, names, root
+        self.child: subprocess.Popen[bytes] | None = None
+        self.host: Connection | None = None  # to the child, if that holds a function
+        self.logs: dict[str, Log] = {}
+        self.signalled = self.dismissed = False
+        self.selector = selectors.DefaultSelector()
+        self.selector.register(link, selectors.EVENT_READ, "owner")
+        wake, waker = os.pipe()
+        os.set_blocking(waker, False)
+        signal.set_wakeup_fd(waker, warn_on_full_buffer=False)
+        self.selector.register(wake, selectors.EVENT_READ, "signal")
+        for number in (*_STOP_SIGNALS, signal.SIGCHLD):
+            signal.signal(number, self._note)
+        processes.adopt_orphans()
+
+    def _note(self, number: int, _: Any) -> None:
+        self.signalled |= number in _STOP_SIGNALS
+
+    def run(self, batch: Batch) -> list[Outcome]:
+        return run_batch(self.simulation, self.root, batch, self._simulate)
+
+    def probe(self) -> str | None:
+        """Why the function cannot be used, if so."""
+        assert isinstance(self.simulation.model, Function)
+        try:
+            self._load(self.simulation.model, None)
+        except Failure as failure:
+            return str(failure)
+        return None
+
+    def _simulate(self, attempt: Attempt) -> list[Answer]:
+        model = self.simulation.model
+        if self.signalled or self.dismissed:
+            raise Interrupted
+        if isinstance(model, Program):
+            return [self._execute(model, attempt)]
+        if self.child is None or self.child.poll() is not None:
+            self._load(model, attempt)
+            attempt.started = time.monotonic()  # importing is no part of a run's time
+        return list(self._ask_host(attempt.runs, attempt, self.simulation.timeout))
+
+    def _load(self, function: Function, attempt: Attempt | None) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            command = processes.python_command("orchestrator.simulation.host", str(theirs.fileno()))
+            self._start(command, self.simulation.home, [theirs.fileno()])
+        self.host = Connection(ours.detach())
+        self.selector.register(self.host, selectors.EVENT_READ, "host")
+        try:
+            timeout = self.simulation.timeout
+            self._ask_host((function, self.names), attempt, timeout and timeout + _IMPORT_SECONDS)
+        except Failure:
+            self.end_child()
+            raise
+
+    def _ask_host(self, message: Any, attempt: Attempt | None, timeout: float | None) -> Any:
+        assert self.host is not None
+        with suppress(ConnectionError):  # a dead host is noticed below
+            self.host.send(message)
+        reply = self._watch(attempt, timeout)
+        if isinstance(reply, Failure):
+            raise reply
+        return reply
+
+    def _execute(self, program: Program, attempt: Attempt) -> Answer:
+        command = prepare(program, attempt.runs[0], attempt.folder)
+        for name in (STDOUT, STDERR):
+            (attempt.folder / name).touch()
+        self._start(command, attempt.folder, [])
+        self._watch(attempt, self.simulation.timeout)
+        attempt.unread = True
+        outputs = read_outputs(attempt.folder, program.outputs)
+        if not program.keep_all:
+            attempt.drop_folder()
+        return outputs
+
+    def _start(self, command: list[str], folder: Path, descriptors: list[int]) -> None:
+        self.end_child()
+        environment = thread_limits(self.simulation.cores) | {"PWD": str(folder)}
+        environment["PATH"] = f"{environment.get('PATH', os.defpath)}:{Path(sys.executable).parent}"
+        self.child = subprocess.Popen(
+            command,
+            cwd=folder,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            pass_fds=descriptors,
+            process_group=0,
+            preexec_fn=processes.die_with_parent,
+        )
+        for name, pipe in ((STDOUT, self.child.stdout), (STDERR, self.child.stderr)):
+            assert pipe is not None
+            self.selector.register(pipe, selectors.EVENT_READ, name)
+
+    def _watch(self, attempt: Attempt | None, timeout: float | None) -> Any:
+        """Wait for the host's reply or the program's success, keeping what it prints."""
+        self.logs = {
+            name: Log(lambda name=name: attempt.folder / name if attempt else Path(os.devnull))  # type: ignore[misc]
+            for name in (STDOUT, STDERR)
+        }
+        try:
+            return self._wait(attempt, timeout)
+        except BaseException:
+            self.end_child()
+            raise
+        finally:
+            while self.logs:
+                self.logs.popitem()[1].close()
+
+    def _wait(self, attempt: Attempt | None, timeout: float | None) -> Any:
+        assert self.child is not None
+        started = time.monotonic()
+        limit = timeout or float("inf")
+        next_word = 0.5
+        while (code := self.child.poll()) is None:
+            elapsed = time.monotonic() - started
+            if elapsed >= limit:
+                raise Failure(f"Timed out: still running at the timeout of {timeout:g} s")
+            if elapsed >= next_word:
+                next_word = 0.5 + 1.1 * elapsed
+                if attempt:
+                    attempt.leave_word()
+            if "host" in self._listen(min(limit, next_word) - elapsed):
+                assert self.host is not None
+                try:
+                    reply = self.host.recv()
+                except (EOFError, ConnectionError):
+                    self.selector.unregister(self.host)
+                    continue
+                self._drain()
+                return reply
+        return self._exited(code)
+
+    def _exited(self, code: int) -> None:
+        succeeded = code == 0 and self.host is None
+        self.end_child()
+        # A scheduler signals a job's processes one by one; ours may still be on its way.
+        stopped = -code in _STOP_SIGNALS or code - 128 in _STOP_SIGNALS
+        until = time.monotonic() + (0 if succeeded else 0.5 if stopped else 0.02)
+        self._listen(0, heed_owner=False)
+        while (left := until - time.monotonic()) > 0:
+            self._listen(left)
+        if not succeeded:
+            said = (self.logs[STDERR].tail or self.logs[STDOUT].tail).decode(errors="replace")
+            last = said.strip().rpartition("\n")[2][:200] if code > 0 else ""
+            raise Failure(f"{processes.exit_cause(code)}{': ' if last else ''}{last}\n{said}")
+
+    def _listen(self, seconds: float, heed_owner: bool = True) -> list[str]:
+        """Wait for something to happen, and give the sources that spoke."""
+        sources = []
+        for key, _ in self.selector.select(seconds):
+            sources.append(key.data)
+            if key.data == "signal":
+                os.read(key.fd, 4096)
+            elif key.data in (STDOUT, STDERR):
+                self._copy(key)
+        self.dismissed |= "owner" in sources  # during a batch it speaks only by closing the link
+        if self.signalled or (heed_owner and self.dismissed and "host" not in sources):
+            raise Interrupted
+        return sources
+
+    def _copy(self, key: selectors.SelectorKey) -> None:
+        if not (data := os.read(key.fd, 2**16)):
+            self.selector.unregister(key.fileobj)
+        elif key.data in self.logs:
+            self.logs[key.data].write(data)
+
+    def _drain(self) -> None:
+        """Take what the pipes hold. Bounded, since a leftover thread may print for ever."""
+        for _ in range(32):
+            ready = [key for key, _ in self.selector.select(0) if key.data in (STDOUT, STDERR)]
+            if not ready:
+                return
+            for key in ready:
+                self._copy(key)
+
+    def end_child(self) -> None:
+        child, self.child = self.child, None
+        if child is None:
+            return
+        if child.poll() is None or _reap() or sys.platform != "linux":
+            processes.end_descendants()
+            with suppress(OSError):
+                os.killpg(child.pid, signal.SIGKILL)
+            child.poll()
+            _reap()
+        try:
+            self._drain()
+        finally:
+            for stream in (child.stdout, child.stderr, self.host):
+                if stream is not None:
+                    with suppress(KeyError):
+                        self.selector.unregister(stream)
+                    stream.close()
+            self.host = None
+
+
+def _reap() -> bool:
+    """Collect adopted children that have ended, and say whether any is left."""
+    try:
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
+    except ChildProcessError:
+        return False
+    return True

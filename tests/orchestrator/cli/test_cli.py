@@ -1,0 +1,115 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import jsonschema
+import pytest
+import yaml
+
+from orchestrator import __version__
+from orchestrator.config.document import read_document
+from orchestrator.config.schema import json_schema
+from orchestrator.formats.formatting import plus_minus
+from tests.support import ROOT
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+def test_json_on_stdout_and_all_else_on_stderr(project):
+    project.write(
+        "model.py", "import os\ndef f(a, b): return os.write(1, b'noise\\n') * a + (b > 0.5)"
+    )
+    project.set(stop={"rtol": 1e-6}, budget={"runs": 100}, design={})
+    done = project.cli("run", "campaign.yaml", "--json", code=3)
+    assert strict(done.stdout) == project.summary()
+    assert project.summary()["runs_needed"] > 100
+    assert "noise" in done.stderr
+    assert "64 of 100 runs | y = " in done.stderr
+    assert "\x1b" not in done.stderr
+    assert strict(project.cli("status", "campaign.out", "--json").stdout) == project.summary()
+    (project.out / "report.html").unlink()
+    project.cli("report", "campaign.out")
+    assert sorted(os.listdir(project.out)) == [
+        "journal.jsonl",
+        "report.html",
+        "results.csv",
+        "summary.json",
+    ]
+
+
+def test_progress_moves_on_a_terminal(project):
+    project.pace(0.05)
+    project.env["TERM"] = "xterm"
+    ours, theirs = pty.openpty()
+    project.cli(stderr=theirs)
+    shown = os.read(ours, 2**16).decode()
+    os.close(ours), os.close(theirs)
+    assert "\x1b[2K" in shown
+    assert "of 12 runs" in shown
+
+
+@pytest.mark.parametrize(
+    "arguments", [("run", "nothing.yaml"), ("run", "model.py"), ("status", "."), ("init",)]
+)
+def test_bad_input_exits_2_without_a_traceback(project, arguments):
+    done = project.cli(*arguments, code=2)
+    assert done.stderr.startswith("error: ")
+    assert not done.stdout
+    assert not project.out.exists()
+
+
+def test_init_check_and_run(project):
+    project.cli("init", "new")
+    checked = project.cli("check", "new/campaign.yaml").stdout
+    assert "tip = 0.01" in checked
+    assert "buys 2,000 runs" in checked
+    assert not (project.folder / "new/campaign.out").exists()
+    assert project.cli("run", "new/campaign.yaml").stdout.startswith("converged")
+
+
+def test_check_shows_a_failure(project):
+    project.write("model.py", "def f(a, b): return 1 / 0")
+    project.env["TMPDIR"] = str(project.folder)
+    assert "ZeroDivisionError" in project.cli("check", "campaign.yaml", code=1).stdout
+
+
+def test_help_and_version_import_nothing_heavy(project):
+    project.env["PYTHONPROFILEIMPORTTIME"] = "1"
+    assert __version__ in project.cli("--version").stdout
+    imports = project.cli("--help").stderr
+    assert "click" in imports
+    assert not any(name in imports for name in ("numpy", "dask", "pydantic", "rich", "yaml"))
+
+
+def test_shell_completion():
+    words = {
+        "_ORCHESTRATE_COMPLETE": "bash_complete",
+        "COMP_WORDS": "orchestrate st",
+        "COMP_CWORD": "1",
+    }
+    command = [sys.executable, "-m", "orchestrator"]
+    assert subprocess.check_output(command, env=os.environ | words, text=True) == "plain,status\n"
+
+
+def test_the_schema_takes_our_campaigns_and_refuses_a_typo():
+    schema = json_schema()
+    files = [
+        *ROOT.glob("examples/*/campaign.yaml"),
+        ROOT / "orchestrator/cli/starter/campaign.yaml",
+    ]
+    for file in files:
+        jsonschema.validate(read_document(file).data, schema)
+    with pytest.raises(jsonschema.ValidationError, match="stopp"):
+        jsonschema.validate(yaml.safe_load(files[0].read_text()) | {"stopp": {}}, schema)
+
+
+@pytest.mark.parametrize(
+    ("estimate", "half", "text"),
+    [(0.0569872, 1.1e-4, "0.05699 ± 0.00011"), (1596.7, 120, "1597 ± 120"), (0.0, 0.5, "0 ± 0.5")],
+)
+def test_an_estimate_has_the_digits_of_its_interval(estimate, half, text):
+    assert plus_minus(estimate, (estimate - half, estimate + half)) == text

@@ -1,0 +1,150 @@
+"""The estimate of a mean, and its interval."""
+
+import json
+from dataclasses import asdict, replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from threadpoolctl import threadpool_limits
+
+from benchmarks.problems import PROBLEMS, Problem, cube, space
+from tests.workflows.sampling import (
+    DEFAULT,
+    UNWATCHED,
+    campaign,
+    covers,
+    design_of,
+    problem_of,
+    sample_of,
+    sampled,
+)
+from workflows.estimation.statistics import describe
+from workflows.estimation.stopping import assess, verdict
+from workflows.settings import Design, Goal, Tolerance
+from workflows.space import Parameter, Space
+
+
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [("thesis", 250), ("ishigami", 130), ("borehole", 130), ("wing", 200), ("step", 1000),
+     ("lognormal", 100), ("option", 500), ("correlated", 130), ("discrete", 130),
+     ("failing", 1200)],
+)  # fmt: skip
+def test_campaigns_converge_soon_and_rightly(name, most):
+    problem = PROBLEMS[name]
+    n, estimates, found = campaign(problem)
+    assert found.converged
+    assert n <= most
+    assert estimates["y"].estimate == pytest.approx(problem.mean, rel=problem.rtol)
+
+
+@pytest.mark.parametrize("name", ["thesis", "step", "keister", "pole", "noisy", "chaotic"])
+@pytest.mark.parametrize("estimator", ["auto", "mean"])
+@pytest.mark.parametrize("design", [DEFAULT, Design(criterion="none")], ids=["paired", "random"])
+def test_intervals_cover_the_mean(name, estimator, design):
+    problem, goal = PROBLEMS[name], Goal(estimator=estimator)
+    found = [assess(sampled(problem, 100, seed, design), goal)["y"] for seed in range(20)]
+    assert sum(covers(e.interval, problem.mean) for e in found) >= 18
+
+
+def test_the_mean_estimator_is_eq_16_with_credit_for_the_design():
+    sample = sampled(PROBLEMS["wing"], 100)
+    found = assess(sample, Goal(estimator="mean"))["y"]
+    assert found.estimate == found.mean == pytest.approx(sample.values.mean(), rel=1e-14)
+    assert found.std == pytest.approx(sample.values.std(ddof=1))
+    assert found.half_width < 0.2 * 1.96 * found.std / 10
+
+
+def test_noise_gets_no_credit_and_confidence_widens():
+    sample = sampled(PROBLEMS["noisy"], 400)
+    usual, wide = (assess(sample, Goal(confidence=c))["y"].half_width for c in (0.95, 0.999))
+    assert 1 < usual / (1.96 * 0.3 / 20) < 1.4
+    assert wide > 1.6 * usual
+
+
+def test_a_design_that_shuns_the_centre_gets_a_wider_interval():
+    problem = replace(PROBLEMS["maximum"], space=cube(10), mean=10 / 11)
+    for seed in range(3):
+        found = assess(sampled(problem, 200, seed, Design(criterion="maximin")), UNWATCHED)["y"]
+        assert covers(found.interval, problem.mean)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [stats.uniform(3, 2), stats.norm(1, 2), stats.lognorm(1), stats.loguniform(1e-6, 1e-2),
+     stats.triang(0.3), stats.beta(0.5, 0.5), stats.pareto(2.5), stats.truncnorm(-1, 2),
+     stats.randint(1, 5), stats.poisson(3), stats.randint(0, 10**7)],
+    ids=lambda law: law.dist.name,
+)  # fmt: skip
+def test_a_model_linear_in_each_value_converges_at_once(law):
+    problem = Problem("", "", space(law, (1, 3)), lambda x: x.prod(1), 2 * law.mean(), 1e-6)
+    n, estimates, found = campaign(problem, budget=64)
+    assert (n, found.converged) == (64, True)
+    assert covers(estimates["y"].interval, problem.mean)
+
+
+def test_choices_have_no_order():
+    where = Space((Parameter("k", stats.randint(0, 7), choices=tuple("abcdefg")),))
+    levels, points = np.array([3, -1, 8, 0, 2, 9, -5]), design_of(1, 64)
+    found = assess(sample_of(where, points, levels[(7 * points).astype(int)]), UNWATCHED)["y"]
+    assert found.interval == pytest.approx([levels.mean()] * 2)
+
+
+def test_with_failed_runs_it_is_the_mean_where_they_succeed():
+    problem = problem_of(lambda x: np.where(x[:, 0] > 0.8, np.nan, x[:, 0]))
+    found = assess(sampled(problem, 400), UNWATCHED)["y"]
+    assert covers(found.interval, 0.4)
+    assert found.half_width < 0.02
+
+
+@pytest.mark.parametrize("scale", [2.0**-1000, 2.0**1020])
+def test_the_magnitude_of_an_output_does_not_matter(scale):
+    sample = sampled(PROBLEMS["thesis"], 64)
+    usual = assess(sample, UNWATCHED)["y"]
+    found = assess(replace(sample, values=sample.values * scale), UNWATCHED)["y"]
+    assert found.estimate / scale == pytest.approx(usual.estimate)
+    assert found.half_width / abs(scale) == pytest.approx(usual.half_width, rel=1e-3)
+
+
+def test_the_thread_count_does_not_matter():
+    sample, results = sampled(PROBLEMS["tent"], 400), []
+    for threads in 1, 2:
+        with threadpool_limits(threads):
+            results.append(assess(sample, UNWATCHED))
+    assert results[0] == results[1]
+
+
+def test_many_outputs_share_terms_and_the_worst_get_their_own():
+    points, rates = design_of(3, 125), np.linspace(0.1, 3, 40)
+    values = np.exp(-rates * points[:, :1]) * (1 + points[:, 1:2])
+    values[:, 7] = np.exp(4 * points.sum(1))
+    means = 1.5 * -np.expm1(-rates) / rates
+    means[7] = (np.expm1(4) / 4) ** 3
+    goal = Goal(Tolerance(1e-3))
+    estimates = assess(sample_of(cube(3), points, values), goal)
+    assert all(covers(e.interval, m) for e, m in zip(estimates.values(), means, strict=True))
+    assert verdict([(125, estimates)], goal).converged
+
+
+def test_runs_beyond_those_fitted_still_count():
+    points = np.random.default_rng(0).random((40_000, 3))
+    sample = sample_of(cube(3), points, PROBLEMS["noisy"].evaluate(points, 1))
+    found = assess(sample, UNWATCHED)["y"]
+    assert covers(found.interval, 1.75)
+    assert found.half_width == pytest.approx(1.96 * 0.3 / 200, rel=0.05)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 30, 64])
+@pytest.mark.parametrize("outputs", [1, 20])
+@pytest.mark.filterwarnings("error")
+def test_awkward_outputs_give_strict_json(n, outputs):
+    points, goal = design_of(2, n), Goal(Tolerance(0.01), {"y > 0.5": Tolerance(atol=0.1)})
+    u = points[:, 0]
+    awkward = 0 * u, np.exp(700 * u), 1.7e308 * (2 * u - 1), 5e-324 * (u > 0.5), 1e15 + u
+    for y in *awkward, np.where(u > 0.3, np.nan, u), np.nan * u:
+        sample = sample_of(cube(2), points, np.repeat(y[:, None], outputs, axis=1))
+        estimates = assess(sample, goal)
+        figures = [*map(asdict, estimates.values()), asdict(verdict([(n, estimates)], goal))]
+        figures.append(describe(sample, goal, [0.0, 0.5], {"y": [1e308]}))
+        assert json.loads(json.dumps(figures, allow_nan=False))

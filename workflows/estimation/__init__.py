@@ -1,0 +1,1 @@
+"""Estimates from the runs: intervals, guards, statistics and the verdict on convergence."""

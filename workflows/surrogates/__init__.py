@@ -1,0 +1,1 @@
+"""Cheap functions fitted to the runs, one file for each kind."""
