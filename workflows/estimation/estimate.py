@@ -12,6 +12,9 @@ from workflows.estimation.guards import doubt, is_binary, rounding
 from workflows.settings import Goal
 from workflows.surrogates.surrogate import Output
 
+# Raise this with any change in results: stored estimates of another version are made again.
+ESTIMATOR_VERSION = 1
+
 
 @dataclass(frozen=True)
 class Estimate:
