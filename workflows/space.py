@@ -111,10 +111,17 @@ class Space:
         mixed[:, axes] = special.ndtr(np.einsum("nj,ij->ni", scores, factor))
         return mixed
 
-    def to_physical(self, points: Floats) -> dict[str, NDArray[Any]]:
-        """A column of values for each parameter that varies."""
+    def to_numbers(self, points: Floats) -> Floats:
+        """Each parameter's quantile at `points`: its value, or for choices a position."""
         u = self.correlate(points)
-        return {p.name: p.values(p.quantile(u[:, j])) for j, p in enumerate(self.parameters)}
+        return np.column_stack([p.quantile(u[:, j]) for j, p in enumerate(self.parameters)])
+
+    def columns(self, numbers: Floats) -> dict[str, NDArray[Any]]:
+        """A column of values for each parameter that varies."""
+        return {p.name: p.values(numbers[:, j]) for j, p in enumerate(self.parameters)}
+
+    def to_physical(self, points: Floats) -> dict[str, NDArray[Any]]:
+        return self.columns(self.to_numbers(points))
 
     def example(self) -> dict[str, Any]:
         """The values at a typical point, but not the centre, where symmetric models divide by 0."""

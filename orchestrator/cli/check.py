@@ -15,7 +15,7 @@ from orchestrator.pools.fleet import local_seats
 from orchestrator.pools.jobs import job_seats
 from orchestrator.runner.choose import proven_slots
 from orchestrator.runner.earlier_runs import read_earlier
-from orchestrator.simulation.messages import Batch, Outcome, Run
+from orchestrator.simulation.messages import AttemptResult, Batch, Outcome, Run
 
 _LISTED = 20
 
@@ -32,25 +32,25 @@ def check(file: Path) -> bool:
     if earlier:
         lines.append(f"{config.file.design.import_} has {len(earlier.rows):,} earlier runs.")
     lines += ["Trial run:", *(f"  {name} = {x}" for name, x in list(values.items())[:_LISTED])]
-    if outcome["status"] == "done":
+    if outcome.status is Outcome.DONE:
         shutil.rmtree(root, ignore_errors=True)
-        outputs = outcome["outputs"]
+        outputs = outcome.outputs or {}
         with located(config.document):
             if problem := unknown_output(config.file.stop, config.file.statistics, list(outputs)):
                 raise problem
         if earlier:
             earlier.require(list(outputs))
-        lines.append(f"Outputs, after {duration(outcome['seconds'])}:")
+        lines.append(f"Outputs, after {duration(outcome.seconds)}:")
         lines += [f"  {name} = {x}" for name, x in list(outputs.items())[:_LISTED]]
-        lines += _purchases(config, max(outcome["seconds"], 1e-3))
+        lines += _purchases(config, max(outcome.seconds, 1e-3))
     else:
-        lines.append(f"It failed: {outcome.get('error', 'it was interrupted').rstrip()}")
-        lines.append(f"Its files are in {root / outcome.get('folder', '')}")
+        lines.append(f"It failed: {(outcome.error or 'it was interrupted').rstrip()}")
+        lines.append(f"Its files are in {root / (outcome.folder or '')}")
     print(printable("\n".join(lines)))
-    return outcome["status"] == "done"
+    return outcome.status is Outcome.DONE
 
 
-def _try(config: Config, run: Run) -> tuple[Outcome, Path]:
+def _try(config: Config, run: Run) -> tuple[AttemptResult, Path]:
     root = Path(tempfile.mkdtemp(prefix="orchestrate-check-"))
     try:
         with closing(proven_slots(config, root)) as slots:
@@ -58,12 +58,15 @@ def _try(config: Config, run: Run) -> tuple[Outcome, Path]:
     except BaseException:
         shutil.rmtree(root, ignore_errors=True)
         raise
-    lost = Outcome(id=0, attempt=1, status="interrupted", seconds=0, ended=0)
+    lost = AttemptResult(id=0, attempt=1, status=Outcome.INTERRUPTED, seconds=0, ended=0)
     return (outcomes or [lost])[0], root
 
 
 def _purchases(config: Config, seconds: float) -> Iterator[str]:
-    cluster, settings = config.file.cluster, settings_of(config.file, 0, config.space.d)
+    cluster, settings = (
+        config.file.cluster,
+        settings_of(config.file, 0, config.space.d, config.defaults),
+    )
     budget, cores = settings.budget, settings.cores
     seats = local_seats(cluster.workers, cores) if cluster.kind == "local" else job_seats(cluster)
     slots = 1 if cluster.kind == "serial" else sum(seat.slots for seat in seats)

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from kernels.boslhs import valid_size
 from orchestrator.config.cluster import check_cluster
+from orchestrator.config.defaults import Defaults, current_defaults
 from orchestrator.config.document import Document, Problem, read_document
 from orchestrator.config.goal import check_tolerances, goal_of, unknown_output
 from orchestrator.config.parameters import build_space, normalise
@@ -43,6 +44,7 @@ class Config:
     home: Path
     space: Space
     simulation: Simulation
+    defaults: Defaults
 
     @property
     def names(self) -> list[str]:
@@ -65,16 +67,21 @@ def located(document: Document) -> Iterator[None]:
         raise document.error(problem.place, str(problem)) from None
 
 
-def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
+def load(
+    source: str | os.PathLike[str] | Mapping[str, Any], defaults: Defaults | None = None
+) -> Config:
+    """`defaults` are those of the stored campaign that the file continues, if there is one."""
+    defaults = defaults or current_defaults()
     if isinstance(source, Mapping):
         document, home = Document(dict(source)), Path.cwd()
     else:
         document, home = read_document(Path(source)), Path(os.path.abspath(source)).parent
     with located(document):
-        file = _validate(document.data)
+        _validate(document.data)  # as it was written, so that an error names the user's own keys
+        file = _validate(defaults.fill(document.data))
         space = build_space(file.parameters, file.correlations)
         _check_stop(file)
-        _check_design(file, space.d)
+        _check_design(file, space.d, defaults)
         check_cluster(file.cluster)
         # An output that turns out to be an array has names that are not known yet.
         declared = list(file.simulation.outputs)
@@ -84,7 +91,7 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
             raise problem
         runs_here = file.cluster.kind in ("local", "serial")
         simulation = build_simulation(file.simulation, space.example(), home, runs_here)
-    return Config(file, document, home, space, simulation)
+    return Config(file, document, home, space, simulation, defaults)
 
 
 def load_space(path: Path) -> Space:
@@ -149,7 +156,7 @@ def _check_stop(file: CampaignFile) -> None:
         )
 
 
-def _check_design(file: CampaignFile, d: int) -> None:
+def _check_design(file: CampaignFile, d: int, defaults: Defaults) -> None:
     design, place = file.design, ("design", "initial")
     if (design.initial or 0) * d > MAX_COORDINATES:
         raise Problem(place, f"the limit with {d} parameters is {MAX_COORDINATES // d:,} points.")
@@ -158,7 +165,7 @@ def _check_design(file: CampaignFile, d: int) -> None:
     if design.import_:
         raise Problem(("design", "import"), "cannot go with method: boslhs. Remove one.")
     try:
-        size = valid_size(design.initial or Design.initial, d)
+        size = valid_size(design.initial or defaults.initial, d)
     except ValueError as error:
         raise Problem(("design", "method"), str(error)) from None
     if design.initial not in (None, size) or size > MAX_POINTS:
@@ -168,9 +175,9 @@ def _check_design(file: CampaignFile, d: int) -> None:
         raise Problem(("budget", "runs"), f"the first stage, a BOSLHS, needs {size} runs.")
 
 
-def settings_of(file: CampaignFile, seed: int, d: int) -> Settings:
+def settings_of(file: CampaignFile, seed: int, d: int, defaults: Defaults) -> Settings:
     given, simulation = file.design, file.simulation
-    initial = given.initial or Design.initial
+    initial = given.initial or defaults.initial
     step, factor = (
         (given.growth, Design.factor)
         if isinstance(given.growth, int)

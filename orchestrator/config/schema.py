@@ -1,7 +1,7 @@
 """The keys of a campaign file. Their descriptions become the help that editors show."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from pydantic.json_schema import GenerateJsonSchema
@@ -129,12 +129,8 @@ class CampaignFile(Section):
 
 def section_of(name: str) -> str | None:
     """The section that has the key `name`, for a key that was put in another."""
-    for section, field in CampaignFile.model_fields.items():
-        kind = field.annotation
-        is_section = isinstance(kind, type) and not get_args(kind) and issubclass(kind, Section)
-        if is_section and name in kind.keys_():  # type: ignore[union-attr]
-            return section
-    return None
+    sections = CampaignFile.subsections().items()
+    return next((title for title, section in sections if name in section.keys_()), None)
 
 
 def json_schema() -> dict[str, Any]:

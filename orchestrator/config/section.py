@@ -1,6 +1,6 @@
 """What all sections of a campaign file share: the types of values, and strict keys."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 from pydantic_core import PydanticCustomError
@@ -57,6 +57,15 @@ class Section(BaseModel):
                     "unknown_key", "unknown key. {advice}", {"key": name, "advice": advice}
                 )
         return {name: value for name, value in data.items() if value is not None}
+
+    @classmethod
+    def subsections(cls) -> dict[str, type["Section"]]:
+        kinds = {name: field.annotation for name, field in cls.model_fields.items()}
+        return {
+            name: kind
+            for name, kind in kinds.items()
+            if isinstance(kind, type) and not get_args(kind) and issubclass(kind, Section)
+        }
 
     @classmethod
     def keys_(cls) -> list[str]:

@@ -13,8 +13,8 @@ from orchestrator.config import schema
 from orchestrator.config.document import Place, Problem
 from orchestrator.errors import InputError, suggest
 from orchestrator.formats.text import read_text
+from orchestrator.simulation.logs import STDERR, STDOUT
 from orchestrator.simulation.messages import Failure, Function, Program, Reader, Simulation
-from orchestrator.simulation.outputs import STDERR, STDOUT
 from orchestrator.simulation.program import PLACEHOLDER, RUN_FIELDS, fill, parse_placeholder
 
 MAX_TEMPLATE_BYTES = 16 * 2**20

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from orchestrator.simulation.messages import Batch, Outcome
+from orchestrator.simulation.messages import AttemptResult, Batch
 
 # Takes a batch's key and its outcomes, or None if they were lost. Called from any thread.
-Deliver = Callable[[str, list[Outcome] | None], None]
+Deliver = Callable[[str, list[AttemptResult] | None], None]
 
 
 class ClusterError(Exception):

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from orchestrator.formats.formatting import plus_minus, printable
-from orchestrator.store.journal import Record
+from orchestrator.store.records import Start
 
 
 def clip(value: Any, limit: int = 60) -> str:
@@ -61,9 +61,9 @@ def moment(time: float) -> str:
     return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M} UTC"
 
 
-def source(start: Record) -> str:
+def source(start: Start) -> str:
     """The campaign file, or the same in YAML where it was given as a mapping."""
-    if start["text"]:
-        return str(start["text"])
-    plain = json.loads(json.dumps(start["campaign"]))  # YAML refuses NumPy's floats and strings
+    if start.text:
+        return str(start.text)
+    plain = json.loads(json.dumps(start.campaign))  # YAML refuses NumPy's floats and strings
     return yaml.safe_dump(plain, sort_keys=False, allow_unicode=True, default_flow_style=None)

@@ -14,7 +14,7 @@ from orchestrator.config.parameters import RESERVED
 from orchestrator.formats.table import write_table
 from orchestrator.store.folder import RESULTS, SUMMARY
 from orchestrator.store.state import State
-from workflows.scheduling.runs import STATUS_NAMES
+from workflows.scheduling.runs import Status
 
 OUTPUT_PREFIX = "output."  # for an output whose name a parameter or a fixed column has
 
@@ -27,7 +27,7 @@ def run_columns(state: State) -> dict[str, NDArray[Any]]:
     columns = {
         "id": ids,
         "stage": np.searchsorted(runs.sizes, ids, side="right"),
-        "status": np.array(STATUS_NAMES)[runs.status[ids]],
+        "status": np.array([status.name.lower() for status in Status])[runs.status[ids]],
     }
     for name in state.file.parameters:
         columns[name] = inputs[name][ids] if name in inputs else np.full(len(ids), constants[name])

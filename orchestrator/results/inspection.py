@@ -7,7 +7,7 @@ from orchestrator.results.summary import summarise
 from orchestrator.store.folder import default_folder, read_state
 from orchestrator.store.lock import owner
 from orchestrator.store.state import State
-from workflows.scheduling.campaign import Stop
+from workflows.scheduling.decisions import Ending, Stop
 
 
 def inspect(folder: Path) -> tuple[Path, State, dict[str, Any]]:
@@ -18,7 +18,7 @@ def inspect(folder: Path) -> tuple[Path, State, dict[str, Any]]:
     if state.stop:
         stop = state.stop
     elif holder:
-        stop = Stop("running", f"Process {holder['pid']} on {holder['host']} is at work.")
+        stop = Stop(Ending.RUNNING, f"Process {holder['pid']} on {holder['host']} is at work.")
     else:
-        stop = Stop("paused", "Its controller was killed. Run the same command to go on.")
+        stop = Stop(Ending.PAUSED, "Its controller was killed. Run the same command to go on.")
     return root, state, summarise(state, stop)

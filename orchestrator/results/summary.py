@@ -9,7 +9,8 @@ from orchestrator.results.warnings import cautions
 from orchestrator.store.state import State
 from workflows.estimation.failures import suspect
 from workflows.estimation.statistics import describe
-from workflows.scheduling.campaign import Campaign, Stop
+from workflows.scheduling.campaign import Campaign
+from workflows.scheduling.decisions import Stop
 from workflows.scheduling.runs import DONE, FAILED, IMPORTED
 
 FORMAT = 1
@@ -25,7 +26,7 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "name": state.file.name,
-        "status": stop.status,
+        "status": stop.status.value,
         "reason": stop.reason,
         "warnings": warnings,
         "seed": campaign.settings.seed,
@@ -41,7 +42,7 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
         "outputs": _outputs(state),
         "stages": _stages(state),
         "failures": {"parameter": pointer and pointer[0], **_failures(state)},
-        "rows_left_out": state.imported["left_out"] if state.imported else [],
+        "rows_left_out": state.imported.left_out if state.imported else [],
     }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from orchestrator.store.state import State
-from workflows.scheduling.campaign import Stop
+from workflows.scheduling.decisions import Ending, Stop
 from workflows.scheduling.runs import DONE, FAILED, IMPORTED, PENDING
 
 _COMPARED = 20  # outputs, between imported and simulated runs
@@ -23,7 +23,7 @@ def cautions(state: State, stop: Stop, size: int) -> Iterator[str]:
             "covers the others only, and failures are seldom at random. They also widen the "
             "interval, so mending them may save many runs."
         )
-    yield from dict.fromkeys([*state.start["warnings"], *state.lasting_warnings])
+    yield from dict.fromkeys([*state.start.warnings, *state.lasting_warnings])
     yield from _on_import(state, size)
     yield from campaign.verdict.warnings if campaign.verdict else []
     cut_off = (runs.status == PENDING) & (runs.attempts > 0)
@@ -34,14 +34,14 @@ def cautions(state: State, stop: Stop, size: int) -> Iterator[str]:
             "If they hang, set simulation.timeout."
         )
     ahead = runs.count(DONE) - runs.count(DONE, size)
-    if not runs.count(DONE) and stop.status == "finished":
+    if not runs.count(DONE) and stop.status is Ending.FINISHED:
         yield "The budget was too small for a single run."
     elif not campaign.history and runs.count(DONE):
         yield (
             "The first stage is unfinished, so the mean is provisional and has no interval. Go "
             "on with more budget, or give a new campaign a smaller design.initial."
         )
-    elif ahead and stop.status not in ("converged", "running"):
+    elif ahead and stop.status not in (Ending.CONVERGED, Ending.RUNNING):
         yield f"{ahead:,} runs of an unfinished stage are kept, but not in the estimate yet."
 
 
@@ -52,10 +52,10 @@ def _listed(numbers: Sequence[int]) -> str:
 def _on_import(state: State, size: int) -> Iterator[str]:
     if not state.imported:
         return
-    if rows := state.imported["left_out"]:
-        search = "" if state.imported["exact"] else " A heuristic chose them, so fewer might do."
+    if rows := state.imported.left_out:
+        search = "" if state.imported.exact else " A heuristic chose them, so fewer might do."
         yield (
-            f"{len(rows):,} of the {len(rows) + len(state.imported['kept']):,} rows of "
+            f"{len(rows):,} of the {len(rows) + len(state.imported.kept):,} rows of "
             f"{state.file.design.import_} do not fit the Latin hypercube and are left out: "
             f"rows {_listed(rows)}.{search}"
         )

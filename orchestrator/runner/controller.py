@@ -12,13 +12,13 @@ from dataclasses import dataclass
 from orchestrator.pools.pool import ClusterError
 from orchestrator.runner.deadline import Deadline
 from orchestrator.runner.dispatch import Dispatcher
+from orchestrator.runner.planning import stage_planner
 from orchestrator.runner.signals import Signals
+from orchestrator.simulation.messages import AttemptResult
 from orchestrator.store.folder import Store
-from orchestrator.store.journal import Record
-from orchestrator.store.state import estimates_record, stage_record
+from orchestrator.store.records import Estimates, Record
 from workflows.estimation.stopping import assess
-from workflows.scheduling.campaign import Assess, Grow, Stop, Wait
-from workflows.scheduling.growth import grow
+from workflows.scheduling.decisions import Assess, Ending, Grow, Stop, Wait
 from workflows.scheduling.run_times import Situation
 
 _TICK = 0.05  # seconds; the longest that a signal or a deadline goes unnoticed
@@ -38,9 +38,9 @@ class Controller:
         try:
             stop = self._loop()
         except ClusterError as error:
-            stop = Stop("failed", f"{error} The runs so far are kept.")
-        self._wind_down(grace=_GRACE if stop.status == "converged" else 0)
-        return stop if stop.status == "failed" else self.store.campaign.outcome() or stop
+            stop = Stop(Ending.FAILED, f"{error} The runs so far are kept.")
+        self._wind_down(grace=_GRACE if stop.status is Ending.CONVERGED else 0)
+        return stop if stop.status is Ending.FAILED else self.store.campaign.outcome() or stop
 
     def _loop(self) -> Stop:
         campaign, dispatcher = self.store.campaign, self.dispatcher
@@ -51,7 +51,7 @@ class Controller:
                     return stop
                 case Grow(m):
                     dispatcher.fill(situation.seconds_left)  # workers can boot meanwhile
-                    self._grow(m)
+                    dispatcher.in_background(stage_planner(self.store.state, m))
                 case Assess(stage):
                     self._assess(stage)
                 case Wait():
@@ -61,16 +61,9 @@ class Controller:
                     )
                     self._record_events()
                     if fault := self.store.state.fault():
-                        return Stop("failed", fault)
+                        return Stop(Ending.FAILED, fault)
         return Stop(
-            "paused", f"Paused by {self.signals.caught.name}. Run the same command to go on."
-        )
-
-    def _grow(self, m: int) -> None:
-        settings, runs = self.store.campaign.settings, self.store.campaign.runs
-        old, stage = runs.points, len(runs.sizes)
-        self.dispatcher.in_background(
-            lambda: stage_record(old, grow(settings.design, old, m, settings.seed, stage))
+            Ending.PAUSED, f"Paused by {self.signals.caught.name}. Run the same command to go on."
         )
 
     def _assess(self, stage: int) -> None:
@@ -78,7 +71,7 @@ class Controller:
 
         def estimate() -> Record:
             with self.deadline.timing_an_estimate():
-                return estimates_record(stage, assess(sample, goal))
+                return Estimates(stage, assess(sample, goal))
 
         self.dispatcher.in_background(estimate)
 
@@ -86,7 +79,7 @@ class Controller:
         records = self.dispatcher.collect(_TICK)
         if self.store.record(records):
             self.dispatcher.forget_receipts()
-        if any(record.get("disk_full") for record in records):
+        if any(isinstance(record, AttemptResult) and record.disk_full for record in records):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     def _wind_down(self, grace: float) -> None:

@@ -15,14 +15,14 @@ from queue import Empty, SimpleQueue
 from orchestrator.pools.pool import Need, Pool, Worker
 from orchestrator.simulation import receipts
 from orchestrator.simulation.attempts import BATCH_SECONDS
-from orchestrator.simulation.messages import Batch, Outcome, Run
-from orchestrator.store.journal import Record
+from orchestrator.simulation.messages import AttemptResult, Batch, Outcome, Run
+from orchestrator.store.records import Record, SlotCount
 from orchestrator.store.state import State
 from workflows.scheduling.run_times import Situation
 from workflows.scheduling.runs import DONE
 
 # A batch's key with its outcomes, or what a background task made or raised.
-Event = tuple[str, list[Outcome] | None] | Record | Exception
+Event = tuple[str, list[AttemptResult] | None] | Record | Exception
 
 # A slot waits about 15 ms for each batch. Quick runs fill this time; slower ones go a few together.
 _QUICK_SECONDS, _FEW_RUNS = 0.25, 4
@@ -71,7 +71,7 @@ class Dispatcher:
         self._workers = self.pool.workers(Need(demand, campaign.times.long, frozenset(busy)))
         situation = self.situation(seconds_left)
         if situation.slots != (self._state.slots or [(0, 0)])[-1][1]:
-            self._events.put({"type": "slots", "time": time.time(), "count": situation.slots})
+            self._events.put(SlotCount(time.time(), situation.slots))
         size = self._batch_size(situation)
         free = [(i, w) for w in self._workers for i in range(busy[w.name], w.slots)]
         for _, worker in sorted(free, key=lambda slot: slot[0]):  # the least busy worker first
@@ -142,33 +142,33 @@ class Dispatcher:
         for key in self._flights:
             self._events.put((key, None))
 
-    def _land(self, key: str, outcomes: list[Outcome] | None) -> list[Record]:
+    def _land(self, key: str, outcomes: list[AttemptResult] | None) -> list[Record]:
         if (flight := self._flights.pop(key, None)) is None:
             return []
         if outcomes is None:
             outcomes = self._salvage(flight)
         self._campaign.release([run.id for run in flight.batch.runs])
         self._landed.append(key)
-        return [{"type": "attempt", **outcome} for outcome in outcomes]
+        return list(outcomes)
 
-    def _salvage(self, flight: _Flight) -> list[Outcome]:
+    def _salvage(self, flight: _Flight) -> list[AttemptResult]:
         """What the receipt of a lost batch has; the rest of its time goes to the next run."""
         saved = receipts.read(self._root, flight.batch.key)
-        outcomes = [outcome for outcome in saved if outcome["status"] != "interrupted"]
-        ended = {outcome["id"] for outcome in outcomes}
+        outcomes = [outcome for outcome in saved if outcome.status != Outcome.INTERRUPTED]
+        ended = {outcome.id for outcome in outcomes}
         if run := next((run for run in flight.batch.runs if run.id not in ended), None):
-            spent = time.monotonic() - flight.started - sum(o["seconds"] for o in outcomes)
-            lost = Outcome(
+            spent = time.monotonic() - flight.started - sum(o.seconds for o in outcomes)
+            lost = AttemptResult(
                 id=run.id,
                 attempt=run.attempt,
-                status="interrupted",
+                status=Outcome.INTERRUPTED,
                 seconds=max(0.0, spent),
                 ended=time.time(),
             )
             self._losses[run.id] += 1
             if self._losses[run.id] >= _MAX_LOSSES:
-                lost["status"] = "failed"
-                lost["error"] = f"Its worker was lost {_MAX_LOSSES} times; it may need more memory"
+                lost.status = Outcome.FAILED
+                lost.error = f"Its worker was lost {_MAX_LOSSES} times; it may need more memory"
             outcomes.append(lost)
         return outcomes
 

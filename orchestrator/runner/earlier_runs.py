@@ -16,11 +16,12 @@ from orchestrator.formats.numerals import is_number
 from orchestrator.formats.points import read_points
 from orchestrator.formats.table import Table, read_table
 from orchestrator.results.files import OUTPUT_PREFIX
+from orchestrator.runner.planning import stage_record
 from orchestrator.simulation.messages import Program
-from orchestrator.store.journal import Record
-from orchestrator.store.state import stage_record
+from orchestrator.store.records import Import, Stage
+from orchestrator.store.state import State
 from workflows.scheduling.growth import start_from, stream
-from workflows.settings import MAX_POINTS, Settings, array_name
+from workflows.settings import MAX_POINTS, array_name
 from workflows.space import Floats
 
 
@@ -88,22 +89,23 @@ def _check_constants(table: Table, config: Config, path: str) -> None:
                 )
 
 
-def first_stage(earlier: EarlierRuns, config: Config, settings: Settings) -> Record:
+def first_stage(earlier: EarlierRuns, state: State) -> Stage:
     """The most rows that fit a strict Latin hypercube, and the points that complete it."""
-    points = config.space.to_unit(earlier.parameters, stream(settings.seed, 0, 2))
+    settings = state.campaign.settings
+    points = state.space.to_unit(earlier.parameters, stream(settings.seed, 0, 2))
     known = np.full(len(points), bool(earlier.outputs))
     for column in earlier.outputs.values():
         known &= np.isfinite(column)
-    found = start_from(
-        points, known, config.file.design.initial, settings.budget.runs, settings.seed
-    )
+    # A multiple of the number of rows keeps all of an earlier Latin hypercube.
+    multiple = len(points) * math.ceil(state.start.defaults.initial / len(points))
+    size = state.file.design.initial or multiple
+    found = start_from(points, known, size, settings.budget.runs, settings.seed)
     kept = sorted(found.kept.tolist())
-    return stage_record(points[:0], np.concatenate([points[kept], found.new])) | {
-        "import": {
-            "kept": kept,
-            "left_out": np.delete(earlier.rows, kept).tolist(),
-            "exact": bool(found.exact),
-            "parameters": {name: x[kept].tolist() for name, x in earlier.parameters.items()},
-            "outputs": earlier.outputs_of(kept),
-        }
-    }
+    imported = Import(
+        kept=kept,
+        left_out=np.delete(earlier.rows, kept).tolist(),
+        exact=bool(found.exact),
+        parameters={name: x[kept].tolist() for name, x in earlier.parameters.items()},
+        outputs=earlier.outputs_of(kept),
+    )
+    return stage_record(state, 0, points[:0], np.concatenate([points[kept], found.new]), imported)

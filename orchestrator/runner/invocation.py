@@ -23,8 +23,8 @@ from orchestrator.runner.progress import Progress
 from orchestrator.runner.resume import begin, stop_record
 from orchestrator.runner.signals import Signals
 from orchestrator.simulation import receipts
-from orchestrator.store.folder import Store, default_folder
-from workflows.scheduling.campaign import Stop
+from orchestrator.store.folder import Store, default_folder, stored_defaults
+from workflows.scheduling.decisions import Ending, Stop
 
 
 def invoke(
@@ -40,10 +40,10 @@ def invoke(
     events: SimpleQueue[Event] = SimpleQueue()
     with ExitStack() as cleanup:
         with signals.interruptible():
-            config = load(source)
-            earlier = read_earlier(config)
             file = Path("campaign" if isinstance(source, Mapping) else source)
             root = Path(os.path.abspath(default_folder(file) if out is None else out))
+            config = load(source, stored_defaults(root))
+            earlier = read_earlier(config)
             pool = open_pool(config, root, lambda *event: events.put(event), signals, client)
             cleanup.callback(pool.close)
         store = cleanup.enter_context(closing(Store(root)))
@@ -62,7 +62,7 @@ def invoke(
             dispatcher.forget_receipts()
         except OSError as error:
             stop = Stop(
-                "paused",
+                Ending.PAUSED,
                 f"Cannot write to {root} ({error.strerror}). The recorded runs are safe: "
                 "make room and run the same command.",
             )

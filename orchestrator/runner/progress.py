@@ -45,7 +45,7 @@ class Progress:
             self._live.start()
         if self._before:
             self._say(f"resuming with {self._before:,} recorded runs")
-        for warning in self._state.start["warnings"]:
+        for warning in self._state.start.warnings:
             self._say(f"warning: {warning}")
         return self
 

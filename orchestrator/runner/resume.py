@@ -4,7 +4,7 @@ import platform
 import secrets
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,12 @@ from orchestrator.config.fingerprint import fingerprint
 from orchestrator.config.goal import unknown_output
 from orchestrator.runner.earlier_runs import EarlierRuns, first_stage
 from orchestrator.simulation import receipts
-from orchestrator.simulation.messages import Failure, Program
+from orchestrator.simulation.messages import AttemptResult, Failure, Program
 from orchestrator.simulation.outputs import read_outputs
 from orchestrator.store.folder import Store
-from orchestrator.store.journal import FORMAT, Record
+from orchestrator.store.records import Record, Reread, Retry, Start, Stopped
 from orchestrator.store.state import State
-from workflows.scheduling.campaign import Stop
+from workflows.scheduling.decisions import Ending, Stop
 from workflows.scheduling.runs import DONE, FAILED
 
 _FIXED_DESIGN = ("method", "vacancies", "criterion", "throws")  # the interval relies on them
@@ -46,47 +46,41 @@ def begin(
     (store.root / receipts.FOLDER).mkdir(exist_ok=True)
     imported = store.state.imported
     if earlier and imported is None:
-        store.record([first_stage(earlier, config, store.campaign.settings)])
-    elif earlier and imported and imported["outputs"] != earlier.outputs_of(imported["kept"]):
-        store.record(
-            [{**imported, "type": "import", "outputs": earlier.outputs_of(imported["kept"])}]
-        )
+        store.record([first_stage(earlier, store.state)])
+    elif earlier and imported and imported.outputs != earlier.outputs_of(imported.kept):
+        store.record([replace(imported, outputs=earlier.outputs_of(imported.kept))])
 
 
-def _start_record(config: Config, earlier: EarlierRuns | None, state: State | None) -> Record:
+def _start_record(config: Config, earlier: EarlierRuns | None, state: State | None) -> Start:
     file = config.file
     campaign = file.model_dump(by_alias=True, exclude_none=True)
     if callable(function := file.simulation.function):
         campaign["simulation"]["function"] = getattr(function, "__name__", "callable")
-    drawn = state.start["seed"] if state else secrets.randbelow(2**31)
+    drawn = state.start.seed if state else secrets.randbelow(2**31)
     versions = {name: version(name) for name in ("numpy", "scipy", "numba", "distributed")}
-    return {
-        "type": "start",
-        "format": FORMAT,
-        "time": time.time(),
-        "seed": drawn if file.seed is None else file.seed,
-        "campaign": campaign,
-        "text": config.document.text,
-        "simulation": fingerprint(config.simulation),
-        "warnings": list(config.warnings),
-        "import": earlier and earlier.digest,
-        "versions": {
-            "lhs-orchestrator": __version__,
-            "python": platform.python_version(),
-            **versions,
-        },
-    }
+    versions |= {"lhs-orchestrator": __version__, "python": platform.python_version()}
+    return Start(
+        time=time.time(),
+        seed=drawn if file.seed is None else file.seed,
+        campaign=campaign,
+        text=config.document.text,
+        simulation=fingerprint(config.simulation),
+        warnings=list(config.warnings),
+        import_digest=earlier.digest if earlier else None,
+        versions=versions,
+        defaults=config.defaults,
+    )
 
 
-def _receipts(state: State, root: Path) -> list[Record]:
+def _receipts(state: State, root: Path) -> list[AttemptResult]:
     """Attempts that ended while the last controller died. Older ones may be of other points."""
     runs = state.campaign.runs
     keys = [key for key in receipts.keys(root) if key.startswith(f"{state.starts}-")]
     found = [outcome for key in keys for outcome in receipts.read(root, key)]
     return [
-        {"type": "attempt", **outcome}
-        for outcome in sorted(found, key=lambda outcome: outcome["attempt"])
-        if outcome["id"] < len(runs) and outcome["attempt"] > runs.attempts[outcome["id"]]
+        outcome
+        for outcome in sorted(found, key=lambda outcome: outcome.attempt)
+        if outcome.id < len(runs) and outcome.attempt > runs.attempts[outcome.id]
     ]
 
 
@@ -102,14 +96,14 @@ def _show(value: Any) -> str:
     return str(value).replace("'", "")[:200]
 
 
-def _refuse_other_points(state: State, start: Record, config: Config, root: Path) -> None:
-    def fixed(record: Record) -> dict[Place, Mapping[str, Any]]:
-        campaign = record["campaign"]
+def _refuse_other_points(state: State, start: Start, config: Config, root: Path) -> None:
+    def fixed(record: Start) -> dict[Place, Mapping[str, Any]]:
+        campaign = record.campaign
         pairs = sorted([*sorted((a, b)), rho] for a, b, rho in campaign["correlations"])
         return {
             ("parameters",): campaign["parameters"],
             ("design",): {key: campaign["design"].get(key) for key in _FIXED_DESIGN},
-            (): {"correlations": pairs, "seed": record["seed"]},
+            (): {"correlations": pairs, "seed": record.seed},
         }
 
     changes = [
@@ -117,7 +111,7 @@ def _refuse_other_points(state: State, start: Record, config: Config, root: Path
         for place, new in fixed(start).items()
         for name, change in _differences(fixed(state.start)[place], new)
     ]
-    if start["import"] != state.start["import"]:
+    if start.import_digest != state.start.import_digest:
         changes.append((("design", "import"), "has other points"))
     for place, change in changes:
         raise config.document.error(
@@ -129,11 +123,11 @@ def _refuse_other_points(state: State, start: Record, config: Config, root: Path
 
 
 def _changes(
-    state: State, start: Record, config: Config, root: Path, retry_failed: bool, keep_results: bool
+    state: State, start: Start, config: Config, root: Path, retry_failed: bool, keep_results: bool
 ) -> list[Record]:
     """The records that adapt the earlier runs to a mended campaign."""
     runs, model = state.campaign.runs, config.simulation.model
-    edited = [name for name, _ in _differences(state.start["simulation"], start["simulation"])]
+    edited = [name for name, _ in _differences(state.start.simulation, start.simulation)]
     if edited and runs.count(DONE) and not keep_results:
         raise config.document.error(
             ("simulation",),
@@ -146,19 +140,19 @@ def _changes(
     stale = bool(edited) and not keep_results
     other_outputs = state.file.simulation.outputs != config.file.simulation.outputs
     if isinstance(model, Program) and other_outputs and not stale and (names or state.unread):
-        records.append(_reread(state, model, config, root))
-        names = next(list(run["outputs"]) for run in records[0]["runs"] if "outputs" in run)
+        records.append(reread := _reread(state, model, config, root))
+        names = next(list(found) for found in reread.runs.values() if not isinstance(found, str))
     if names and (problem := unknown_output(config.file.stop, config.file.statistics, names)):
         raise config.document.error(problem.place, str(problem))
-    given_up = state.stop is not None and state.stop.status == "failed"
+    given_up = state.stop is not None and state.stop.status is Ending.FAILED
     if runs.count(FAILED) and (retry_failed or (not names and (given_up or edited))):
-        records.append({"type": "retry"})
+        records.append(Retry())
     return records
 
 
-def _reread(state: State, program: Program, config: Config, root: Path) -> Record:
+def _reread(state: State, program: Program, config: Config, root: Path) -> Reread:
     runs, place = state.campaign.runs, ("simulation", "outputs")
-    found: list[Record] = []
+    found: dict[int, dict[str, float] | str] = {}
     for run in range(len(runs)):
         if runs.status[run] == DONE or run in state.unread:
             if run not in state.folders or not (root / state.folders[run]).is_dir():
@@ -168,20 +162,20 @@ def _reread(state: State, program: Program, config: Config, root: Path) -> Recor
                     "again. Change them back, or start a new campaign with --out.",
                 )
             try:
-                outputs = read_outputs(root / state.folders[run], program.outputs)
-                found.append({"id": run, "outputs": outputs})
+                found[run] = read_outputs(root / state.folders[run], program.outputs)
             except Failure as failure:
-                found.append({"id": run, "error": str(failure)})
-    if all("error" in run for run in found):
-        where = root / state.folders[found[0]["id"]]
-        raise config.document.error(place, f"no kept run has them. In {where}: {found[0]['error']}")
-    return {"type": "reread", "runs": found}
+                found[run] = str(failure)
+    if all(isinstance(result, str) for result in found.values()):
+        first = min(found)
+        where = root / state.folders[first]
+        raise config.document.error(place, f"no kept run has them. In {where}: {found[first]}")
+    return Reread(found)
 
 
-def stop_record(stop: Stop, state: State, config: Config) -> Record:
-    edited = [n for n, _ in _differences(state.start["simulation"], fingerprint(config.simulation))]
+def stop_record(stop: Stop, state: State, config: Config) -> Stopped:
+    edited = [n for n, _ in _differences(state.start.simulation, fingerprint(config.simulation))]
     warnings = [
         f"{name} changed while the campaign ran, so its runs may mix both versions."
         for name in edited
     ]
-    return {"type": "stop", "time": time.time(), **asdict(stop), "warnings": warnings}
+    return Stopped(time.time(), stop.status, stop.reason, warnings)

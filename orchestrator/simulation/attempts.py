@@ -1,16 +1,18 @@
-"""Turns a batch of runs into outcomes, for supervised and in-process simulations alike."""
+"""Turns a batch of runs into results, for supervised and in-process simulations alike."""
 
 import errno
-import os
 import shutil
 import time
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import count
 from pathlib import Path
 
 from orchestrator.simulation import receipts
 from orchestrator.simulation.function import Answer
+from orchestrator.simulation.logs import Log
 from orchestrator.simulation.messages import (
+    AttemptResult,
     Batch,
     Failure,
     Function,
@@ -19,10 +21,23 @@ from orchestrator.simulation.messages import (
     Run,
     Simulation,
 )
-from orchestrator.simulation.program import new_folder
 
 BATCH_SECONDS = 4.5  # after which the rest of a batch goes back, for other slots to share
-_FULL = 2**20  # free bytes below which a failure is blamed on the disk
+_DISK_FULL_BYTES = 2**20  # free bytes below which a failure is blamed on the disk
+
+
+def new_folder(root: Path, run: Run) -> Path:
+    """An empty folder for this attempt, among at most 1,000 runs' folders."""
+    parent = root / "runs" / f"{run.id // 1000:03}"
+    parent.mkdir(parents=True, exist_ok=True)
+    for again in count():  # an attempt that was killed unrecorded leaves its name taken
+        folder = parent / f"{run.id:06}-{run.attempt}{f'.{again}' if again else ''}"
+        try:
+            folder.mkdir()
+            break
+        except FileExistsError:
+            continue
+    return folder
 
 
 class Attempt:
@@ -38,55 +53,55 @@ class Attempt:
         """Made on first use, so that a silent function leaves none."""
         return new_folder(self.root, self.runs[0])
 
+    def open_log(self, name: str) -> Log:
+        return Log(lambda: self.folder / name)
+
     def drop_folder(self) -> None:
         shutil.rmtree(vars(self).pop("folder"), ignore_errors=True)
 
-    def outcomes(self, answers: Sequence[Answer] | None) -> list[Outcome]:
-        """With no answers, the outcomes of an attempt that is cut off now."""
+    def results(self, answers: Sequence[Answer] | None) -> list[AttemptResult]:
+        """With no answers, the results of an attempt that is cut off now."""
         seconds, now = (time.monotonic() - self.started) / len(self.runs), round(time.time(), 3)
-        outcomes = []
+        results = []
         for i, run in enumerate(self.runs):
-            outcome = Outcome(
-                id=run.id, attempt=run.attempt, status="interrupted", seconds=seconds, ended=now
-            )
+            result = AttemptResult(run.id, run.attempt, Outcome.INTERRUPTED, seconds, now)
             if answers is not None:
-                self._complete(outcome, answers[i])
+                self._complete(result, answers[i])
             if "folder" in vars(self):
-                outcome["folder"] = str(self.folder.relative_to(self.root))
-            outcomes.append(outcome)
-        return outcomes
+                result.folder = str(self.folder.relative_to(self.root))
+            results.append(result)
+        return results
 
-    def _complete(self, outcome: Outcome, answer: Answer) -> None:
+    def _complete(self, result: AttemptResult, answer: Answer) -> None:
         if not isinstance(answer, str):
-            outcome["status"], outcome["outputs"] = "done", answer
+            result.status, result.outputs = Outcome.DONE, answer
             return
-        outcome["status"], outcome["error"] = "failed", answer
-        if self.unread:
-            outcome["unread"] = True
+        result.status, result.error = Outcome.FAILED, answer
+        result.unread = self.unread
         try:
             with (self.folder / "error.txt").open("a", errors="replace") as file:
-                file.write(f"Run {outcome['id']}: {answer}\n")
-            full = shutil.disk_usage(self.root).free < _FULL
+                file.write(f"Run {result.id}: {answer}\n")
+            full = shutil.disk_usage(self.root).free < _DISK_FULL_BYTES
         except OSError as error:
             full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         if full:
-            outcome["status"], outcome["disk_full"] = "interrupted", True
+            result.status, result.disk_full = Outcome.INTERRUPTED, True
 
-    def leave_word(self) -> None:
+    def save_elapsed_time(self) -> None:
         """Note the time spent so far, so that it is charged even if this node dies."""
-        self._save(self.outcomes(None))
+        self._save(self.results(None))
 
 
 def run_batch(
     simulation: Simulation, root: Path, batch: Batch, simulate: Callable[[Attempt], list[Answer]]
-) -> list[Outcome]:
-    """The outcomes of the runs that were started, which need not be all."""
+) -> list[AttemptResult]:
+    """The results of the runs that were started, which need not be all."""
     together = isinstance(simulation.model, Function) and simulation.model.vectorized
     groups = [batch.runs] if together else [[run] for run in reversed(batch.runs)]
-    outcomes: list[Outcome] = []
+    results: list[AttemptResult] = []
     started, wasted = time.monotonic(), 0.0
     with receipts.writing(root, batch.key) as save:
-        while groups and (wasted or not outcomes or time.monotonic() - started < BATCH_SECONDS):
+        while groups and (wasted or not results or time.monotonic() - started < BATCH_SECONDS):
             attempt = Attempt(root, runs := groups.pop(), save)
             answers: list[Answer] | None = None
             try:
@@ -100,12 +115,6 @@ def run_batch(
                     continue
                 answers = [str(failure)]
             attempt.started, wasted = attempt.started - wasted, 0.0
-            outcomes += attempt.outcomes(answers)
-            save(outcomes[-len(runs) :])
-    return outcomes
-
-
-def thread_limits(cores: int) -> dict[str, str]:
-    """The environment for a simulation that has `cores` to itself."""
-    names = ("OMP", "MKL", "OPENBLAS", "NUMBA", "NUMEXPR")
-    return os.environ | {f"{name}_NUM_THREADS": str(cores) for name in names}
+            results += attempt.results(answers)
+            save(results[-len(runs) :])
+    return results

@@ -1,9 +1,10 @@
 """Keeps what a simulation prints, up to a limit."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
+STDOUT, STDERR = "stdout.log", "stderr.log"
 KEPT_BYTES = 8 * 2**20  # of the start of a stream, and as much of its end
 
 
@@ -39,3 +40,10 @@ class Log:
     def _append(self, data: bytes) -> None:
         with self._path().open("ab") as file:
             self._written += file.write(data)
+
+
+def failure_report(cause: str, logs: Mapping[str, Log], quote: bool) -> str:
+    """The cause on one line, with `quote` followed by the last line printed; then the log's end."""
+    said = (logs[STDERR].tail or logs[STDOUT].tail).decode(errors="replace")
+    last = said.strip().rpartition("\n")[2][:200] if quote else ""
+    return f"{cause}{': ' if last else ''}{last}\n{said}"

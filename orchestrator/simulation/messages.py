@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
-from typing import Any, NamedTuple, NotRequired, TypedDict
+from typing import Any, NamedTuple
 
 MAX_OUTPUTS = 10_000
 
@@ -54,23 +55,43 @@ class Run(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Runs for one slot. Their outcomes also go to the receipt named `key`."""
+    """Runs for one slot. Their results also go to the receipt named `key`."""
 
     key: str
     runs: list[Run]
 
 
-class Outcome(TypedDict):
-    id: int
-    attempt: int
-    status: str  # done, failed, or interrupted through no fault of the run
+class Outcome(StrEnum):
+    """How an attempt ended."""
+
+    DONE = "done"
+    FAILED = "failed"
+    INTERRUPTED = "interrupted"  # through no fault of the run, which is made again
+
+
+@dataclass(slots=True)
+class AttemptResult:
+    """What came of one attempt. Receipts and the journal store it under these names."""
+
+    id: int  # of the run
+    attempt: int  # from 1
+    status: Outcome
     seconds: float
-    ended: float
-    outputs: NotRequired[dict[str, float]]
-    error: NotRequired[str]  # its first line is the cause
-    folder: NotRequired[str]  # relative to the campaign's folder
-    unread: NotRequired[bool]  # the program succeeded, but its outputs could not be read
-    disk_full: NotRequired[bool]
+    ended: float  # seconds since the epoch
+    outputs: dict[str, float] | None = None
+    error: str | None = None  # its first line is the cause
+    folder: str | None = None  # relative to the campaign's folder
+    unread: bool = False  # the program succeeded, but its outputs could not be read
+    disk_full: bool = False
+
+    def to_json(self) -> dict[str, Any]:
+        """Its fields, without those that are not set."""
+        fields = ((name, getattr(self, name)) for name in AttemptResult.__slots__)
+        return {name: value for name, value in fields if value is not None and value is not False}
+
+    @classmethod
+    def from_json(cls, fields: Mapping[str, Any]) -> "AttemptResult":
+        return cls(**{**fields, "status": Outcome(fields["status"])})
 
 
 class Failure(Exception):

@@ -11,9 +11,9 @@ from typing import Any
 from orchestrator.errors import InputError, suggest
 from orchestrator.formats.text import read_text
 from orchestrator.simulation.function import flatten
+from orchestrator.simulation.logs import STDOUT
 from orchestrator.simulation.messages import Failure, Reader
 
-STDOUT, STDERR = "stdout.log", "stderr.log"
 MAX_BYTES = 256 * 2**20
 # Fortran writes 1.5D+03, and drops the letter from a three-digit exponent: 2.5-120.
 _FORTRAN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[dDqQ]([-+]?\d+)|([-+]\d{3}))")

@@ -88,3 +88,9 @@ def exit_cause(code: int) -> str:
     hint = ", perhaps for lack of memory" if -code == signal.SIGKILL else ""
     name = next((s.name for s in signal.Signals if s == -code), str(-code))
     return f"Killed by {name} ({signal.strsignal(-code)}){hint}"
+
+
+def thread_limits(cores: int) -> dict[str, str]:
+    """The environment for a simulation that has `cores` to itself."""
+    names = ("OMP", "MKL", "OPENBLAS", "NUMBA", "NUMEXPR")
+    return os.environ | {f"{name}_NUM_THREADS": str(cores) for name in names}

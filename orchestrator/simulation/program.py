@@ -1,34 +1,46 @@
 """Lays out an attempt's folder for an external program."""
 
 import re
-from collections.abc import Container, Mapping
-from itertools import count
+import shlex
+from collections.abc import Callable, Container, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from orchestrator.simulation.attempts import Attempt
+from orchestrator.simulation.logs import STDERR, STDOUT
 from orchestrator.simulation.messages import Failure, Program, Run
+from orchestrator.simulation.outputs import read_outputs
 
 PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\n]{1,200}?)[ \t]*\}\}")
-RUN_FIELDS = ("run.id", "run.seed")
+RUN_FIELDS = ("run.id", "run.seed", "run.mpi")
 
 
-def new_folder(root: Path, run: Run) -> Path:
-    """An empty folder for this attempt, among at most 1,000 runs' folders."""
-    parent = root / "runs" / f"{run.id // 1000:03}"
-    parent.mkdir(parents=True, exist_ok=True)
-    for again in count():  # an attempt that was killed unrecorded leaves its name taken
-        folder = parent / f"{run.id:06}-{run.attempt}{f'.{again}' if again else ''}"
-        try:
-            folder.mkdir()
-            break
-        except FileExistsError:
-            continue
-    return folder
+def execute(
+    program: Program,
+    attempt: Attempt,
+    run_command: Callable[[list[str]], None],
+    launcher: Sequence[str] = (),
+) -> dict[str, float]:
+    """Lay out the attempt's folder, run the program in it, and read its outputs.
+
+    `launcher` holds the words that `{{run.mpi}}` stands for.
+    """
+    command = prepare(program, attempt.runs[0], attempt.folder, launcher)
+    for name in (STDOUT, STDERR):
+        (attempt.folder / name).touch()
+    run_command(command)
+    attempt.unread = True
+    outputs = read_outputs(attempt.folder, program.outputs)
+    if not program.keep_all:
+        attempt.drop_folder()
+    return outputs
 
 
-def prepare(program: Program, run: Run, folder: Path) -> list[str]:
+def prepare(program: Program, run: Run, folder: Path, launcher: Sequence[str]) -> list[str]:
     """Fill `folder` and give the command's arguments."""
-    values = run.values | dict(zip(RUN_FIELDS, (run.id, run.seed), strict=True))
+    values = run.values | dict(
+        zip(RUN_FIELDS, (run.id, run.seed, shlex.join(launcher)), strict=True)
+    )
     for name in (*program.templates, *program.files):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
     for name, (text, mode) in program.templates.items():
@@ -36,7 +48,11 @@ def prepare(program: Program, run: Run, folder: Path) -> list[str]:
         (folder / name).chmod(mode)
     for name, source in program.files.items():
         (folder / name).symlink_to(source)
-    return [fill(argument, values) for argument in program.command]
+    words: list[str] = []
+    for word in program.command:
+        is_launcher = (found := PLACEHOLDER.fullmatch(word)) and found[1] == "run.mpi"
+        words += launcher if is_launcher else [fill(word, values)]
+    return words
 
 
 def parse_placeholder(text: str, names: Container[str]) -> tuple[str, str]:

@@ -1,6 +1,6 @@
-"""Outcomes written where they arise, so that they outlive a lost worker or controller.
+"""Results written where they arise, so that they outlive a lost worker or controller.
 
-The controller deletes a batch's receipt once the journal has its outcomes on disk.
+The controller deletes a batch's receipt once the journal has its results on disk.
 """
 
 import json
@@ -9,21 +9,21 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from orchestrator.simulation.messages import Outcome
+from orchestrator.simulation.messages import AttemptResult
 
 FOLDER = "receipts"
 
 
-Save = Callable[[Iterable[Outcome]], None]
+Save = Callable[[Iterable[AttemptResult]], None]
 
 
 @contextmanager
 def writing(root: Path, key: str) -> Iterator[Save]:
     """A second copy only, so a full disk is no error here."""
 
-    def save(outcomes: Iterable[Outcome]) -> None:
+    def save(results: Iterable[AttemptResult]) -> None:
         with suppress(OSError):
-            file.write("".join(f"{json.dumps(outcome)}\n" for outcome in outcomes).encode())
+            file.write("".join(f"{json.dumps(result.to_json())}\n" for result in results).encode())
 
     try:
         file = (root / FOLDER / key).open("ab", buffering=0)
@@ -33,13 +33,13 @@ def writing(root: Path, key: str) -> Iterator[Save]:
         yield save
 
 
-def read(root: Path, key: str) -> list[Outcome]:
-    """The latest word on each run of the batch."""
+def read(root: Path, key: str) -> list[AttemptResult]:
+    """The latest result of each run of the batch."""
     latest = {}
     with suppress(OSError, ValueError), (root / FOLDER / key).open() as file:
         for line in file:
-            outcome = json.loads(line)
-            latest[outcome["id"]] = outcome
+            result = AttemptResult.from_json(json.loads(line))
+            latest[result.id] = result
     return list(latest.values())
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.simulation import processes
-from orchestrator.simulation.messages import Batch, Failure, Function, Outcome, Simulation
+from orchestrator.simulation.messages import AttemptResult, Batch, Failure, Function, Simulation
 
 Setup = tuple[Simulation, Sequence[str], Path]  # with the parameters' names and the folder
 
@@ -26,7 +26,7 @@ class Slots:
         self._lock = threading.Lock()
         self._closed = False
 
-    def run(self, batch: Batch, cancelled: Callable[[], bool]) -> list[Outcome] | None:
+    def run(self, batch: Batch, cancelled: Callable[[], bool]) -> list[AttemptResult] | None:
         """The outcomes, or None if the supervisor was lost."""
         return self._ask(batch, cancelled)
 

@@ -13,25 +13,25 @@ import sys
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from orchestrator.simulation import processes
-from orchestrator.simulation.attempts import Attempt, run_batch, thread_limits
+from orchestrator.simulation.attempts import Attempt, run_batch
 from orchestrator.simulation.function import Answer
-from orchestrator.simulation.logs import Log
+from orchestrator.simulation.logs import STDERR, STDOUT, Log, failure_report
 from orchestrator.simulation.messages import (
+    AttemptResult,
     Batch,
     Failure,
     Function,
     Interrupted,
-    Outcome,
     Program,
     Simulation,
 )
-from orchestrator.simulation.outputs import STDERR, STDOUT, read_outputs
-from orchestrator.simulation.program import prepare
+from orchestrator.simulation.program import execute
 
 _IDLE_SECONDS = 120  # then it leaves, in case its controller died and its worker did not
 _IMPORT_SECONDS = 300  # that importing a function may take beyond its timeout
@@ -73,7 +73,7 @@ class Supervisor:
     def _note(self, number: int, _: Any) -> None:
         self.signalled |= number in _STOP_SIGNALS
 
-    def run(self, batch: Batch) -> list[Outcome]:
+    def run(self, batch: Batch) -> list[AttemptResult]:
         return run_batch(self.simulation, self.root, batch, self._simulate)
 
     def probe(self) -> str | None:
@@ -90,7 +90,7 @@ class Supervisor:
         if self.signalled or self.dismissed:
             raise Interrupted
         if isinstance(model, Program):
-            return [self._execute(model, attempt)]
+            return [execute(model, attempt, partial(self._run_command, attempt))]
         if self.child is None or self.child.poll() is not None:
             self._load(model, attempt)
             attempt.started = time.monotonic()  # importing is no part of a run's time
@@ -114,26 +114,19 @@ class Supervisor:
         assert self.host is not None
         with suppress(ConnectionError):  # a dead host is noticed below
             self.host.send(message)
-        reply = self._watch(attempt, timeout)
+        reply = self._watch(attempt, timeout, since=time.monotonic())
         if isinstance(reply, Failure):
             raise reply
         return reply
 
-    def _execute(self, program: Program, attempt: Attempt) -> Answer:
-        command = prepare(program, attempt.runs[0], attempt.folder)
-        for name in (STDOUT, STDERR):
-            (attempt.folder / name).touch()
+    def _run_command(self, attempt: Attempt, command: list[str]) -> None:
+        """One step of a program. All of an attempt's steps share its timeout."""
         self._start(command, attempt.folder, [])
-        self._watch(attempt, self.simulation.timeout)
-        attempt.unread = True
-        outputs = read_outputs(attempt.folder, program.outputs)
-        if not program.keep_all:
-            attempt.drop_folder()
-        return outputs
+        self._watch(attempt, self.simulation.timeout, since=attempt.started)
 
     def _start(self, command: list[str], folder: Path, descriptors: list[int]) -> None:
         self.end_child()
-        environment = thread_limits(self.simulation.cores) | {"PWD": str(folder)}
+        environment = processes.thread_limits(self.simulation.cores) | {"PWD": str(folder)}
         environment["PATH"] = f"{environment.get('PATH', os.defpath)}:{Path(sys.executable).parent}"
         self.child = subprocess.Popen(
             command,
@@ -150,14 +143,14 @@ class Supervisor:
             assert pipe is not None
             self.selector.register(pipe, selectors.EVENT_READ, name)
 
-    def _watch(self, attempt: Attempt | None, timeout: float | None) -> Any:
+    def _watch(self, attempt: Attempt | None, timeout: float | None, since: float) -> Any:
         """Wait for the host's reply or the program's success, keeping what it prints."""
         self.logs = {
-            name: Log(lambda name=name: attempt.folder / name if attempt else Path(os.devnull))  # type: ignore[misc]
+            name: attempt.open_log(name) if attempt else Log(lambda: Path(os.devnull))
             for name in (STDOUT, STDERR)
         }
         try:
-            return self._wait(attempt, timeout)
+            return self._wait(attempt, timeout, since)
         except BaseException:
             self.end_child()
             raise
@@ -165,20 +158,19 @@ class Supervisor:
             while self.logs:
                 self.logs.popitem()[1].close()
 
-    def _wait(self, attempt: Attempt | None, timeout: float | None) -> Any:
+    def _wait(self, attempt: Attempt | None, timeout: float | None, started: float) -> Any:
         assert self.child is not None
-        started = time.monotonic()
         limit = timeout or float("inf")
-        next_word = 0.5
+        next_save = 0.5
         while (code := self.child.poll()) is None:
             elapsed = time.monotonic() - started
             if elapsed >= limit:
                 raise Failure(f"Timed out: still running at the timeout of {timeout:g} s")
-            if elapsed >= next_word:
-                next_word = 0.5 + 1.1 * elapsed
+            if elapsed >= next_save:
+                next_save = 0.5 + 1.1 * elapsed
                 if attempt:
-                    attempt.leave_word()
-            if "host" in self._listen(min(limit, next_word) - elapsed):
+                    attempt.save_elapsed_time()
+            if "host" in self._listen(min(limit, next_save) - elapsed):
                 assert self.host is not None
                 try:
                     reply = self.host.recv()
@@ -199,9 +191,7 @@ class Supervisor:
         while (left := until - time.monotonic()) > 0:
             self._listen(left)
         if not succeeded:
-            said = (self.logs[STDERR].tail or self.logs[STDOUT].tail).decode(errors="replace")
-            last = said.strip().rpartition("\n")[2][:200] if code > 0 else ""
-            raise Failure(f"{processes.exit_cause(code)}{': ' if last else ''}{last}\n{said}")
+            raise Failure(failure_report(processes.exit_cause(code), self.logs, quote=code > 0))
 
     def _listen(self, seconds: float, heed_owner: bool = True) -> list[str]:
         """Wait for something to happen, and give the sources that spoke."""

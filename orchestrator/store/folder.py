@@ -2,12 +2,15 @@
 
 import errno
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
+from orchestrator.config.defaults import Defaults
 from orchestrator.errors import InputError
-from orchestrator.store.journal import NAME, Journal, Record
+from orchestrator.store.journal import NAME, Journal
 from orchestrator.store.lock import Lock
-from orchestrator.store.state import State, replay
+from orchestrator.store.records import Record, Start, encode
+from orchestrator.store.state import State, read_records, replay
 from workflows.scheduling.campaign import Campaign
 
 RESULTS, SUMMARY, REPORT = "results.csv", "summary.json", "report.html"
@@ -28,6 +31,14 @@ def read_state(folder: Path) -> State:
             f"{folder}: holds no campaign. Name the folder that 'orchestrate run' made."
         )
     return state
+
+
+def stored_defaults(folder: Path) -> Defaults | None:
+    """The defaults that the campaign in `folder` began with, if there is one."""
+    with suppress(OSError):  # opening the folder reports it
+        if isinstance(first := next(read_records(Journal(folder)), None), Start):
+            return first.defaults
+    return None
 
 
 class Store:
@@ -66,9 +77,10 @@ class Store:
         if self._lock.lost:
             raise InputError(f"{self.root} was removed, or taken over by another controller.")
         if records:
-            self._journal.append(records)
+            self._journal.append(map(encode, records))
         for record in records:
             if self._state is None:
+                assert isinstance(record, Start)
                 self._state = State(record)
             else:
                 self._state.apply(record)

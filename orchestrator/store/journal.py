@@ -12,10 +12,8 @@ from typing import Any
 from orchestrator.errors import InputError
 
 NAME = "journal.jsonl"
-FORMAT = 1
-Record = dict[str, Any]
 _SYNC_EVERY = 1.0  # seconds
-_HEAD = len(b'{"crc":"00000000","record":')
+_PREFIX_BYTES = len(b'{"crc":"00000000","record":')
 
 
 def _line(body: bytes) -> bytes:
@@ -32,11 +30,11 @@ class Journal:
         self._synced = time.monotonic()
         self._dirty = False
 
-    def read(self) -> Iterator[Record]:
+    def read(self) -> Iterator[dict[str, Any]]:
         self._whole = 0
         with suppress(FileNotFoundError), self.path.open("rb") as file:
             for number, line in enumerate(file, 1):
-                body = line.rstrip(b"\r\n")[_HEAD:-1]
+                body = line.rstrip(b"\r\n")[_PREFIX_BYTES:-1]
                 if not line.endswith(b"\n"):
                     return
                 if _line(body)[:-1] != line.rstrip(b"\r\n"):
@@ -48,7 +46,7 @@ class Journal:
                 self._whole += len(line)
                 yield json.loads(body)
 
-    def append(self, records: Iterable[Record]) -> None:
+    def append(self, records: Iterable[dict[str, Any]]) -> None:
         """All of the records or, after an `OSError`, none."""
         encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
         data = memoryview(b"".join(_line(encode(record).encode()) for record in records))

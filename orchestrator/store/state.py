@@ -1,173 +1,193 @@
 """All that is known of a campaign. Live or resumed, it comes from applying journal records."""
 
-import base64
-from collections.abc import Mapping
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, assert_never
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.strata import grade
 from orchestrator.config.campaign_file import settings_of
 from orchestrator.config.goal import unknown_output
 from orchestrator.config.parameters import build_space
 from orchestrator.config.schema import CampaignFile
 from orchestrator.errors import InputError
-from orchestrator.store.journal import FORMAT, Journal, Record
-from workflows.estimation.estimate import Estimate
-from workflows.scheduling.campaign import Campaign, Stop
-from workflows.scheduling.growth import run_seeds
+from orchestrator.simulation.messages import AttemptResult, Outcome
+from orchestrator.store import records
+from orchestrator.store.inputs import make_inputs
+from orchestrator.store.journal import Journal
+from workflows.scheduling.campaign import Campaign
+from workflows.scheduling.decisions import Stop
 from workflows.scheduling.runs import FAILED
-from workflows.space import Floats
+from workflows.settings import Settings
 
-
-def stage_record(old: Floats, new: Floats) -> Record:
-    points = base64.b64encode(new.astype("<f8").tobytes()).decode()
-    return {"type": "stage", "grade": grade(np.concatenate([old, new])), "points": points}
-
-
-def estimates_record(stage: int, estimates: Mapping[str, Estimate]) -> Record:
-    outputs = {name: asdict(estimate) for name, estimate in estimates.items()}
-    return {"type": "estimates", "stage": stage, "outputs": outputs}
+Columns = dict[str, NDArray[Any]]
 
 
 class State:
-    def __init__(self, start: Record) -> None:
+    def __init__(self, start: records.Start) -> None:
         """From the journal's first record. The parameters never change after it."""
-        self.file = CampaignFile.model_validate(start["campaign"])
-        self.space = build_space(self.file.parameters, self.file.correlations)
-        self.campaign = Campaign(self.space, settings_of(self.file, start["seed"], self.space.d))
         self.start = start  # of the latest invocation
+        self.file = CampaignFile.model_validate(start.campaign)
+        self.space = build_space(self.file.parameters, self.file.correlations)
+        self.campaign = Campaign(self.space, self._settings())
         self.starts = 0
         self.stop: Stop | None = None  # of the latest invocation
         self.lasting_warnings: list[str] = []
-        self.imported: Record | None = None
+        self.imported: records.Import | None = None
         self.grades: list[float] = []
+        self.stored_inputs: dict[int, records.Inputs] = {}  # by stage; format 1 has none
+        self.outdated: set[int] = set()  # stages last assessed by another version of the estimator
         self.folders: dict[int, str] = {}  # of each run's last attempt that came to an end
         self.unread: set[int] = set()  # runs whose program succeeded, but not its reading
-        self.attempts: list[tuple[float, float, str]] = []  # when each ended, seconds, status
+        self.attempts: list[tuple[float, float, Outcome]] = []  # when each ended, and its seconds
         self.slots: list[tuple[float, int]] = []  # when the number of slots changed, and to what
-        self._stages: list[tuple[dict[str, NDArray[Any]], NDArray[np.int64]]] = []
-        self._checked: tuple[str, ...] = ()
-        self._clock = start["time"]
+        self._stage_inputs: dict[int, tuple[Columns, NDArray[np.int64]]] = {}
+        self._checked_names: tuple[str, ...] = ()
+        self._last_seen = start.time  # the latest time at which a controller was alive
         self.apply(start)
 
-    def apply(self, record: Record) -> None:
-        getattr(self, f"_on_{record['type']}")(record)
+    def apply(self, record: records.Record) -> None:
+        match record:
+            case AttemptResult():
+                self._add_attempt(record)
+            case records.Start():
+                self._restart(record)
+            case records.Stage():
+                self._add_stage(record)
+            case records.Inputs(stage):
+                self.stored_inputs[stage] = record
+                self._stage_inputs.pop(stage, None)
+            case records.Import():
+                self._adopt(record)
+            case records.Estimates(stage, outputs):
+                self.campaign.add_estimates(stage, outputs)
+                self.outdated.discard(stage)
+            case records.OutdatedEstimates(stage):
+                self.campaign.skip_estimates(stage)
+                self.outdated.add(stage)
+            case records.Retry():
+                self.campaign.reopen(np.flatnonzero(self.campaign.runs.status == FAILED).tolist())
+                self.unread.clear()
+            case records.Reread(runs):
+                self.campaign.reopen(list(runs))
+                for run, result in runs.items():
+                    self.campaign.settle(run, result)
+                    self._mark_unread(run, isinstance(result, str))
+            case records.SlotCount(time, count):
+                self._count_slots(time, count)
+            case records.Stopped(time, status, reason, warnings):
+                self._count_slots(time, 0)
+                self.stop = Stop(status, reason)
+                self.lasting_warnings += warnings
+            case _:
+                assert_never(record)
 
-    def _on_start(self, record: Record) -> None:
+    def _settings(self) -> Settings:
+        return settings_of(self.file, self.start.seed, self.space.d, self.start.defaults)
+
+    def _restart(self, start: records.Start) -> None:
         if self.slots and self.slots[-1][1]:  # the last controller was killed
-            self.slots.append((self._clock, 0))
-        edited = record["simulation"] != self.start["simulation"]
-        self.start, self.stop = record, None
+            self.slots.append((self._last_seen, 0))
+        edited = start.simulation != self.start.simulation
+        self.start, self.stop = start, None
         self.starts += 1
-        self.file = CampaignFile.model_validate(record["campaign"])
-        self.campaign.restart(settings_of(self.file, record["seed"], self.space.d), edited)
-        stages = len(self.campaign.runs.sizes)
-        del self.grades[stages:], self._stages[stages:]
+        self.file = CampaignFile.model_validate(start.campaign)
+        self.campaign.restart(self._settings(), edited)
+        kept = len(self.campaign.runs.sizes)
+        for stage in range(kept, len(self.grades)):
+            self.stored_inputs.pop(stage, None)
+            self._stage_inputs.pop(stage, None)
+        del self.grades[kept:]
 
-    def _on_stage(self, record: Record) -> None:
-        points = np.frombuffer(base64.b64decode(record["points"]), "<f8").reshape(-1, self.space.d)
-        self.campaign.add_stage(points)
-        self.grades.append(record["grade"])
-        if "import" in record:
-            self._on_import(record["import"])
+    def _add_stage(self, stage: records.Stage) -> None:
+        self.campaign.add_stage(stage.points.reshape(-1, self.space.d))
+        self.grades.append(stage.grade)
+        if stage.inputs:
+            self.apply(stage.inputs)
+        if stage.imported:
+            self._adopt(stage.imported)
 
-    def _on_import(self, record: Record) -> None:
-        self.imported = record
-        columns = {name: np.array(column, float) for name, column in record["outputs"].items()}
-        self.campaign.adopt(len(record["kept"]), columns)
+    def _adopt(self, imported: records.Import) -> None:
+        self.imported = imported
+        columns = {name: np.array(column, float) for name, column in imported.outputs.items()}
+        self.campaign.adopt(len(imported.kept), columns)
 
-    def _on_attempt(self, record: Record) -> None:
-        run, status = record["id"], record["status"]
+    def _add_attempt(self, result: AttemptResult) -> None:
+        interrupted = result.status is Outcome.INTERRUPTED
+        answer = result.outputs if result.status is Outcome.DONE else result.error
         self.campaign.tell(
-            run,
-            record["attempt"],
-            status,
-            record["seconds"],
-            record.get("outputs"),
-            record.get("error", ""),
+            result.id, result.attempt, result.seconds, None if interrupted else answer
         )
-        self._clock = record["ended"]
-        self.attempts.append((record["ended"], record["seconds"], status))
-        if status != "interrupted":
-            self.folders.pop(run, None)
-            if "folder" in record:
-                self.folders[run] = record["folder"]
-            self._note_reading(run, record.get("unread", False))
+        self._last_seen = result.ended
+        self.attempts.append((result.ended, result.seconds, result.status))
+        if not interrupted:
+            self.folders.pop(result.id, None)
+            if result.folder:
+                self.folders[result.id] = result.folder
+            self._mark_unread(result.id, result.unread)
 
-    def _note_reading(self, run: int, unread: bool) -> None:
-        (self.unread.add if unread else self.unread.discard)(run)
+    def _mark_unread(self, run: int, unread: bool) -> None:
+        if unread:
+            self.unread.add(run)
+        else:
+            self.unread.discard(run)
 
-    def _on_estimates(self, record: Record) -> None:
-        estimates = {
-            name: Estimate(**fields | {"interval": fields["interval"] and (*fields["interval"],)})
-            for name, fields in record["outputs"].items()
-        }
-        self.campaign.add_estimates(record["stage"], estimates)
-
-    def _on_retry(self, record: Record) -> None:
-        self.campaign.reopen(np.flatnonzero(self.campaign.runs.status == FAILED).tolist())
-        self.unread.clear()
-
-    def _on_reread(self, record: Record) -> None:
-        self.campaign.reopen([run["id"] for run in record["runs"]])
-        for run in record["runs"]:
-            self.campaign.settle(run["id"], run.get("outputs"), run.get("error", ""))
-            self._note_reading(run["id"], "error" in run)
-
-    def _on_slots(self, record: Record) -> None:
-        self._clock = record["time"]
-        self.slots.append((record["time"], record["count"]))
-
-    def _on_stop(self, record: Record) -> None:
-        self._on_slots({"time": record["time"], "count": 0})
-        self.stop = Stop(record["status"], record["reason"])
-        self.lasting_warnings += record["warnings"]
+    def _count_slots(self, time: float, count: int) -> None:
+        self._last_seen = time
+        self.slots.append((time, count))
 
     def fault(self) -> str | None:
         """A mistake in the campaign file that shows only once the simulation has run."""
         runs = self.campaign.runs
-        if self.campaign.times.learnt and runs.names != self._checked:
+        if self.campaign.times.learnt and runs.names != self._checked_names:
             if problem := unknown_output(self.file.stop, self.file.statistics, runs.names):
                 return f"{problem.place[0]}: {problem} Mend the campaign and run it again."
-            self._checked = runs.names
+            self._checked_names = runs.names
         return None
 
-    def stage_inputs(self, stage: int) -> tuple[dict[str, NDArray[Any]], NDArray[np.int64]]:
-        """The physical values and the seeds of a stage's runs."""
-        runs, seed = self.campaign.runs, self.campaign.settings.seed
-        for k in range(len(self._stages), stage + 1):
-            points = runs.points[runs.first(k) : runs.sizes[k]]
-            columns = self.space.to_physical(points)
-            if k == 0 and self.imported:  # as the user gave them, not rounded through the cube
-                for name, given in self.imported["parameters"].items():
-                    columns[name][: len(given)] = given
-            self._stages.append((columns, run_seeds(seed, k, len(points))))
-        return self._stages[stage]
+    def inputs_record(self, stage: int) -> records.Inputs:
+        """As stored, or else as they follow from the stage's points."""
+        if stage in self.stored_inputs:
+            return self.stored_inputs[stage]
+        runs = self.campaign.runs
+        points = runs.points[runs.first(stage) : runs.sizes[stage]]
+        return make_inputs(self.space, points, stage, self.start, self.imported)
 
-    def inputs(self) -> dict[str, NDArray[Any]]:
+    def stage_inputs(self, stage: int) -> tuple[Columns, NDArray[np.int64]]:
+        """The physical values and the seeds of a stage's runs."""
+        if stage not in self._stage_inputs:
+            inputs = self.inputs_record(stage)
+            columns = self.space.columns(inputs.numbers.reshape(-1, self.space.d))
+            self._stage_inputs[stage] = columns, inputs.seeds
+        return self._stage_inputs[stage]
+
+    def inputs(self) -> Columns:
         """The values of each varying parameter, for all points by id."""
         stages = [self.stage_inputs(k)[0] for k in range(len(self.campaign.runs.sizes))]
-        return {
-            n: np.concatenate([s[n] for s in stages] or [np.empty(0)]) for n in self.space.names
-        }
+        stages = stages or [self.space.columns(np.empty((0, self.space.d)))]
+        return {name: np.concatenate([stage[name] for stage in stages]) for name in stages[0]}
+
+
+def read_records(journal: Journal) -> Iterator[records.Record]:
+    """The journal's records, of which the first is a `Start`."""
+    for number, stored in enumerate(journal.read(), 1):
+        if number == 1 and stored["type"] != "start":
+            raise InputError(f"{journal.path}, line 1: the start is missing. Restore the file.")
+        try:
+            yield records.decode(stored)
+        except records.LaterFormatError as error:
+            raise InputError(
+                f"{journal.path} has format {error}, from a later version of "
+                "lhs-orchestrator. Upgrade to open it."
+            ) from None
 
 
 def replay(journal: Journal) -> State | None:
     """The state that the journal's records give, or None if it has none."""
-    state = None
-    for record in journal.read():
-        if record["type"] == "start" and record["format"] > FORMAT:
-            raise InputError(
-                f"{journal.path} has format {record['format']}, from a later version of "
-                "lhs-orchestrator. Upgrade to open it."
-            )
-        if state is not None:
-            state.apply(record)
-        elif record["type"] == "start":
-            state = State(record)
-        else:
-            raise InputError(f"{journal.path}, line 1: the start is missing. Restore the file.")
+    stream = read_records(journal)
+    if not isinstance(first := next(stream, None), records.Start):
+        return None
+    state = State(first)
+    for record in stream:
+        state.apply(record)
     return state

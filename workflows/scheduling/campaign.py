@@ -3,13 +3,13 @@
 import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.stopping import Verdict, verdict
 from workflows.sample import Sample
+from workflows.scheduling.decisions import Assess, Ending, Grow, Stop, Wait
 from workflows.scheduling.failure_limit import too_many
 from workflows.scheduling.growth import increment
 from workflows.scheduling.run_times import RunTimes, Situation
@@ -21,31 +21,6 @@ _WORTH_RUNNING_AHEAD = 0.05  # seconds a run; below it an idle slot costs less t
 _SURVIVED = 2.0  # seconds after which the very first runs count as slow, and not as broken
 _FAR_OFF = 20  # times the target: a half-width that the next stages will hardly close
 _PLANNING_LEAD = 15.0  # seconds of queued work at which the next stage is planned
-
-
-@dataclass(frozen=True)
-class Grow:
-    """Plan `m` more points and give them to `add_stage`."""
-
-    m: int
-
-
-@dataclass(frozen=True)
-class Assess:
-    """Estimate from `sample(stage)` and give the estimates to `add_estimates`."""
-
-    stage: int
-
-
-@dataclass(frozen=True)
-class Wait:
-    """Start the runs that `ask` gives, and `tell` what came of them."""
-
-
-@dataclass(frozen=True)
-class Stop:
-    status: str  # converged, finished, failed, budget_exhausted or paused
-    reason: str
 
 
 class Campaign:
@@ -64,11 +39,16 @@ class Campaign:
     def restart(self, settings: Settings, edited: bool = False) -> None:
         """Begin again with nothing under way, perhaps with other settings or an `edited` model."""
         self.times.restart(edited)
-        changed, self.settings = settings.goal != self.settings.goal, settings
+        before, self.settings = self.settings.goal, settings
         self.runs.drop_unstarted()
         self.release(np.flatnonzero(self.runs.status == RUNNING).tolist())
         self._growing = self._assessing = False
-        self._refresh(keep=max(0, len(self.history) - changed))
+        goal = settings.goal
+        if (goal.confidence, goal.estimator) != (before.confidence, before.estimator):
+            self.history.clear()  # every stage's interval depends on these
+        elif goal != before and self.history:
+            self.history.pop()
+        self._refresh(keep=len(self.history))
 
     def add_stage(self, points: Floats) -> None:
         self.runs.add_stage(points)
@@ -80,6 +60,10 @@ class Campaign:
             self.history.append((self.runs.sizes[stage], estimates))
             self._reached = max(self._reached, stage + 1)
             self.verdict = verdict(self.history, self.settings.goal)
+
+    def skip_estimates(self, stage: int) -> None:
+        """A stage was assessed once, but its estimates cannot be used and must be made again."""
+        self._reached = max(self._reached, stage + 1)
 
     def adopt(self, count: int, columns: Mapping[str, Floats]) -> None:
         self.runs.adopt(count, columns)
@@ -94,33 +78,26 @@ class Campaign:
         self.verdict = verdict(self.history, self.settings.goal) if self.history else None
 
     def tell(
-        self,
-        run: int,
-        attempt: int,
-        status: str,
-        seconds: float,
-        outputs: Mapping[str, float] | None = None,
-        error: str = "",
+        self, run: int, attempt: int, seconds: float, result: Mapping[str, float] | str | None
     ) -> None:
-        """An attempt is `done`, `failed`, or `interrupted` through no fault of its own."""
+        """`result` is an attempt's outputs, or its error, or None if it was interrupted."""
         runs = self.runs
         if attempt <= runs.attempts[run]:
             return
         runs.attempts[run] = attempt
         runs.seconds[run] += seconds
         self.core_seconds += seconds * self.settings.cores
-        self.times.tell(status, seconds)
-        if status != "interrupted":
-            self.settle(run, outputs, error, self.settings.retries)
-        else:
+        if result is None:
+            self.times.tell_interrupted(seconds)
             self.release([run])
+        else:
+            self.times.tell(seconds, succeeded=not isinstance(result, str))
+            self.settle(run, result, self.settings.retries)
 
-    def settle(
-        self, run: int, outputs: Mapping[str, float] | None, error: str, retries: int = 0
-    ) -> None:
+    def settle(self, run: int, result: Mapping[str, float] | str, retries: int = 0) -> None:
         """Give a run its outputs, or else one more error."""
         runs, names = self.runs, self.runs.names
-        problem = error if outputs is None else runs.succeed(run, outputs)
+        problem = result if isinstance(result, str) else runs.succeed(run, result)
         if problem is not None:
             runs.errors.setdefault(run, []).append(problem)
             runs.status[run] = FAILED if len(runs.errors[run]) > retries else PENDING
@@ -185,16 +162,18 @@ class Campaign:
         """The end that the results alone call for, whatever time is left."""
         if self.runs.missing:
             return Stop(
-                "failed",
+                Ending.FAILED,
                 f"The imported runs have no column for the output '{self.runs.missing[0]}'. "
                 "Name their columns after the outputs and run again.",
             )
         if self.verdict and self.verdict.converged and len(self.history) >= self._reached:
-            return Stop("converged", f"The tolerance is met with {self.history[-1][0]:,} runs.")
+            return Stop(
+                Ending.CONVERGED, f"The tolerance is met with {self.history[-1][0]:,} runs."
+            )
         if self.runs.errors:
             failed = self.runs.status[: self._current_size] == FAILED
             if reason := too_many(failed, self.settings.max_failed):
-                return Stop("failed", reason)
+                return Stop(Ending.FAILED, reason)
         if self.history and self.history[-1][0] == len(self.runs) >= self.max_size:
             return self._spent("runs")
         return None
@@ -302,8 +281,8 @@ class Campaign:
             if wanted or math.isfinite(min(budget.runs, budget.core_hours)):
                 need = f", with more than the {self.times.long:.0f} s that a run takes"
                 advice = f"Run the same command to go on{need if self.times.long > 2 else ''}."
-                return Stop("paused", f"Too little wall time is left. {advice}")
-            return Stop("finished", "The wall time is spent.")
+                return Stop(Ending.PAUSED, f"Too little wall time is left. {advice}")
+            return Stop(Ending.FINISHED, "The wall time is spent.")
         if what == "core_hours":
             spent = f"The budget of {budget.core_hours:g} core-hours is spent"
         elif self.max_size < MAX_POINTS:
@@ -311,7 +290,7 @@ class Campaign:
         else:
             spent = f"The design has reached the limit of {MAX_POINTS:,} points"
         if not wanted:
-            return Stop("finished", f"{spent}.")
+            return Stop(Ending.FINISHED, f"{spent}.")
         more = self.verdict.runs_needed if self.verdict else None
         advice = f" At this rate it needs about {more:,} more runs." if more else ""
-        return Stop("budget_exhausted", f"{spent} before the tolerance is met.{advice}")
+        return Stop(Ending.BUDGET_EXHAUSTED, f"{spent} before the tolerance is met.{advice}")

@@ -18,9 +18,19 @@ def stream(seed: int, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
-def run_seeds(seed: int, stage: int, m: int) -> NDArray[np.int64]:
-    """A seed for each run of a stage. Any solver takes a positive 32-bit integer."""
-    return stream(seed, stage, 1).integers(1, 2**31 - 1, m)
+def run_seeds(seed: int, stage: int, m: int, max_seed: int) -> NDArray[np.int64]:
+    """A seed from 1 to `max_seed` for each of a stage's `m` runs.
+
+    This is Lemire's method on the generator's raw bits. NumPy promises to keep those bits, but
+    not the integers that it makes of them, and format 1 stored no seeds.
+    """
+    bits, seeds = stream(seed, stage, 1).bit_generator, np.empty(0, np.int64)
+    while len(seeds) < m:
+        words = bits.random_raw(m).astype("<u8").view("<u4")
+        products = words.astype(np.int64) * max_seed
+        unbiased = products % 2**32 >= 2**32 % max_seed
+        seeds = np.append(seeds, 1 + (products[unbiased] >> 32))
+    return seeds[:m]
 
 
 def increment(design: Design, n: int) -> int:
@@ -46,16 +56,11 @@ def grow(design: Design, points: Floats, m: int, seed: int, stage: int) -> Float
     )
 
 
-def start_from(
-    points: Floats, known: NDArray[np.bool_], initial: int | None, runs: float, seed: int
-) -> Reuse:
-    """A first stage around earlier points that needs at most `runs` runs.
+def start_from(points: Floats, known: NDArray[np.bool_], n: int, runs: float, seed: int) -> Reuse:
+    """A first stage around earlier points that has `n` points, or fewer if `runs` cannot pay.
 
-    `known` marks the points that have outputs. By default its size is a multiple of their
-    number, which keeps all of an earlier Latin hypercube.
+    `known` marks the points that have outputs.
     """
-    count = len(points)
-    n = initial or count * math.ceil(Design.initial / count)
     while True:
         found = reuse(points, n, rng=stream(seed, 0))
         excess = n - int(known[found.kept].sum()) - runs

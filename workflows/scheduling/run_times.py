@@ -40,14 +40,14 @@ class RunTimes:
             self._ended.clear()
             self._done.clear()
 
-    def tell(self, status: str, seconds: float) -> None:
+    def tell(self, seconds: float, succeeded: bool) -> None:
         self._known = None
-        if status == "interrupted":
-            self._cut_off = max(self._cut_off, seconds)
-            return
         self._ended.append(seconds)
-        if status == "done":
+        if succeeded:
             self._done.append(seconds)
+
+    def tell_interrupted(self, seconds: float) -> None:
+        self._cut_off, self._known = max(self._cut_off, seconds), None
 
     def _summary(self) -> tuple[float, float]:
         if self._known is None:

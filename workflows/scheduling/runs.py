@@ -1,14 +1,25 @@
 """The table of a campaign's runs: their points and what became of them."""
 
 from collections.abc import Mapping, Sequence
+from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
 from workflows.space import Floats
 
-PENDING, RUNNING, DONE, FAILED, IMPORTED = range(5)
-STATUS_NAMES = ("pending", "running", "done", "failed", "imported")
+
+class Status(IntEnum):
+    """What has become of a run. The values are what `Runs.status` holds."""
+
+    PENDING = 0
+    RUNNING = 1
+    DONE = 2
+    FAILED = 3
+    IMPORTED = 4
+
+
+PENDING, RUNNING, DONE, FAILED, IMPORTED = Status
 
 
 class Runs:

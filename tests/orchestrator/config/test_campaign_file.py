@@ -83,7 +83,7 @@ def test_yaml_reads_as_people_mean_it(project):
     parameters = "parameters:\n  no: &unit [0, 1]\n  on: *unit\n  g: 1e3\n  code: 007\n"
     rest = "simulation: {function: model.py:f}\nstop: {rtol: 2e-3}\nbudget: {runs: 1e3}\n"
     config = read(project, parameters + rest + "design: {growth: Double, criterion: none}\n")
-    settings = settings_of(config.file, 0, 2)
+    settings = settings_of(config.file, 0, 2, config.defaults)
     assert config.space.names == ["no", "on"]
     assert config.space.constants == {"g": 1000, "code": "007"}
     assert (settings.goal.default.rtol, settings.budget.runs) == (0.002, 1000)

@@ -14,14 +14,18 @@ from hypothesis import strategies as st
 from scipy.stats import qmc
 
 import orchestrator
+from orchestrator.config.defaults import current_defaults
 from orchestrator.report import axes, labels, spending, write_report
 from orchestrator.report.chart import BLUE, Chart
 from orchestrator.report.view import View
 from orchestrator.results.summary import summarise
-from orchestrator.store.state import State, estimates_record, stage_record
+from orchestrator.runner.planning import stage_record
+from orchestrator.simulation.messages import AttemptResult, Outcome
+from orchestrator.store.records import Estimates, Import, SlotCount, Start, Stopped
+from orchestrator.store.state import State
 from tests.support import require
 from workflows.estimation.stopping import assess
-from workflows.scheduling.campaign import Stop
+from workflows.scheduling.decisions import Ending, Stop
 
 LIMIT = 5_000_000
 MARKUP = "</pre></title><b id=planted>$\\x$ {{7*7}} & \"温度'"
@@ -67,41 +71,31 @@ def browse(folder):
 
 def begun(parameters, time=0.0, **sections):
     campaign = {"parameters": parameters, "simulation": {"function": "m:f"}, **sections}
-    return {
-        "type": "start",
-        "simulation": {},
-        "warnings": [],
-        "time": time,
-        "seed": 1,
-        "campaign": campaign,
-        "text": "",
-        "versions": {"numpy": np.__version__},
-    }
+    return Start(time, 1, campaign, "", {}, [], None, {"numpy": np.__version__}, current_defaults())
 
 
 def played(parameters, model, sizes=(40, 60), unfinished=0, **sections):
     """A campaign's state with no process run. The model gives outputs, or an error as text."""
     state = State(begun(parameters, **sections))
-    state.apply({"type": "slots", "time": 0.0, "count": 1})
+    state.apply(SlotCount(0.0, 1))
     runs = state.campaign.runs
     for stage, size in enumerate(sizes):
         first = len(runs)
         points = qmc.LatinHypercube(state.space.d, rng=stage).random(size - first)
-        state.apply(stage_record(runs.points, points))
+        state.apply(stage_record(state, stage, runs.points, points))
         inputs = state.inputs()
         for run in range(first, size - unfinished):
             found = model(**{name: column.item(run) for name, column in inputs.items()})
             key, status = ("error", "failed") if isinstance(found, str) else ("outputs", "done")
-            record = {"type": "attempt", "id": run, "attempt": 1, "seconds": 0.8, "ended": run + 1}
-            state.apply(record | {"status": status, key: found})
+            state.apply(AttemptResult(run, 1, Outcome(status), 0.8, run + 1, **{key: found}))
         if runs.names and not unfinished:
             estimates = assess(state.campaign.sample(stage), state.campaign.settings.goal)
-            state.apply(estimates_record(stage, estimates))
+            state.apply(Estimates(stage, estimates))
     return state
 
 
 def summary_of(state):
-    return summarise(state, Stop("running", "It is at work."))
+    return summarise(state, Stop(Ending.RUNNING, "It is at work."))
 
 
 def report(folder, state):
@@ -219,9 +213,8 @@ def test_imported_runs_are_counted_and_drawn(tmp_path):
     state = State(begun(SQUARE))
     points = qmc.LatinHypercube(2, rng=0).random(20)
     a, b = points.T.tolist()
-    earlier = {"kept": [*range(20)], "left_out": [21], "exact": True, "outputs": {"y": a}}
-    record = stage_record(points[:0], points)
-    state.apply(record | {"import": earlier | {"parameters": {"a": a, "b": b}}})
+    earlier = Import([*range(20)], [21], True, {"a": a, "b": b}, {"y": a})
+    state.apply(stage_record(state, 0, points[:0], points, earlier))
     page = report(tmp_path, state)
     assert "<dt>Imported<dd>20" in page
     assert "left out: rows 21" in page
@@ -265,13 +258,12 @@ def test_time_between_invocations_is_cut_out_and_a_vectorized_call_fills_one_slo
     state = played(SQUARE, None, [8], unfinished=8)
     for day in (0, 3):
         start = 86400.0 * day
-        state.apply({"type": "slots", "time": start, "count": 2})
+        state.apply(SlotCount(start, 2))
         for run in range(4):  # one call of 8 s
-            record = {"type": "attempt", "id": run + 4 * bool(day), "attempt": 1, "status": "done"}
-            state.apply(record | {"seconds": 2.0, "ended": start + 9, "outputs": {"y": 1}})
-        state.apply(
-            {"type": "stop", "warnings": [], "time": start + 10, "status": "paused", "reason": ""}
-        )
+            state.apply(
+                AttemptResult(run + 4 * bool(day), 1, Outcome.DONE, 2.0, start + 9, {"y": 1})
+            )
+        state.apply(Stopped(start + 10, Ending.PAUSED, ""))
     found = spending.section(state)
     assert (found["seconds"], found["use"]) == pytest.approx((20, 0.4))
     assert ("dashed", "break") in [(shape, text) for shape, _, text in found["charts"][0].legend]

@@ -5,9 +5,9 @@ import json
 import pytest
 
 from orchestrator import InputError
+from orchestrator.simulation.attempts import new_folder
 from orchestrator.simulation.messages import Failure, Reader, Run
 from orchestrator.simulation.outputs import read_outputs
-from orchestrator.simulation.program import new_folder
 
 SOLVER = """
     #!/bin/sh

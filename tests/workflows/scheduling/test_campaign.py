@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 from workflows.estimation.stopping import assess
-from workflows.scheduling.campaign import Assess, Campaign, Grow, Stop, Wait
+from workflows.scheduling.campaign import Campaign
+from workflows.scheduling.decisions import Assess, Grow, Stop, Wait
 from workflows.scheduling.failure_limit import too_many
 from workflows.scheduling.growth import grow
 from workflows.scheduling.run_times import Situation
@@ -54,10 +55,8 @@ def play(campaign, model=rough, slots=1, seconds=lambda run: 1.0, walltime=math.
             case Wait():
                 now, started, run = heapq.heappop(flights)
                 y = model(runs.points[run])
-                result = ("failed", now - started, None, "NaN") if math.isnan(y) else None
-                campaign.tell(
-                    run, runs.attempts[run] + 1, *result or ("done", now - started, {"y": y})
-                )
+                result = "NaN" if math.isnan(y) else {"y": y}
+                campaign.tell(run, runs.attempts[run] + 1, now - started, result)
 
 
 def uneven(run):
@@ -197,8 +196,8 @@ def test_telling_twice_is_harmless_and_an_interruption_is_no_failure():
     campaign = make(budget={"runs": 12})
     campaign.add_stage(np.full((2, 2), 0.5))
     for _ in range(2):
-        campaign.tell(0, 1, "done", 1.0, {"y": 1.0})
-        campaign.tell(1, 1, "interrupted", 2.0)
+        campaign.tell(0, 1, 1.0, {"y": 1.0})
+        campaign.tell(1, 1, 2.0, None)
     assert campaign.core_seconds == 3
     assert campaign.runs.status.tolist() == [DONE, PENDING]
 
@@ -206,8 +205,8 @@ def test_telling_twice_is_harmless_and_an_interruption_is_no_failure():
 def test_a_run_with_other_outputs_fails():
     campaign = make(budget={"runs": 12})
     campaign.add_stage(np.full((2, 2), 0.5))
-    campaign.tell(0, 1, "done", 1.0, {"y": 1.0})
-    campaign.tell(1, 1, "done", 1.0, {"z": 1.0})
+    campaign.tell(0, 1, 1.0, {"y": 1.0})
+    campaign.tell(1, 1, 1.0, {"z": 1.0})
     assert "y, z" in campaign.runs.errors[1][0]
 
 

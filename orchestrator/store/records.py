@@ -1,0 +1,234 @@
+"""The records of the journal: their types, and their form as JSON. docs/results.md lists them.
+
+Format 1 lacks the fields that have a default here. Fields are only ever added.
+"""
+
+import base64
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.config.defaults import FORMAT_1, Defaults
+from orchestrator.simulation.messages import AttemptResult
+from workflows.estimation.estimate import ESTIMATOR_VERSION, Estimate
+from workflows.scheduling.decisions import Ending
+from workflows.space import Floats
+
+FORMAT = 2
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Start:
+    """An invocation begins."""
+
+    time: float
+    seed: int
+    campaign: Json  # the campaign file, with its defaults filled in
+    text: str  # the same as the user wrote it
+    simulation: dict[str, str]  # digests of what makes the results, by name
+    warnings: list[str]
+    import_digest: str | None
+    versions: dict[str, str]
+    defaults: Defaults  # those of the release that began the campaign
+    format: int = FORMAT
+
+
+@dataclass(frozen=True)
+class Import:
+    """The rows of `design.import` that fit the first stage, which become its first runs."""
+
+    kept: list[int]  # positions among the file's rows
+    left_out: list[int]  # line numbers
+    exact: bool  # whether no other choice keeps more rows
+    parameters: dict[str, list[Any]]
+    outputs: dict[str, list[float | None]]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What the runs of a stage are given. It is stored, as libraries change their rounding."""
+
+    stage: int
+    numbers: Floats  # the parameters' values, flat and row by row; for choices, their positions
+    seeds: NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The design grows."""
+
+    grade: float
+    points: Floats  # the new ones in the unit cube, flat and row by row
+    inputs: Inputs | None = None
+    imported: Import | None = None
+
+
+@dataclass(frozen=True)
+class Estimates:
+    stage: int
+    outputs: dict[str, Estimate]
+
+
+@dataclass(frozen=True)
+class OutdatedEstimates:
+    """What is read in place of estimates that another version of the estimator made."""
+
+    stage: int
+
+
+@dataclass(frozen=True)
+class Retry:
+    """The failed runs become pending."""
+
+
+@dataclass(frozen=True)
+class Reread:
+    """Kept folders were read again."""
+
+    runs: dict[int, dict[str, float] | str]  # by id: the outputs, or an error
+
+
+@dataclass(frozen=True)
+class SlotCount:
+    """The number of slots from `time` on."""
+
+    time: float
+    count: int
+
+
+@dataclass(frozen=True)
+class Stopped:
+    """An invocation ends."""
+
+    time: float
+    status: Ending
+    reason: str
+    warnings: list[str] = field(default_factory=list)  # they stay with the campaign
+
+
+Record = (
+    Start
+    | Stage
+    | Inputs
+    | Import
+    | AttemptResult
+    | Estimates
+    | OutdatedEstimates
+    | Retry
+    | Reread
+    | SlotCount
+    | Stopped
+)
+
+
+class LaterFormatError(Exception):
+    """A later release wrote the record. The argument is its format."""
+
+
+def encode(record: Record) -> Json:
+    match record:
+        case AttemptResult():
+            return {"type": "attempt", **record.to_json()}
+        case Start():
+            fields = asdict(record)
+            fields["import"] = fields.pop("import_digest")
+            return {"type": "start", "format": fields.pop("format"), **fields}
+        case Stage():
+            stage = {"type": "stage", "grade": record.grade, "points": _pack(record.points, "<f8")}
+            if record.inputs:
+                stage["inputs"] = _encode_inputs(record.inputs)
+            if record.imported:
+                stage["import"] = asdict(record.imported)
+            return stage
+        case Inputs():
+            return {"type": "inputs", **_encode_inputs(record)}
+        case Import():
+            return {"type": "import", **asdict(record)}
+        case Estimates():
+            return {"type": "estimates", "estimator": ESTIMATOR_VERSION, **asdict(record)}
+        case Retry():
+            return {"type": "retry"}
+        case Reread():
+            runs = [
+                {"id": run, "error" if isinstance(result, str) else "outputs": result}
+                for run, result in record.runs.items()
+            ]
+            return {"type": "reread", "runs": runs}
+        case SlotCount():
+            return {"type": "slots", **asdict(record)}
+        case Stopped():
+            return {"type": "stop", **asdict(record)}
+    raise TypeError(f"{record} is never written")
+
+
+def decode(stored: Mapping[str, Any]) -> Record:
+    fields = dict(stored)
+    match kind := fields.pop("type"):
+        case "attempt":
+            return AttemptResult.from_json(fields)
+        case "start":
+            if fields["format"] > FORMAT:
+                raise LaterFormatError(fields["format"])
+            defaults = Defaults(**fields.pop("defaults")) if "defaults" in fields else FORMAT_1
+            return Start(import_digest=fields.pop("import"), defaults=defaults, **fields)
+        case "stage":
+            inputs = _decode_inputs(fields["inputs"]) if "inputs" in fields else None
+            imported = Import(**fields["import"]) if "import" in fields else None
+            return Stage(fields["grade"], _unpack(fields["points"], "<f8"), inputs, imported)
+        case "inputs":
+            return _decode_inputs(fields)
+        case "import":
+            return Import(**fields)
+        case "estimates":
+            return _decode_estimates(fields)
+        case "retry":
+            return Retry()
+        case "reread":
+            return Reread(
+                {run["id"]: run.get("error", run.get("outputs")) for run in fields["runs"]}
+            )
+        case "slots":
+            return SlotCount(**fields)
+        case "stop":
+            return Stopped(status=Ending(fields.pop("status")), **fields)
+    raise ValueError(f"no record has the type '{kind}'")
+
+
+def _encode_inputs(inputs: Inputs) -> Json:
+    numbers, seeds = _pack(inputs.numbers, "<f8"), _pack(inputs.seeds, "<i4")
+    return {"stage": inputs.stage, "numbers": numbers, "seeds": seeds}
+
+
+def _decode_inputs(fields: Json) -> Inputs:
+    seeds = _unpack(fields["seeds"], "<i4").astype(np.int64)
+    return Inputs(fields["stage"], _unpack(fields["numbers"], "<f8"), seeds)
+
+
+def _decode_estimates(fields: Json) -> Estimates | OutdatedEstimates:
+    names = {known.name for known in dataclasses.fields(Estimate)}
+    same_fields = all(stored.keys() == names for stored in fields["outputs"].values())
+    if fields.get("estimator", 1) != ESTIMATOR_VERSION or not same_fields:
+        return OutdatedEstimates(fields["stage"])
+    outputs = {
+        output: Estimate(**{name: _tuples(value) for name, value in stored.items()})
+        for output, stored in fields["outputs"].items()
+    }
+    return Estimates(fields["stage"], outputs)
+
+
+def _tuples(value: Any) -> Any:
+    """JSON has turned tuples into lists."""
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def _pack(array: NDArray[Any], dtype: str) -> str:
+    return base64.b64encode(array.astype(dtype).tobytes()).decode()
+
+
+def _unpack(text: str, dtype: str) -> NDArray[Any]:
+    return np.frombuffer(base64.b64decode(text), dtype)

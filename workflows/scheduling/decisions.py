@@ -1,0 +1,40 @@
+"""What a campaign can ask its controller to do next."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+@dataclass(frozen=True)
+class Grow:
+    """Plan `m` more points and give them to `add_stage`."""
+
+    m: int
+
+
+@dataclass(frozen=True)
+class Assess:
+    """Estimate from `sample(stage)` and give the estimates to `add_estimates`."""
+
+    stage: int
+
+
+@dataclass(frozen=True)
+class Wait:
+    """Start the runs that `ask` gives, and `tell` what came of them."""
+
+
+class Ending(StrEnum):
+    """Why a campaign stopped. The values are the `status` of its summary."""
+
+    CONVERGED = "converged"
+    FINISHED = "finished"  # no tolerance was set, and the budget is spent
+    FAILED = "failed"
+    BUDGET_EXHAUSTED = "budget_exhausted"
+    PAUSED = "paused"
+    RUNNING = "running"  # as seen from outside, while it has not stopped
+
+
+@dataclass(frozen=True)
+class Stop:
+    status: Ending
+    reason: str
