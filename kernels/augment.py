@@ -8,7 +8,7 @@ from kernels.criteria import CENTERED, DEFAULT_P, KINDS, as_power
 from kernels.exchange import anneal
 from kernels.strata import Floats, Integers, as_count, as_points
 
-_PASSES = 20
+_PASSES = 20  # of exchanging each chosen candidate for a better one
 _WORK = 10**9  # coordinates of candidates that the exchange passes may visit
 
 
@@ -51,23 +51,23 @@ def choose_candidates(
     if m > len(rows):
         raise ValueError(f"only {len(rows)} distinct candidates are not in the design; m is {m}")
     pool = candidates[rows]
-    room = to_fixed.copy()  # each candidate's distance to the nearest point of the design
+    clearance = to_fixed.copy()  # each candidate's distance to the nearest point of the design
     chosen = np.empty(m, np.int64)
 
-    def take(slot: int) -> None:
-        chosen[slot] = np.argmax(room)
-        np.minimum(room, np.linalg.norm(pool - pool[chosen[slot]], axis=1), out=room)
+    def take(position: int) -> None:
+        chosen[position] = np.argmax(clearance)
+        np.minimum(clearance, np.linalg.norm(pool - pool[chosen[position]], axis=1), out=clearance)
 
-    for slot in range(m):
-        take(slot)
+    for position in range(m):
+        take(position)
     for _ in range(min(_PASSES, _WORK // max(1, 10 * m * pool.size)) if m > 1 else 0):
         before = chosen.copy()
-        for slot in range(m):
-            # Lift one point out. Only the candidates that it was nearest to gain room.
-            freed = np.linalg.norm(pool - pool[chosen[slot]], axis=1) <= room * (1 + 1e-9)
-            others = KDTree(pool[np.delete(chosen, slot)])
-            room[freed] = np.minimum(to_fixed[freed], others.query(pool[freed])[0])
-            take(slot)
+        for position in range(m):
+            # Take one point out. Only the candidates that it was nearest to gain clearance.
+            freed = np.linalg.norm(pool - pool[chosen[position]], axis=1) <= clearance * (1 + 1e-9)
+            others = KDTree(pool[np.delete(chosen, position)])
+            clearance[freed] = np.minimum(to_fixed[freed], others.query(pool[freed])[0])
+            take(position)
         if np.array_equal(before, chosen):
             break
     return rows[chosen]

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from kernels.hypercube import latin_hypercube
 from kernels.strata import Floats, as_count
 
-Function = Callable[[Floats], ArrayLike]
-Fit = Callable[[Floats, Floats], Function]
+Function = Callable[[Floats], ArrayLike]  # from (n, d) points to n values
+Fit = Callable[[Floats, Floats], Function]  # from points and values to a predictor
 
 
 def bakeoff(

@@ -13,7 +13,7 @@ from kernels.strata import Floats, Integers, as_count, as_points, place, strata_
 
 MAX_DIMENSIONS = 32
 MAX_SIZE = 2**20  # the leaders for 32 dimensions reach no further
-_DRAWS = 16
+_DRAWS = 16  # of each doubling, of which the most even is kept
 _DRAW_WORK = 2**31  # n²·d over the draws of one doubling
 
 

@@ -17,7 +17,7 @@ from kernels.strata import THREADED_COORDINATES, Floats, as_count, as_points
 CENTERED, DISTANCE, PROJECTION = range(3)
 KINDS = {"discrepancy": CENTERED, "maximin": DISTANCE, "phi_p": DISTANCE, "maxpro": PROJECTION}
 DEFAULT_P = 50
-_LARGEST_P = 127
+_LARGEST_P = 127  # `row_energy` raises to the power p by its 7 bits
 # The geometric mean of (u − v)² for uniform u and v: the unit that keeps MaxPro in range.
 _TYPICAL_SQUARE = math.exp(-3)
 _TREE_DIMENSIONS = 12  # in more, a k-d tree is slower than trying every pair
@@ -144,6 +144,7 @@ def _nearest_squares(x: Floats, start: int) -> Floats:
 
 @fast_kernel
 def centered_factor(u: float, v: float) -> float:
+    """CL2's kernel in one coordinate."""
     return (1 + 0.5 * abs(u - 0.5)) + 0.5 * (abs(v - 0.5) - abs(u - v))
 
 

@@ -5,7 +5,7 @@ from scipy import special
 
 from kernels.strata import Floats
 
-DEGREE = 4
+DEGREE = 4  # of the polynomials in each coordinate
 PAIRED = 64  # the first coordinates, whose pairs are tested
 LEVEL = 0.01  # the share of random designs that each test finds distorted
 

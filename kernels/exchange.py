@@ -1,8 +1,8 @@
 """The exchange search: simulated annealing on any criterion, a coordinate at a time.
 
-A move swaps one coordinate between two points, which keeps every stratum as it is, or in a *free*
-search shifts one coordinate of one point. The moving points' pair values are kept, so a trial
-costs O(n).
+The *energy* is the sum over pairs that the criterion is built from. A move swaps one coordinate
+between two points, which keeps every stratum as it is, or in a *free* search shifts one coordinate
+of one point. The moving points' pair values are kept, so a trial costs O(n).
 """
 
 import math
@@ -29,10 +29,10 @@ WORK = 10**9  # pair values that a search may update, unless `iterations` is giv
 _KEPT_VALUES = 2**21  # 16 MB of pair values; more points than that covers move in blocks
 _TRIALS = 100  # for each coordinate that may move
 _FEWEST_TRIALS = 100_000
-_STEPS = 50
-_MOST_ROUNDS = 8
+_STEPS = 50  # temperatures in one cooling
+_MOST_ROUNDS = 8  # of cooling
 _UNDERFLOW = 1e-200  # MaxPro's products get near it for a few points in hundreds of dimensions
-_DESCENT = np.zeros(5)
+_DESCENT = np.zeros(5)  # steps at temperature 0, before and after each cooling
 # Temperatures as shares of the first one.
 PROFILES = {
     "geometric": np.geomspace(1, 0.01, _STEPS),
@@ -48,8 +48,8 @@ class _Block(NamedTuple):
     x: Floats  # (d, n), all points
     rows: Integers  # the points that move
     values: Floats  # (rows, n) pair values; a point's own entry adds no energy
-    own: Floats  # CL2's two products for single points
-    mean: Floats
+    own: Floats  # CL2's kernel between each moving point and itself
+    mean: Floats  # and its mean between that point and the cube
 
 
 def anneal(
@@ -73,7 +73,7 @@ def anneal(
     if n < 2 or m < 1 or (not free and (m < 2 or d < 2)):
         return points[first:].copy()
     size = max(2, _KEPT_VALUES // n)
-    # The work may not reach every block, so crowded points go first where they are cheap to find.
+    # Not every block may be visited, so crowded points go first where they are cheap to find.
     if kind == DISTANCE and m > size and (d <= 5 or m * n * d <= 25 * work):
         moving = first + np.argsort(nearest_distances(points, first), kind="stable")
     else:
@@ -117,17 +117,17 @@ def _cool(
     The best design after any step is kept: by energy, or `by_distance` by its least distance.
     """
     d, size = len(block.x), len(block.rows)
-    length = iterations / (_TRIALS * size * d)
-    # Trials to spare go to more rounds, each from a melted design. A short search has no time to
-    # recover from heat, nor to measure the energy often.
+    length = iterations / (_TRIALS * size * d)  # 1 for a search of the usual length
+    # Trials to spare go to more rounds, each from a shuffled design. A short search has no time to
+    # recover from a high temperature, nor to measure the energy often.
     rounds = int(np.clip(length // 4, 1, _MOST_ROUNDS))
     shares = np.tile([np.inf, *_DESCENT, *profile, *_DESCENT], rounds)[1:]
     shares = shares[:: max(1, len(shares) * size // max(iterations, 1))]
     heat = 2 * min(length, 1.0)
     temperature = 0.0
     energies = np.empty(size)
-    scale, energy = _measure(block, energies)
-    best, best_x = _level(block, by_distance, scale, energy), block.x[:, block.rows]
+    scale, energy = _total_energy(block, energies)
+    best, best_x = _badness(block, by_distance, scale, energy), block.x[:, block.rows]
     for share, trials in zip(shares.tolist(), _split(iterations, len(shares)), strict=True):
         moves = _propose(block, energies, trials, free, rng)
         rises = share * temperature * rng.standard_exponential(trials)
@@ -135,10 +135,10 @@ def _cool(
         uphill = rises[(rises > 0) & (rises < np.inf)]
         if share == 0 and len(uphill):
             temperature = heat * float(np.quantile(uphill, 0.3 if free else 0.1))
-        scale, energy = _measure(block, energies)
-        level = _level(block, by_distance, scale, energy)
-        if level <= best:
-            best, best_x = level, block.x[:, block.rows]
+        scale, energy = _total_energy(block, energies)
+        badness = _badness(block, by_distance, scale, energy)
+        if badness <= best:
+            best, best_x = badness, block.x[:, block.rows]
         if block.kind == PROJECTION and energy < _UNDERFLOW:
             break
     block.x[:, block.rows] = best_x
@@ -168,7 +168,7 @@ def _split(total: int, parts: int) -> Integers:
     return np.diff(np.arange(parts + 1) * total // parts)
 
 
-def _level(block: _Block, by_distance: bool, scale: float, energy: float) -> float:
+def _badness(block: _Block, by_distance: bool, scale: float, energy: float) -> float:
     """A number that rises with the criterion, free of the distances' changing unit."""
     if block.kind != DISTANCE:
         return energy
@@ -176,7 +176,7 @@ def _level(block: _Block, by_distance: bool, scale: float, energy: float) -> flo
 
 
 @fast_kernel
-def _measure(block: _Block, energies: Floats) -> tuple[float, float]:
+def _total_energy(block: _Block, energies: Floats) -> tuple[float, float]:
     """The unit of squared distance, and the energy of all terms that hold a moving point.
 
     Also fills in each moving point's part. Summing afresh is what keeps φp stable at large p.
@@ -272,5 +272,5 @@ def _try_moves(
         energy += change
         peak = max(peak, energy)
         if kind != CENTERED and energy < 1e-6 * peak:  # cancellation has eaten the running sum
-            scale, energy = _measure(block, np.empty(len(rows)))
+            scale, energy = _total_energy(block, np.empty(len(rows)))
             peak = energy

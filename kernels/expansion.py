@@ -9,7 +9,7 @@ from kernels.criteria import DEFAULT_P, kind_of, loss
 from kernels.exchange import WORK, anneal
 from kernels.pairing import pair
 from kernels.strata import Floats, as_count, as_points, occupancy
-from kernels.vacancies import VACANCIES, sow
+from kernels.vacancies import VACANCIES, fill_vacancies
 
 
 def expand(
@@ -34,10 +34,12 @@ def expand(
     if m == 0:
         return np.empty((0, points.shape[1]))
     if criterion is None:
-        return sow(points, m, vacancies, rng)
+        return fill_vacancies(points, m, vacancies, rng)
     if throws is not None:
-        return best_draw(points, (sow(points, m, vacancies, rng) for _ in range(draws)), criterion)
-    new = sow(points, m, vacancies, rng)
+        return best_draw(
+            points, (fill_vacancies(points, m, vacancies, rng) for _ in range(draws)), criterion
+        )
+    new = fill_vacancies(points, m, vacancies, rng)
     if criterion == "discrepancy":
         return pair(points, new, rng)
     # A campaign expands many times, so each search gets less work than a design made once.

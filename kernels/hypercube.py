@@ -8,7 +8,7 @@ from kernels.exchange import anneal
 from kernels.expansion import as_criterion, best_draw
 from kernels.strata import Floats, as_count, as_points, jitter, place
 
-_REDRAWS = 64
+_REDRAWS = 64  # of a column's places within its strata
 _REDRAW_WORK = 10**8  # pair values that the redraws may compute
 
 

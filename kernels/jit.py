@@ -11,26 +11,26 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Compilable = TypeVar("Compilable", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Compilable, **options: Any) -> Compilable:
     # NumPy's error model drops the zero check that would keep a division from vectorising.
     options.update(nogil=True, error_model="numpy")
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Compilable, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install folder nor the user's cache folder is writable
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Compilable, numba.njit(**options)(function))
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Compilable) -> Compilable:
     """Compile with strict IEEE arithmetic."""
     return _compile(function)
 
 
-def fast_kernel(function: Function) -> Function:
+def fast_kernel(function: Compilable) -> Compilable:
     """Compile with sums free to be reordered, so that reductions vectorise.
 
     The last bits of a result may differ between CPU models, never between runs on one.

@@ -77,6 +77,7 @@ def _blocks(n: int, m: int, d: int, rng: np.random.Generator) -> list[Integers]:
 
 @kernel
 def _factor(u: float, v: float, weight: float) -> float:
+    """1 + γ·k(u, v)."""
     return (1 + weight * (1 / 3 + 0.5 * v * v)) + weight * (0.5 * u * u - (u if u > v else v))
 
 
@@ -102,11 +103,11 @@ def _improve_block(
             for a in range(size):
                 row[a] *= _factor(values[a], here, weight)
     for j in range(d):
-        cost, slot, ranks = _price(x, order[j], j, own, member, products, weight)
-        excess = _swap(cost, slot, own[j], products, block, excess)
+        cost, position, ranks = _price(x, order[j], j, own, member, products, weight)
+        excess = _swap(cost, position, own[j], products, block, excess)
         for a in range(size):
             x[j, block[a]] = own[j, a]
-            order[j, ranks[slot[a]]] = block[a]
+            order[j, ranks[position[a]]] = block[a]
     return excess
 
 
@@ -120,15 +121,15 @@ def _price(
     products: Floats,
     weight: float,
 ) -> tuple[Floats, Integers, Integers]:
-    """Move the gap in `products` on to coordinate j, and price each member in each slot.
+    """Make coordinate j the one that `products` omits, and price each member in each position.
 
-    The slots are the members' values of coordinate j in rising order. cost[s, a] is
-    Σ_i products[i, a]·k(slot s, x[j, i]) over the other points, less a constant for each a.
-    Also returned: each member's slot, and each slot's rank among all points.
+    Positions are the members' values of coordinate j in rising order. cost[s, a] is
+    Σ_i products[i, a]·k(position s, x[j, i]) over the other points, less a constant for each a.
+    Also returned: each member's position, and each position's rank among all points.
     """
     size = own.shape[1]
     cost = np.empty((size, size))
-    slot, ranks = np.empty(size, np.int64), np.empty(size, np.int64)
+    position, ranks = np.empty(size, np.int64), np.empty(size, np.int64)
     mass, moment = np.zeros(size), np.zeros(size)  # Σ products and Σ products·x so far
     entering, leaving = own[j - 1], own[j]
     s = 0
@@ -146,17 +147,22 @@ def _price(
             moment[b] -= row[b] * here
             for a in range(size):
                 cost[s, a] = moment[a] - here * mass[a]
-            slot[b], ranks[s] = s, rank
+            position[b], ranks[s] = s, rank
             s += 1
     for b in range(size):
         for a in range(size):
-            cost[slot[b], a] += 0.5 * leaving[b] ** 2 * mass[a]
-    return cost, slot, ranks
+            cost[position[b], a] += 0.5 * leaving[b] ** 2 * mass[a]
+    return cost, position, ranks
 
 
 @kernel
 def _swap(
-    cost: Floats, slot: Integers, values: Floats, products: Floats, block: Integers, excess: float
+    cost: Floats,
+    position: Integers,
+    values: Floats,
+    products: Floats,
+    block: Integers,
+    excess: float,
 ) -> float:
     """Give each member in turn its best swap of `values`; returns the new excess."""
     size = len(block)
@@ -170,7 +176,12 @@ def _swap(
         for c in range(size):
             v = values[c]
             after = excess + (diagonal[a] - diagonal[c]) * (v - u) * (v + u - 1)
-            delta = cost[slot[c], a] + cost[slot[a], c] - cost[slot[a], a] - cost[slot[c], c]
+            delta = (
+                cost[position[c], a]
+                + cost[position[a], c]
+                - cost[position[a], a]
+                - cost[position[c], c]
+            )
             delta += 0.5 * (max(after, 0.0) - max(excess, 0.0)) - row[c] * abs(u - v)
             if delta < best:
                 b, best, best_excess = c, delta, after
@@ -181,10 +192,10 @@ def _swap(
         change[a], change[b] = -row[b], row[b]
         for e in range(size):
             step = _factor(values[b], values[e], 1.0) - _factor(u, values[e], 1.0)
-            prices = cost[slot[e]]
+            prices = cost[position[e]]
             for c in range(size):
                 prices[c] += step * change[c]
-        slot[a], slot[b] = slot[b], slot[a]
+        position[a], position[b] = position[b], position[a]
         values[a], values[b] = values[b], u
         excess = best_excess
     return excess

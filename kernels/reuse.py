@@ -22,7 +22,7 @@ _EXACT_POINTS = 600  # and in all of them
 _NODES = 300  # of branch and bound, in each
 _TRIALS = 10_000  # of the heuristic, for each point
 _MOST_TRIALS = 20_000_000
-_PEELS = 64
+_REDUCTION_ROUNDS = 64  # of `_keep_safe_points`; what is left goes to the search
 
 
 class Reuse(NamedTuple):
@@ -48,13 +48,13 @@ def _pack(strata: Integers, n: int, rng: np.random.Generator) -> tuple[Flags, bo
     if d == 2:
         return _match(strata, n), True
     cells = strata + n * np.arange(d)  # one number for each stratum of each coordinate
-    keep, core = _peel(cells)
-    if not len(core):
+    keep, undecided = _keep_safe_points(cells)
+    if not len(undecided):
         return keep, True
-    keep[core] = _search(cells[core], rng)
+    keep[undecided] = _search(cells[undecided], rng)
     exact, allowance = True, _EXACT_POINTS
-    for group in _groups(cells[core]):
-        rows = core[group]
+    for group in _groups(cells[undecided]):
+        rows = undecided[group]
         if keep[rows].sum() == min(len(np.unique(column)) for column in cells[rows].T):
             continue  # some coordinate has no stratum left to use
         if len(rows) > min(_LARGEST_GROUP, allowance):
@@ -75,13 +75,13 @@ def _match(strata: Integers, n: int) -> Flags:
     return partner[strata[:, 0]] == strata[:, 1]
 
 
-def _peel(cells: Integers) -> tuple[Flags, Integers]:
+def _keep_safe_points(cells: Integers) -> tuple[Flags, Integers]:
     """Points that some best packing keeps, and the rows still undecided.
 
     A point that shares only one stratum is safe: at most one of its rivals could take its place.
     """
     keep, rows = np.zeros(len(cells), bool), np.arange(len(cells))
-    for _ in range(_PEELS):
+    for _ in range(_REDUCTION_ROUNDS):
         left = cells[rows]
         shared = np.bincount(left.ravel())[left] > 1
         safe = np.flatnonzero(shared.sum(axis=1) <= 1)
@@ -142,9 +142,9 @@ def _search(cells: Integers, rng: np.random.Generator) -> Flags:
 
 @kernel
 def _insert(
-    cells: Integers, holder: Integers, kept: Flags, entrants: Integers, bold: Flags
+    cells: Integers, holder: Integers, kept: Flags, entrants: Integers, may_evict_two: Flags
 ) -> None:
-    """Let in each entrant that has at most one rival, or two where it is `bold`."""
+    """Let in each entrant that has at most one rival, or two where `may_evict_two`."""
     d = cells.shape[1]
     for t in range(len(entrants)):
         i = entrants[t]
@@ -157,7 +157,7 @@ def _insert(
                 continue
             if first < 0:
                 first = rival
-            elif second < 0 and bold[t]:
+            elif second < 0 and may_evict_two[t]:
                 second = rival
             else:
                 break

@@ -8,7 +8,8 @@ from scipy import interpolate
 
 from kernels.strata import Floats
 
-STEPS = 12
+STEPS = 12  # of Gauss–Newton
+MIN_GAIN = 0.04  # They end with one that removes a smaller share of the squared residuals.
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def fit_ridge(columns: Floats, y: Floats) -> Ridge | None:
         spline = interpolate.PPoly.construct_fast(basis.c @ heights, basis.x)
         jacobian = np.vstack([cardinal, spline(index, 1) * columns])
         best, lowest, weights = (spline, jacobian, residual), residual @ residual, trial
-        if gain < 0.04:
+        if gain < MIN_GAIN:
             break
         step = _solve(jacobian, residual)[len(knots) :]
     if best is None:

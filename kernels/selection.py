@@ -13,27 +13,30 @@ from kernels.jit import fast_kernel
 from kernels.regression import products
 from kernels.strata import Floats, Integers
 
-ORDER = 6  # most features in a term
+MAX_FACTORS = 6  # features in a term
 MAX_TERMS = 160
 ROUNDS = 8
-NEWCOMERS = 96  # to the pool, each round
+NEW_CANDIDATES = 96  # terms that join the pool in each round
+MIN_GAIN = 0.15  # The search ends with a round that lowers the score by less.
 EXACT = 1e-14  # a share of the variance that the normal equations cannot resolve
 
 
 def select_terms(
-    table: Floats, axes: Integers, degrees: Integers, spare: NDArray[np.bool_], y: Floats
+    table: Floats, axes: Integers, degrees: Integers, secondary: NDArray[np.bool_], y: Floats
 ) -> Integers:
     """The terms for `y`. Feature f is of degree `degrees[f]` in the coordinate `axes[f]`.
 
-    A `spare` feature costs more: mixing two ways to describe one coordinate misleads the search.
+    A `secondary` feature costs more: two ways to describe one coordinate mislead the search.
     """
     n, d = len(y), axes.max() + 1
     y = y - y.mean()
     limit = min(MAX_TERMS, n - 4 - n // 8)  # for the linear terms alone
+    # A price is counted in degrees of freedom: a term of price 3 must explain as much as three
+    # plain coefficients. Each is about the logarithm of the number of terms as simple.
     # At half these prices the fits are no better, and their residuals three times too small.
-    degree_price = 2.5 * np.log(np.maximum(degrees, 1)) + 3 * spare
-    order_price = 0.75 + np.log(special.comb(d, np.arange(ORDER + 1)).clip(1))
-    linear = np.zeros((np.count_nonzero(degrees == 1), ORDER), np.int64)
+    degree_price = 2.5 * np.log(np.maximum(degrees, 1)) + 3 * secondary
+    order_price = 0.75 + np.log(special.comb(d, np.arange(MAX_FACTORS + 1)).clip(1))
+    linear = np.zeros((np.count_nonzero(degrees == 1), MAX_FACTORS), np.int64)
     linear[:, -1] = np.flatnonzero(degrees == 1)
 
     best, best_score, residual = linear[:0], 0.0, y
@@ -42,16 +45,20 @@ def select_terms(
         if turn:
             limit = min(MAX_TERMS, max(n // 2, len(best)))
             patience = 12 + len(best) // 2
-            newcomers = _screen(table, axes, degrees, best, residual)
-            pool = _distinct(np.vstack([best, linear[:NEWCOMERS], newcomers]))
+            candidates = _screen(table, axes, degrees, best, residual)
+            pool = _distinct(np.vstack([best, linear[:NEW_CANDIDATES], candidates]))
         columns = products(table, pool)
         columns -= columns.mean(1, keepdims=True)
         gram, moments = columns @ columns.T, columns @ y
         prices = degree_price[pool].sum(1) + order_price[np.count_nonzero(pool, axis=1)]
-        added, factor, steps, rss = _add(gram, moments, y @ y, prices, n, limit, patience)
+        added, factor, steps, rss = _forward_selection(
+            gram, moments, y @ y, prices, n, limit, patience
+        )
         root = np.linalg.inv(factor)
-        kept, coefficients, score = _drop(root @ root.T, root @ steps, rss, y @ y, prices[added], n)
-        stalled = turn and score > best_score - 0.15
+        kept, coefficients, score = _backward_elimination(
+            root @ root.T, root @ steps, rss, y @ y, prices[added], n
+        )
+        stalled = turn and score > best_score - MIN_GAIN
         if score < best_score:
             best, best_score = pool[added[kept]], score
             residual = y - coefficients @ columns[added[kept]]
@@ -73,13 +80,15 @@ def _screen(
     # Degrees open up a few at a time; at least two, as a symmetric output skips every other one.
     top = np.zeros(axes.max() + 1, np.int64)
     np.maximum.at(top, axes[terms[terms > 0]], degrees[terms[terms > 0]])
-    reach = np.maximum(4 + top + top // 2, 2 * np.sqrt(len(residual)) // len(top))
-    features = np.flatnonzero((degrees > 0) & (degrees <= reach[axes]))
+    max_degree = np.maximum(4 + top + top // 2, 2 * np.sqrt(len(residual)) // len(top))
+    features = np.flatnonzero((degrees > 0) & (degrees <= max_degree[axes]))
 
     # Parents: the chosen terms, each without one of its factors, and the simplest features.
-    parts = np.repeat(terms, ORDER, axis=0) * np.tile(1 - np.eye(ORDER, dtype=int), (len(terms), 1))
-    simplest = np.flatnonzero(degrees <= 1)[: NEWCOMERS + 1]
-    seeds = np.pad(simplest[:, None], ((0, 0), (ORDER - 1, 0)))
+    parts = np.repeat(terms, MAX_FACTORS, axis=0) * np.tile(
+        1 - np.eye(MAX_FACTORS, dtype=int), (len(terms), 1)
+    )
+    simplest = np.flatnonzero(degrees <= 1)[: NEW_CANDIDATES + 1]
+    seeds = np.pad(simplest[:, None], ((0, 0), (MAX_FACTORS - 1, 0)))
     parents = _distinct(np.vstack([seeds, terms, parts[terms.ravel() > 0]]))
     parents = parents[parents[:, 0] == 0]
 
@@ -92,12 +101,12 @@ def _screen(
     gains[taken[:, axes[features]]] = -1
 
     # A term has several parents, so the best products repeat.
-    count = min(3 * NEWCOMERS, int(np.count_nonzero(gains >= 0)))
+    count = min(3 * NEW_CANDIDATES, int(np.count_nonzero(gains >= 0)))
     winners = np.argpartition(-gains.ravel(), count - 1)[:count]
     rows, places = np.divmod(winners[np.argsort(-gains.ravel()[winners])], len(features))
     children = parents[rows]
     children[:, 0] = features[places]
-    return _distinct(children)[:NEWCOMERS]
+    return _distinct(children)[:NEW_CANDIDATES]
 
 
 @fast_kernel
@@ -107,7 +116,7 @@ def _score(share: float, price: float, freedom: int) -> float:
 
 
 @fast_kernel
-def _add(
+def _forward_selection(
     gram: Floats, moments: Floats, total: float, prices: Floats, n: int, limit: int, patience: int
 ) -> tuple[Integers, Floats, Floats, float]:
     """Add columns greedily, until `patience` columns after the score last fell.
@@ -149,7 +158,7 @@ def _add(
 
 
 @fast_kernel
-def _drop(
+def _backward_elimination(
     inverse: Floats, coefficients: Floats, rss: float, total: float, prices: Floats, n: int
 ) -> tuple[NDArray[np.bool_], Floats, float]:
     """Drop every column in turn, each priced by the `inverse` Gram matrix, which is used up.

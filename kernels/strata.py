@@ -11,7 +11,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 THREADED_COORDINATES = 200_000  # below this many, starting threads costs more than it saves
-_PARTS = 4
+_PARTS = 4  # that a large design is split into, for threads
 _EPSILON = float(np.finfo(float).eps)
 BELOW_ONE = 1 - _EPSILON / 2
 

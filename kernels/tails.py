@@ -18,9 +18,9 @@ class Tail:
         return max(1.0, 2 * min(self.index, 0.8) / (1 - min(self.index, 0.8)))
 
 
-def tail(x: Floats, count: int, floor: float = 0.0) -> Tail:
-    """Hill's estimate from the `count` values furthest out; distances below `floor` are noise."""
+def tail(x: Floats, count: int, noise: float = 0.0) -> Tail:
+    """Hill's estimate from the `count` values furthest out; distances below `noise` are equal."""
     count = min(count, len(x) - 1)
     distances = np.abs(x - np.partition(x, len(x) // 2)[len(x) // 2])
-    top = np.partition(distances, -count - 1)[-count - 1 :] + max(floor, 1e-300)
+    top = np.partition(distances, -count - 1)[-count - 1 :] + max(noise, 1e-300)
     return Tail(float(top[0]), float(np.log(top[1:]).mean() - np.log(top[0])))

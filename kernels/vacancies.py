@@ -13,7 +13,7 @@ from kernels.strata import THREADED_COORDINATES, Floats, Integers, occupancy, pl
 VACANCIES = ("balanced", "random")
 
 
-def sow(points: Floats, m: int, vacancies: str, rng: np.random.Generator) -> Floats:
+def fill_vacancies(points: Floats, m: int, vacancies: str, rng: np.random.Generator) -> Floats:
     """m points in vacant strata, uniform within them and paired at random."""
     n, d = len(points) + m, points.shape[1]
     new = rng.random((d, m))
@@ -30,7 +30,7 @@ def sow(points: Floats, m: int, vacancies: str, rng: np.random.Generator) -> Flo
                 candidates = n - 1 - balanced_vacancies(counts[::-1].copy(), coins[j])
             else:
                 candidates = balanced_vacancies(counts, coins[j])
-        _draw(candidates, new[j])
+        _shuffle_to_front(candidates, new[j])
         new[j] = place(candidates[:m], new[j], n)
 
     parallel_map(fill, range(d), threaded=n * d > THREADED_COORDINATES)
@@ -38,8 +38,11 @@ def sow(points: Floats, m: int, vacancies: str, rng: np.random.Generator) -> Flo
 
 
 @kernel
-def _draw(candidates: Integers, uniforms: Floats) -> None:
-    """Shuffle one candidate a uniform to the front; the unused fraction is a fresh uniform."""
+def _shuffle_to_front(candidates: Integers, uniforms: Floats) -> None:
+    """A partial Fisher–Yates shuffle: each uniform number moves one candidate to the front.
+
+    Each is then replaced by its unused fraction, which is again uniform.
+    """
     for i in range(len(uniforms)):
         scaled = uniforms[i] * (len(candidates) - i)
         step = int(scaled)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from orchestrator.report import axes
 from orchestrator.store.state import State
-from workflows.estimation.estimate import further_end
+from workflows.estimation.estimate import max_error
 from workflows.estimation.stopping import over_target
 from workflows.space import Floats
 
@@ -102,7 +102,7 @@ def evenly(count: int, limit: int) -> Ids:
 
 
 def half_width(output: dict[str, Any]) -> float:
-    return further_end(output["estimate"], output["interval"])
+    return max_error(output["estimate"], output["interval"])
 
 
 def _arrays(names: list[str]) -> dict[str, dict[int, str]]:

@@ -7,7 +7,7 @@ from scipy.stats import qmc
 
 from kernels.augment import augment
 from kernels.criteria import KINDS, centered_discrepancy, loss, min_distance, phi_p
-from kernels.exchange import PROFILES, _measure, _set_up, _try_moves
+from kernels.exchange import PROFILES, _set_up, _total_energy, _try_moves
 from kernels.hypercube import latin_hypercube, optimize
 from kernels.strata import grade
 
@@ -38,7 +38,7 @@ def test_incremental_updates_equal_full_evaluations(criterion, p, free, rng):
         a, b = rng.choice(12, (2, 1), replace=False)
         move = a, np.array([-1]) if free else b, rng.integers(3, size=1), rng.normal(0, 0.02, 1)
         rises = np.array([np.inf])
-        _try_moves(block, *move, rises, *_measure(block, np.empty(12)))
+        _try_moves(block, *move, rises, *_total_energy(block, np.empty(12)))
         actual = plain_energy(criterion, x, p) - before
         assert max(rises[0], -10) == pytest.approx(max(actual, -10), abs=1e-6)
 

@@ -9,7 +9,7 @@ from kernels.criteria import KINDS, loss
 from kernels.expansion import best_draw, expand, grown_grade
 from kernels.pairing import _improve_block, kernel_weight
 from kernels.strata import grade
-from kernels.vacancies import balanced_vacancies, sow
+from kernels.vacancies import balanced_vacancies, fill_vacancies
 
 
 def lhs(n, d, seed=0):
@@ -80,7 +80,7 @@ def test_balanced_vacancies_match_a_full_dynamic_program_on_clustered_points():
 
 @pytest.mark.parametrize("vacancies", ["balanced", "random"])
 def test_equal_vacancies_are_equally_likely_and_filled_uniformly(vacancies):
-    new = sow(np.full((2, 4000), 0.5), 1, vacancies, np.random.default_rng(0))[0]
+    new = fill_vacancies(np.full((2, 4000), 0.5), 1, vacancies, np.random.default_rng(0))[0]
     assert np.mean(new < 0.5) == pytest.approx(0.5, abs=0.03)
     assert np.allclose(np.quantile(new * 3 % 1, [0.1, 0.5, 0.9]), [0.1, 0.5, 0.9], atol=0.03)
 

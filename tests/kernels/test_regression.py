@@ -8,7 +8,7 @@ from kernels.evenness import distortion
 from kernels.logistic import FOLDS, PENALTY, classify
 from kernels.regression import independent, leverages, orthonormal, products, regress
 from kernels.ridge import cardinal_splines, fit_ridge
-from kernels.selection import _add, _drop, select_terms
+from kernels.selection import _backward_elimination, _forward_selection, select_terms
 from kernels.tails import tail
 
 
@@ -74,7 +74,9 @@ def test_adding_and_dropping_agree_with_least_squares(rng):
     columns = rng.normal(size=(10, 60))
     y = [3, -2, 1] @ columns[[7, 2, 4]] + 0.1 * rng.normal(size=60)
     prices = np.full(10, 4.0)
-    added, factor, steps, rss = _add(columns @ columns.T, columns @ y, y @ y, prices, 60, 8, 8)
+    added, factor, steps, rss = _forward_selection(
+        columns @ columns.T, columns @ y, y @ y, prices, 60, 8, 8
+    )
     for k, pick in enumerate(added):
         losses = [least_squares(columns[[*added[:k], j]], y)[1] for j in range(10)]
         assert pick == np.argmin(losses)
@@ -83,7 +85,7 @@ def test_adding_and_dropping_agree_with_least_squares(rng):
     assert np.linalg.solve(factor, steps) == pytest.approx(coefficients)
 
     inverse = np.linalg.inv(columns[added] @ columns[added].T)
-    kept, found, _ = _drop(inverse, coefficients, rss, y @ y, prices[added], 60)
+    kept, found, _ = _backward_elimination(inverse, coefficients, rss, y @ y, prices[added], 60)
     assert added[kept].tolist() == [7, 2, 4]
     assert found == pytest.approx(least_squares(columns[[7, 2, 4]], y)[0])
 

@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workflows.estimation.control import integrate, sample_mean
-from workflows.estimation.guards import doubt, is_binary, rounding
+from workflows.estimation.fitting import Output
+from workflows.estimation.guards import doubt
 from workflows.settings import Goal
-from workflows.surrogates.surrogate import Output
+from workflows.surrogates.protocol import Transformed
+from workflows.surrogates.values import is_binary, rounding
 
 # Raise this with any change in results: stored estimates of another version are made again.
 ESTIMATOR_VERSION = 1
@@ -26,11 +28,11 @@ class Estimate:
 
     @property
     def half_width(self) -> float:
-        return further_end(self.estimate, self.interval)
+        return max_error(self.estimate, self.interval)
 
 
-def further_end(value: float, interval: Sequence[float] | None) -> float:
-    """The distance to it, since the interval of a probability is cut at 0 and 1."""
+def max_error(value: float, interval: Sequence[float] | None) -> float:
+    """The distance from `value` to the further end of its interval, which may be lopsided."""
     low, high = interval or (-math.inf, math.inf)
     return max(value - low, high - value)
 
@@ -44,8 +46,8 @@ def exceedance(output: Output, threshold: float, goal: Goal) -> Estimate:
     """The probability that an output exceeds `threshold`."""
     level = threshold / output.scale
     # Where runs equal the threshold, a surrogate's rounding must not decide their side.
-    slack = 100 * rounding(output.y[output.sites.done]) if output.fits else 0.0
-    fits = [fit.through(lambda g: (g > level + slack).astype(float)) for fit in output.fits]
+    slack = 100 * rounding(output.y[output.training.usable]) if output.fits else 0.0
+    fits = [Transformed(fit, lambda g: (g > level + slack).astype(float)) for fit in output.fits]
     events = replace(output, y=(output.y > level).astype(float), scale=1.0, fits=fits)
     found = _estimate(events, goal, event=True)
     if found.interval is None:
@@ -59,7 +61,7 @@ def finite(x: float) -> float:
 
 
 def _estimate(output: Output, goal: Goal, *, event: bool) -> Estimate:
-    y = output.y[output.sites.done]
+    y = output.y[output.training.usable]
     if len(y) < 2:
         only = float(y.sum()) * output.scale
         return Estimate(only, only, None, 0.0, "fewer than two runs have succeeded")
@@ -71,5 +73,5 @@ def _estimate(output: Output, goal: Goal, *, event: bool) -> Estimate:
         value, half = mean, half + abs(mean - value)
     figures = mean, value, value - half, value + half, (y - mean).std(ddof=1)
     mean, value, low, high, std = (finite(float(x) * output.scale) for x in figures)
-    reason = output.sites.doubt or doubt(y, best.residuals, jump, goal.confidence)
+    reason = output.design.doubt or doubt(y, best.residuals, jump, goal.confidence)
     return Estimate(mean, value, (low, high), std, reason)

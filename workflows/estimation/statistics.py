@@ -12,14 +12,16 @@ from scipy import stats
 from workflows.estimation.control import half_width
 from workflows.estimation.estimate import exceedance as probability
 from workflows.estimation.estimate import finite
-from workflows.estimation.fitting import fit_alone, fit_together, reproducible, scaled, sites_of
+from workflows.estimation.fitting import Output, fit_alone, fit_together, reproducible, training_set
+from workflows.estimation.guards import check_design
 from workflows.estimation.sensitivity import Sensitivity
 from workflows.sample import Sample
 from workflows.settings import Goal, array_name
 from workflows.space import Floats
-from workflows.surrogates.surrogate import TRAINING, Output
+from workflows.surrogates.training import MAX_TRAINING_RUNS
+from workflows.surrogates.values import scaled
 
-OWN_FITS = 8  # more outputs than this share their terms
+MAX_DESCRIBED_ALONE = 8  # more outputs than this share their terms
 
 
 def describe(
@@ -33,25 +35,26 @@ def describe(
         name: exceedance.get(name, exceedance.get(array_name(name), ())) for name in sample.names
     }
     with reproducible():
-        sites, described, sensitivity = sites_of(sample), {}, Sensitivity()
+        training, design = training_set(sample), check_design(sample)
+        described, sensitivity = {}, Sensitivity()
         # To stay quick, a large campaign is fitted in part, and its exceedances are counted.
-        part = slice(None, None, math.ceil(len(sample.points) / TRAINING) or 1)
-        fitted = replace(sites, points=sample.points[part], done=sites.done[part])
-        few = len(sample.names) <= OWN_FITS
+        part = slice(None, None, math.ceil(len(sample.points) / MAX_TRAINING_RUNS) or 1)
+        fitted = replace(training, points=sample.points[part], usable=training.usable[part])
+        few = len(sample.names) <= MAX_DESCRIBED_ALONE
         alone = (
-            fit_alone(fitted, y, links=bool(thresholds[name]) and part.step == 1)
+            fit_alone(fitted, design, y, all_kinds=bool(thresholds[name]) and part.step == 1)
             for name, y in zip(sample.names, sample.values[part].T, strict=True)
         )
-        outputs = alone if few else fit_together(fitted, sample.values[part])
+        outputs = alone if few else fit_together(fitted, design, sample.values[part])
         for name, values, output in zip(sample.names, sample.values.T, outputs, strict=True):
             y, scale = scaled(np.ascontiguousarray(values))
-            whole = output if few and part.step == 1 else Output(sites, y, float(scale))
-            ordered = np.sort(y[sites.done])
+            whole = output if few and part.step == 1 else Output(training, design, y, float(scale))
+            ordered = np.sort(y[training.usable])
             described[name] = {
                 "std_interval": _std_interval(ordered, float(scale), goal.confidence),
                 "quantiles": [_quantile(ordered, float(scale), q, goal) for q in quantiles],
                 "exceedance": [_exceedance(whole, t, goal) for t in thresholds[name]],
-                "sensitivity": sensitivity(output, 1 - sites.done.mean()),
+                "sensitivity": sensitivity(output, 1 - training.usable.mean()),
             }
     return described
 

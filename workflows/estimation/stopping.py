@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from workflows.estimation.estimate import Estimate, estimate, exceedance
-from workflows.estimation.fitting import fit_alone, fit_together, reproducible, sites_of
+from workflows.estimation.fitting import Output, fit_alone, fit_together, reproducible, training_set
+from workflows.estimation.guards import check_design
 from workflows.sample import Sample
 from workflows.settings import Goal, Tolerance, array_name
-from workflows.surrogates.surrogate import Output
 
-OWN_FITS = 16  # of more outputs than this, only so many furthest from their targets get their own
+# Of more outputs than this, only so many, the furthest from their targets, are fitted alone.
+MAX_ASSESSED_ALONE = 16
 
 History = Sequence[tuple[int, dict[str, Estimate]]]
 
@@ -30,15 +31,15 @@ def assess(sample: Sample, goal: Goal) -> dict[str, Estimate]:
     """An estimate of each output, and of each exceedance probability that has a tolerance."""
     found: dict[str, dict[str, Estimate]] = {}
     with reproducible():
-        sites, alone = sites_of(sample), list(sample.names)
-        if len(alone) > OWN_FITS:
-            outputs = zip(sample.names, fit_together(sites, sample.values), strict=True)
+        training, design, alone = training_set(sample), check_design(sample), list(sample.names)
+        if len(alone) > MAX_ASSESSED_ALONE:
+            outputs = zip(sample.names, fit_together(training, design, sample.values), strict=True)
             found = {name: _estimates(name, output, goal) for name, output in outputs}
             excess = {name: max(_excesses(found[name], goal).values(), default=0) for name in found}
             short = [name for name in found if excess[name] > 1]
-            alone = sorted(short, key=lambda name: -excess[name])[:OWN_FITS]
+            alone = sorted(short, key=lambda name: -excess[name])[:MAX_ASSESSED_ALONE]
         for name in alone:
-            output = fit_alone(sites, sample.values[:, sample.names.index(name)])
+            output = fit_alone(training, design, sample.values[:, sample.names.index(name)])
             found[name] = _estimates(name, output, goal)
     return {key: e for estimates in found.values() for key, e in estimates.items()}
 

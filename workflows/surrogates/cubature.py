@@ -11,10 +11,10 @@ from workflows.space import Floats
 
 SCRAMBLES = 8
 
-Function = Callable[[Floats], Floats]
 
-
-def cubature(function: Function, d: int, accuracy: float, runs: int) -> tuple[float, float]:
+def cubature(
+    function: Callable[[Floats], Floats], d: int, accuracy: float, runs: int
+) -> tuple[float, float]:
     """A mean and a bound on its error, by scrambled Sobol' points.
 
     They are doubled until `accuracy` is reached, or a cap that grows with the campaign's `runs`.

@@ -26,7 +26,7 @@ class Family:
     centres: Floats  # the coefficients of their recurrence
     norms: Floats
     error: float = 0.0  # how far from zero their means may be
-    spare: bool = False  # a second way to describe a parameter, for where the first does badly
+    secondary: bool = False  # a second way to describe a parameter, for where the first does badly
 
     def fill(self, u: Floats, out: Floats) -> None:
         x = np.ascontiguousarray(self.variable(u), float)
@@ -44,8 +44,8 @@ class Features:
         self.starts = 1 + np.cumsum([0, *counts])
         self.axes: Integers = np.repeat([-1] + [j for j, _ in self.families], [1, *counts])
         self.degrees: Integers = np.concatenate([[0], *(np.arange(1, c + 1) for c in counts)])
-        self.spare = np.repeat([False] + [f.spare for _, f in self.families], [1, *counts])
-        self.errors = np.repeat([1.0] + [f.error for _, f in self.families], [1, *counts])
+        self.secondary = np.repeat([False] + [f.secondary for _, f in self.families], [1, *counts])
+        self.mean_errors = np.repeat([1.0] + [f.error for _, f in self.families], [1, *counts])
 
     def table(self, points: Floats, terms: Integers | None = None) -> Floats:
         """Each feature at each point; with `terms`, only the rows that they need are filled."""
@@ -64,7 +64,7 @@ class Features:
 
     def quadratics(self, axes: Integers, most: int, *, products: bool) -> list[Integers]:
         """Sets of at most `most` terms in these parameters: linear, with squares, with products."""
-        plain = ~self.spare & np.isin(self.axes, axes)
+        plain = ~self.secondary & np.isin(self.axes, axes)
         linear, squares = (np.flatnonzero(plain & (self.degrees == k)) for k in (1, 2))
         terms = [(np.intp(0), f) for f in (*linear, *squares)]
         ends = {len(linear), len(terms)}
@@ -72,7 +72,7 @@ class Features:
             terms += [(a, b) for a, b in combinations(linear, 2) if self.axes[a] != self.axes[b]]
         return [np.array(terms[:end]) for end in sorted({*ends, len(terms)}) if 0 < end <= most]
 
-    def entangled(self, terms: Integers) -> Integers:
+    def correlated_products(self, terms: Integers) -> Integers:
         """The products of correlated parameters alone: the only terms whose mean is not zero."""
         tied = np.isin(self.axes[terms], self.space.copula[0]).sum(1)
         return np.flatnonzero((tied > 1) & (tied == np.count_nonzero(terms, axis=1)))
@@ -90,7 +90,7 @@ HERMITE = Family(_score, np.zeros(6), np.sqrt(_DEGREES[:6]))
 @lru_cache(maxsize=1024)
 def _families(parameter: Parameter) -> list[Family]:
     found = _candidates(parameter)
-    return [replace(f, spare=k > 0 and not parameter.choices) for k, f in enumerate(found)]
+    return [replace(f, secondary=k > 0 and not parameter.choices) for k, f in enumerate(found)]
 
 
 def _candidates(parameter: Parameter) -> list[Family]:

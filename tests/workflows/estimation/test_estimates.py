@@ -21,6 +21,7 @@ from tests.workflows.sampling import (
 )
 from workflows.estimation.statistics import describe
 from workflows.estimation.stopping import assess, verdict
+from workflows.scheduling.growth import grow
 from workflows.settings import Design, Goal, Tolerance
 from workflows.space import Parameter, Space
 
@@ -54,6 +55,17 @@ def test_the_mean_estimator_is_eq_16_with_credit_for_the_design():
     assert found.estimate == found.mean == pytest.approx(sample.values.mean(), rel=1e-14)
     assert found.std == pytest.approx(sample.values.std(ddof=1))
     assert found.half_width < 0.2 * 1.96 * found.std / 10
+
+
+def test_the_mean_follows_the_recursion_of_eq_16():
+    problem, points, running = PROBLEMS["thesis"], np.empty((0, 3)), 0.0
+    for stage, added in enumerate([64, 16, 7, 100]):
+        new, before = grow(DEFAULT, points, added, 0, stage), len(points)
+        total = sum(problem.evaluate(new).tolist())
+        running = before / (before + added) * running + total / (before + added)
+        points = np.vstack([points, new])
+        sample = sample_of(problem.space, points, problem.evaluate(points))
+        assert assess(sample, UNWATCHED)["y"].mean == pytest.approx(running, rel=1e-13)
 
 
 def test_noise_gets_no_credit_and_confidence_widens():

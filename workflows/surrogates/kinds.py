@@ -1,0 +1,13 @@
+"""The kinds of surrogate that compete with the polynomial. To add one, list it here."""
+
+from collections.abc import Callable
+
+from workflows.surrogates.boundary import fit_boundaries
+from workflows.surrogates.exponential import fit_exponential
+from workflows.surrogates.polynomial import Polynomial
+from workflows.surrogates.protocol import Surrogate
+from workflows.surrogates.ridge import fit_ridges
+
+# Each takes the output's polynomial, which holds the runs and shows which parameters matter.
+# It returns no surrogate where its kind does not suit the output.
+KINDS: list[Callable[[Polynomial], list[Surrogate]]] = [fit_exponential, fit_ridges, fit_boundaries]
