@@ -4,7 +4,7 @@ import math
 import pickle
 import time
 import uuid
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import ExitStack
 from typing import Any
@@ -38,6 +38,8 @@ class DaskPool:
         self._link = None if client is None else Link(client)
         self._fleet: Fleet | None = None
         self._workers: dict[str, Worker] = {}  # by address
+        self._by_name: dict[str, Worker] = {}
+        self._addresses: dict[str, str] = {}  # by name
         self._joining: dict[str, Future[Any]] = {}
         self._leaving: dict[str, Future[Any]] = {}
         self._futures: dict[str, tuple[str, Any]] = {}  # by key: the worker's address, the future
@@ -50,13 +52,16 @@ class DaskPool:
     def waiting_for(self) -> str:
         return self._fleet.launcher.waiting_for if self._fleet else "a worker to join the scheduler"
 
-    def workers(self, need: Need) -> list[Worker]:
+    def workers(self, need: Need) -> Mapping[str, Worker]:
         if self._link is None:
             self._link = self._connect()
         if self._joining or not self._workers or time.monotonic() - self._looked >= _LOOK_EVERY:
             self._look(self._link, need)
             self._looked = time.monotonic()
-        return list(self._workers.values())
+            if (by_name := {w.name: w for w in self._workers.values()}) != self._by_name:
+                self._by_name = by_name
+                self._addresses = {w.name: address for address, w in self._workers.items()}
+        return self._by_name
 
     def _connect(self) -> Link:
         cluster, logs, keys = self._cluster, self._folder / "logs", self._folder / "keys.pem"
@@ -137,7 +142,7 @@ class DaskPool:
 
     def submit(self, worker: Worker, batch: Batch) -> None:
         assert self._link is not None
-        address = next(a for a, known in self._workers.items() if known is worker)
+        address = self._addresses[worker.name]
         future = self._link.submit(
             f"simulate-{self._id}-{batch.key}",
             address,

@@ -1,13 +1,13 @@
 """The one interface to serial, local and cluster execution."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 from orchestrator.simulation.messages import AttemptResult, Batch
 
-# Takes a batch's key and its outcomes, or None if they were lost. Called from any thread.
+# Takes a batch's key and its results, or None if they were lost. Called from any thread.
 Deliver = Callable[[str, list[AttemptResult] | None], None]
 
 
@@ -17,6 +17,8 @@ class ClusterError(Exception):
 
 @dataclass(frozen=True)
 class Worker:
+    """A process that offers slots."""
+
     name: str
     slots: int
     ends: float = math.inf  # on the monotonic clock
@@ -28,7 +30,7 @@ class Need:
 
     slots: int  # that can have work
     seconds: float  # to allow for a run
-    busy: frozenset[str]  # names of workers
+    busy: Container[str]  # the names of the workers that have a batch
 
 
 class Pool(Protocol):
@@ -38,8 +40,11 @@ class Pool(Protocol):
     def waiting_for(self) -> str:
         """What to tell the user while there is no worker."""
 
-    def workers(self, need: Need) -> list[Worker]:
-        """Those that are there now. Lost ones are replaced, and useless ones let go."""
+    def workers(self, need: Need) -> Mapping[str, Worker]:
+        """Those that are there now, by name. Lost ones are replaced, and useless ones let go.
+
+        The same object is returned for as long as nothing changes.
+        """
 
     def submit(self, worker: Worker, batch: Batch) -> None:
         """Start a batch. It is delivered at least once, and the first time counts."""

@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, chdir
 from pathlib import Path
 
@@ -11,6 +11,8 @@ from orchestrator.simulation.attempts import Attempt, run_batch
 from orchestrator.simulation.function import Answer, load
 from orchestrator.simulation.messages import Batch, Function, Simulation
 from orchestrator.simulation.slots import Slots
+
+_WORKERS = {"serial": Worker("serial", 1)}
 
 
 def in_process(simulation: Simulation) -> bool:
@@ -22,8 +24,8 @@ class _OneSlot:
     parallel = False
     waiting_for = ""
 
-    def workers(self, need: Need) -> list[Worker]:
-        return [Worker("serial", 1)]
+    def workers(self, need: Need) -> Mapping[str, Worker]:
+        return _WORKERS
 
     def notice_losses(self) -> None:
         """There is no worker to lose."""

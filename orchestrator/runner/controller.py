@@ -4,6 +4,7 @@ The campaign decides, the dispatcher does, and all that happens passes through t
 """
 
 import errno
+import math
 import os
 import time
 from collections.abc import Callable
@@ -19,11 +20,11 @@ from orchestrator.store.folder import Store
 from orchestrator.store.records import Estimates, Record
 from workflows.estimation.stopping import assess
 from workflows.scheduling.decisions import Assess, Ending, Grow, Stop, Wait
-from workflows.scheduling.run_times import Situation
+from workflows.scheduling.situation import Situation
 
 _TICK = 0.05  # seconds; the longest that a signal or a deadline goes unnoticed
 _GRACE = 3.0  # seconds for runs made ahead to finish once the campaign has converged
-_LAST_WORD = 5.0  # seconds for interrupted runs to report
+_REPORT_SECONDS = 5.0  # for interrupted runs to hand over their results
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,18 @@ class Controller:
             stop = self._loop()
         except ClusterError as error:
             stop = Stop(Ending.FAILED, f"{error} The runs so far are kept.")
-        self._wind_down(grace=_GRACE if stop.status is Ending.CONVERGED else 0)
-        return stop if stop.status is Ending.FAILED else self.store.campaign.outcome() or stop
+        campaign = self.store.campaign
+        if self.dispatcher.background_error:  # the runs under way are sound, and partly paid for
+            self._wait_for_runs(math.inf, patient=True)
+        elif stop.status is Ending.CONVERGED and campaign.times.mean <= _GRACE:
+            self._wait_for_runs(_GRACE, patient=True)
+        self._end_runs()
+        self._last_estimates()
+        if stop.status is Ending.FAILED:
+            return stop
+        if reason := self.dispatcher.background_error:
+            stop = Stop(Ending.FAILED, reason)
+        return campaign.outcome() or stop
 
     def _loop(self) -> Stop:
         campaign, dispatcher = self.store.campaign, self.dispatcher
@@ -51,7 +62,7 @@ class Controller:
                     return stop
                 case Grow(m):
                     dispatcher.fill(situation.seconds_left)  # workers can boot meanwhile
-                    dispatcher.in_background(stage_planner(self.store.state, m))
+                    dispatcher.in_background("Planning", stage_planner(self.store.state, m))
                 case Assess(stage):
                     self._assess(stage)
                 case Wait():
@@ -60,7 +71,7 @@ class Controller:
                         dispatcher.situation(situation.seconds_left), dispatcher.pool.waiting_for
                     )
                     self._record_events()
-                    if fault := self.store.state.fault():
+                    if fault := dispatcher.background_error or self.store.state.fault():
                         return Stop(Ending.FAILED, fault)
         return Stop(
             Ending.PAUSED, f"Paused by {self.signals.caught.name}. Run the same command to go on."
@@ -73,7 +84,7 @@ class Controller:
             with self.deadline.timing_an_estimate():
                 return Estimates(stage, assess(sample, goal))
 
-        self.dispatcher.in_background(estimate)
+        self.dispatcher.in_background("Estimating", estimate)
 
     def _record_events(self) -> None:
         records = self.dispatcher.collect(_TICK)
@@ -82,25 +93,36 @@ class Controller:
         if any(isinstance(record, AttemptResult) and record.disk_full for record in records):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    def _wind_down(self, grace: float) -> None:
-        """End the runs under way, record what they cost, and estimate from the whole stages."""
-        campaign, dispatcher = self.store.campaign, self.dispatcher
-        if campaign.times.mean <= grace <= self.deadline.seconds_left(campaign):
-            self._wait_for_runs(grace)
-        dispatcher.pool.interrupt()
-        self._wait_for_runs(_LAST_WORD)
-        dispatcher.abandon()
+    def _wait_for_runs(self, seconds: float, *, patient: bool) -> None:
+        """Record results for up to `seconds`. A `patient` wait yields to signals and budgets."""
+        until = time.monotonic() + seconds
+        while self.dispatcher.busy and time.monotonic() < until:
+            if patient and (self.signals.caught or self._out_of_time()):
+                return
+            self.dispatcher.pool.notice_losses()
+            self._record_events()
+
+    def _out_of_time(self) -> bool:
+        campaign = self.store.campaign
+        situation = self.dispatcher.situation(self.deadline.seconds_left(campaign))
+        return campaign.pacing.spent_budget(situation, idle=False) is not None
+
+    def _end_runs(self) -> None:
+        """Cut off the runs under way, record what they cost, and close the pool."""
+        self.dispatcher.pool.interrupt()
+        self._wait_for_runs(_REPORT_SECONDS, patient=False)
+        self.dispatcher.abandon()
         self._record_events()
-        dispatcher.pool.close()
+        self.dispatcher.pool.close()
+
+    def _last_estimates(self) -> None:
+        """Estimate from the stages that are whole by now, as far as there is time."""
+        campaign = self.store.campaign
         while campaign.can_assess and not (campaign.outcome() or self.store.state.fault()):
             if self.signals.caught or self.deadline.spare(campaign) <= 0:
                 return
             if assessment := campaign.assessment():
                 self._assess(assessment.stage)
-            self._record_events()
-
-    def _wait_for_runs(self, seconds: float) -> None:
-        until = time.monotonic() + seconds
-        while self.dispatcher.busy and time.monotonic() < until:
-            self.dispatcher.pool.notice_losses()
+            if not self.dispatcher.background_tasks:  # the estimate has failed
+                return
             self._record_events()

@@ -7,28 +7,31 @@ from contextlib import contextmanager
 from orchestrator.pools import allocation
 from workflows.scheduling.campaign import Campaign
 
-# To close the cluster and write the files: a share of the time, within these seconds.
-_SHARE, _LEAST, _MOST = 0.01, 1.2, 30.0
-_A_NUMBER = 2.5e-6  # seconds to summarise and write one number of results.csv
+# The margin to close the cluster and write the files is a share of the time, within two bounds.
+_MARGIN_SHARE, _LEAST_MARGIN, _MOST_MARGIN = 0.01, 1.2, 30.0
+_FIXED_COLUMNS = 10  # what a row of results.csv costs beside its parameters and outputs, in numbers
+_ESTIMATE_GROWTH = 1.5  # the next estimate has more runs, and may take this much longer
+_SECONDS_A_NUMBER = 2.5e-6  # to summarise and write one number of results.csv
 
 
 class Deadline:
     def __init__(self, started: float, walltime: float) -> None:
         """`started` is on the monotonic clock. A batch allocation may end sooner."""
         self._ends = min(started + walltime, time.monotonic() + allocation.seconds_left())
-        self._margin = min(max(_LEAST, _SHARE * (self._ends - started)), _MOST)
-        self._estimating = 0.0
+        self._margin = min(max(_LEAST_MARGIN, _MARGIN_SHARE * (self._ends - started)), _MOST_MARGIN)
+        self._estimating = 0.0  # seconds that the latest estimate took
 
     def spare(self, campaign: Campaign) -> float:
         """The seconds until the result files must be begun."""
         runs = campaign.runs
-        writing = _A_NUMBER * len(runs) * (campaign.space.d + len(runs.names) + 10)
+        numbers = len(runs) * (campaign.space.d + len(runs.names) + _FIXED_COLUMNS)
+        writing = _SECONDS_A_NUMBER * numbers
         return self._ends - time.monotonic() - self._margin - writing - self._estimating
 
     def seconds_left(self, campaign: Campaign) -> float:
         """For runs, after setting aside an estimate for each stage that lacks one."""
         stages = max(1, len(campaign.runs.sizes) - len(campaign.history))
-        return self.spare(campaign) - 1.5 * stages * self._estimating
+        return self.spare(campaign) - _ESTIMATE_GROWTH * stages * self._estimating
 
     @contextmanager
     def timing_an_estimate(self) -> Iterator[None]:

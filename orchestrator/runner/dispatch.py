@@ -3,102 +3,128 @@
 import math
 import threading
 import time
+import traceback
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from queue import Empty, SimpleQueue
+from typing import NamedTuple
 
-from orchestrator.pools.pool import Need, Pool, Worker
+from orchestrator.pools.pool import Need, Pool
+from orchestrator.runner.free_slots import FreeSlots, Slot
 from orchestrator.simulation import receipts
 from orchestrator.simulation.attempts import BATCH_SECONDS
 from orchestrator.simulation.messages import AttemptResult, Batch, Outcome, Run
 from orchestrator.store.records import Record, SlotCount
 from orchestrator.store.state import State
-from workflows.scheduling.run_times import Situation
 from workflows.scheduling.runs import DONE
-
-# A batch's key with its outcomes, or what a background task made or raised.
-Event = tuple[str, list[AttemptResult] | None] | Record | Exception
-
-# A slot waits about 15 ms for each batch. Quick runs fill this time; slower ones go a few together.
-_QUICK_SECONDS, _FEW_RUNS = 0.25, 4
-_VECTORIZED_SECONDS = 60.0  # a call that is cut off loses all its runs
-_FIRST_VECTOR = 4
-_MAX_LOSSES = 10  # of one run's worker, after which the run is taken for the cause
+from workflows.scheduling.situation import Situation, WorkloadMeter
 
 
 @dataclass(frozen=True)
-class _Flight:
-    worker: str
+class _TaskEnded:
+    """What a background task made, or else why it failed."""
+
+    made: Record | str
+
+
+# Batches come back as their key and their results.
+Event = tuple[str, list[AttemptResult] | None] | SlotCount | _TaskEnded
+
+# A slot waits about 15 ms for each batch, so runs travel together.
+_QUICK_SECONDS = 0.25  # that a batch of quick runs fills
+_FEW_RUNS = 4  # in a batch of slower runs
+_VECTORIZED_SECONDS = 60.0  # at most for one call, as a call that is cut off loses all its runs
+_TIMEOUT_SHARE = 0.25  # of the timeout that one vectorized call should take at most
+_FIRST_VECTOR = 4  # runs in a vectorized call until run times are known
+_MAX_LOSSES = 10  # of one run's worker, after which the run is taken for the cause
+_TURN = 0.05  # seconds for which batches are handed out before results and signals get a turn
+
+
+class _SentBatch(NamedTuple):
+    slot: Slot
     batch: Batch
     started: float
 
 
 class Dispatcher:
+    """Its work for one run is the same however many slots and runs there are."""
+
     def __init__(self, state: State, root: Path, pool: Pool, events: SimpleQueue[Event]) -> None:
         self.pool = pool
+        self.background_tasks = 0  # that have not been collected yet
+        self.background_error: str | None = None  # of the first one that failed
         self._state, self._campaign, self._root, self._events = state, state.campaign, root, events
-        self._flights: dict[str, _Flight] = {}
-        self._workers: list[Worker] = []
-        self._begun = False
-        self._numbers = count()
-        self._losses: Counter[int] = Counter()
-        self._landed: list[str] = []  # batches whose receipts wait for the journal's sync
+        self._sent: dict[str, _SentBatch] = {}  # by key
+        self._workload = WorkloadMeter()
+        self._free = FreeSlots()
+        self._busy: Counter[str] = Counter()  # slots by worker; idle workers are left out
+        self._pool_started = False
+        self._more_to_hand_out = False
+        self._batch_numbers = count()
+        self._losses: Counter[int] = Counter()  # by run
+        self._returned: list[str] = []  # batches whose receipts wait for the journal's sync
 
     @property
     def busy(self) -> bool:
-        return bool(self._flights)
+        return bool(self._sent)
 
     def situation(self, seconds_left: float) -> Situation:
-        now = time.monotonic()
-        running = [(len(f.batch.runs), now - f.started) for f in self._flights.values()]
-        slots = sum(worker.slots for worker in self._workers)
-        return Situation(slots, running, seconds_left, self.pool.parallel and slots > 0)
+        slots = self._free.total
+        under_way = self._workload.read(time.monotonic(), self._campaign.times.mean)
+        return Situation(slots, under_way, seconds_left, self.pool.parallel and slots > 0)
 
     def fill(self, seconds_left: float) -> None:
-        """Give every free slot a batch, as far as the campaign has runs for it."""
-        campaign = self._campaign
-        busy = Counter(flight.worker for flight in self._flights.values())
-        situation = self.situation(seconds_left)
-        self._begun = self._begun or campaign.needs_slots(situation)
-        if not self._begun:
+        """Give the free slots a batch each, as far as the campaign has runs for them."""
+        campaign, situation = self._campaign, self.situation(seconds_left)
+        self._pool_started = self._pool_started or campaign.needs_slots(situation)
+        if not self._pool_started:
             return
-        demand = campaign.demand(situation)
-        self._workers = self.pool.workers(Need(demand, campaign.times.long, frozenset(busy)))
-        situation = self.situation(seconds_left)
-        if situation.slots != (self._state.slots or [(0, 0)])[-1][1]:
-            self._events.put(SlotCount(time.time(), situation.slots))
-        size = self._batch_size(situation)
-        free = [(i, w) for w in self._workers for i in range(busy[w.name], w.slots)]
-        for _, worker in sorted(free, key=lambda slot: slot[0]):  # the least busy worker first
-            if ids := campaign.ask(size, situation, worker.ends - time.monotonic()):
-                batch = Batch(f"{self._state.starts}-{next(self._numbers)}", self._runs(ids))
-                self._flights[batch.key] = _Flight(worker.name, batch, time.monotonic())
-                situation = replace(situation, running=[*situation.running, (len(ids), 0.0)])
-                self.pool.submit(worker, batch)
-            elif math.isinf(worker.ends) or not campaign.ready(situation):
-                return  # only a worker's own end is a reason that others do not share
+        need = Need(campaign.demand(situation), campaign.times.long, self._busy)
+        self._free.update(self.pool.workers(need))
+        if self._free.total != situation.slots:
+            self._events.put(SlotCount(time.time(), self._free.total))
+        size, until = self._batch_size(self.situation(seconds_left)), time.monotonic() + _TURN
+        while slot := self._free.take():
+            situation, now = self.situation(seconds_left), time.monotonic()
+            if ids := campaign.ask(size, situation, slot.worker.ends - now):
+                self._send(slot, ids)
+            elif slot.worker.ends - now < campaign.times.long:
+                self._free.set_aside(slot)
+            else:  # what holds back this slot holds back all
+                self._free.put_back(slot)
+                return
+            if now > until:
+                self._more_to_hand_out = True
+                return
+
+    def _send(self, slot: Slot, ids: list[int]) -> None:
+        batch = Batch(f"{self._state.starts}-{next(self._batch_numbers)}", self._runs(ids))
+        now = time.monotonic()
+        self._sent[batch.key] = _SentBatch(slot, batch, now)
+        self._workload.add(batch.key, len(ids), now)
+        self._busy[slot.worker.name] += 1
+        self.pool.submit(slot.worker, batch)
 
     def _batch_size(self, situation: Situation) -> int:
         """Small until runs succeed, so that a broken simulation is caught within a few."""
         runs, times = self._campaign.runs, self._campaign.times
-        stage = len(runs) - runs.first(len(runs.sizes) - 1) if runs.sizes else 1
-        share = math.ceil(stage / max(1, situation.slots))
+        last_stage = len(runs) - runs.first(len(runs.sizes) - 1) if runs.sizes else 1
+        fair_share = math.ceil(last_stage / max(1, situation.slots))
         simulation = self._state.file.simulation
         if simulation.vectorized:
-            seconds = min(_VECTORIZED_SECONDS, (simulation.timeout or math.inf) / 4)
+            seconds = min(_VECTORIZED_SECONDS, _TIMEOUT_SHARE * (simulation.timeout or math.inf))
             most = seconds / times.mean if times.learnt else _FIRST_VECTOR
         else:
-            plenty = (
-                self._campaign.ready(situation) / (2 * situation.slots) if situation.parallel else 1
-            )
-            few = min(_FEW_RUNS, BATCH_SECONDS / times.mean, plenty)
+            few = min(_FEW_RUNS, BATCH_SECONDS / times.mean) if situation.parallel else 1
+            if few > 1:  # leave two batches for every slot, so that all finish together
+                few = min(few, self._campaign.ready(situation) / (2 * situation.slots))
             most = min(max(_QUICK_SECONDS / times.mean, few), runs.count(DONE))
-        return max(1, int(min(share, most)))
+        return max(1, int(min(fair_share, most)))
 
     def _runs(self, ids: list[int]) -> list[Run]:
         runs, constants, made = self._campaign.runs, self._state.space.constants, []
@@ -112,52 +138,71 @@ class Dispatcher:
             )
         return made
 
-    def in_background(self, make: Callable[[], Record]) -> None:
-        """Planning and estimating must not hold up dispatch."""
+    def in_background(self, doing: str, make: Callable[[], Record]) -> None:
+        """Planning and estimating must not hold up dispatch. `doing` names the task in errors."""
 
         def work() -> None:
             try:
-                self._events.put(make())
+                self._events.put(_TaskEnded(make()))
             except Exception as error:
-                self._events.put(error)
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                cause = traceback.format_exception_only(error)[0].strip()
+                where = f"{Path(place.filename).name}, line {place.lineno}"
+                self._events.put(
+                    _TaskEnded(f"{doing} failed ({cause}; {where}). The runs so far are kept.")
+                )
 
+        self.background_tasks += 1
         threading.Thread(target=work, daemon=True, name="planner").start()
 
     def collect(self, timeout: float) -> list[Record]:
         """The records of all that has happened, waiting up to `timeout` for the first."""
+        if self._more_to_hand_out:
+            timeout, self._more_to_hand_out = 0, False
         records: list[Record] = []
         with suppress(Empty):
             while True:
                 event, timeout = self._events.get(timeout=timeout), 0
-                if isinstance(event, Exception):
-                    if not records:
-                        raise event
-                    self._events.put(event)  # after the results are safe
-                    break
-                records += self._land(*event) if isinstance(event, tuple) else [event]
+                if isinstance(event, tuple):
+                    records += self._receive(*event)
+                elif isinstance(event, _TaskEnded):
+                    records += self._end_task(event.made)
+                else:
+                    records.append(event)
         return records
+
+    def _end_task(self, made: Record | str) -> list[Record]:
+        self.background_tasks -= 1
+        if isinstance(made, str):
+            self.background_error = self.background_error or made
+            return []
+        return [made]
 
     def abandon(self) -> None:
         """Treat the batches still out as lost."""
-        for key in self._flights:
+        for key in self._sent:
             self._events.put((key, None))
 
-    def _land(self, key: str, outcomes: list[AttemptResult] | None) -> list[Record]:
-        if (flight := self._flights.pop(key, None)) is None:
+    def _receive(self, key: str, results: list[AttemptResult] | None) -> list[Record]:
+        if (sent := self._sent.pop(key, None)) is None:  # delivered before
             return []
-        if outcomes is None:
-            outcomes = self._salvage(flight)
-        self._campaign.release([run.id for run in flight.batch.runs])
-        self._landed.append(key)
-        return list(outcomes)
+        self._workload.remove(key)
+        self._free.put_back(sent.slot)
+        name = sent.slot.worker.name
+        self._busy[name] -= 1
+        if not self._busy[name]:
+            del self._busy[name]
+        self._campaign.release([run.id for run in sent.batch.runs])
+        self._returned.append(key)
+        return list(self._salvage(sent) if results is None else results)
 
-    def _salvage(self, flight: _Flight) -> list[AttemptResult]:
+    def _salvage(self, sent: _SentBatch) -> list[AttemptResult]:
         """What the receipt of a lost batch has; the rest of its time goes to the next run."""
-        saved = receipts.read(self._root, flight.batch.key)
-        outcomes = [outcome for outcome in saved if outcome.status != Outcome.INTERRUPTED]
-        ended = {outcome.id for outcome in outcomes}
-        if run := next((run for run in flight.batch.runs if run.id not in ended), None):
-            spent = time.monotonic() - flight.started - sum(o.seconds for o in outcomes)
+        saved = receipts.read(self._root, sent.batch.key)
+        results = [result for result in saved if result.status != Outcome.INTERRUPTED]
+        ended = {result.id for result in results}
+        if run := next((run for run in sent.batch.runs if run.id not in ended), None):
+            spent = time.monotonic() - sent.started - sum(result.seconds for result in results)
             lost = AttemptResult(
                 id=run.id,
                 attempt=run.attempt,
@@ -169,10 +214,10 @@ class Dispatcher:
             if self._losses[run.id] >= _MAX_LOSSES:
                 lost.status = Outcome.FAILED
                 lost.error = f"Its worker was lost {_MAX_LOSSES} times; it may need more memory"
-            outcomes.append(lost)
-        return outcomes
+            results.append(lost)
+        return results
 
     def forget_receipts(self) -> None:
         """Call once the journal has all collected records on disk."""
-        receipts.remove(self._root, self._landed)
-        self._landed.clear()
+        receipts.remove(self._root, self._returned)
+        self._returned.clear()

@@ -1,7 +1,7 @@
 """A campaign as a state machine: ask it for runs, tell it results, and it decides."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,39 +10,56 @@ from workflows.estimation.estimate import Estimate
 from workflows.estimation.stopping import Verdict, verdict
 from workflows.sample import Sample
 from workflows.scheduling.decisions import Assess, Ending, Grow, Stop, Wait
-from workflows.scheduling.failure_limit import too_many
+from workflows.scheduling.failure_limit import (
+    in_unlikely_streak,
+    share_exceeded,
+    too_many,
+    unlikely_streak,
+)
 from workflows.scheduling.growth import increment
-from workflows.scheduling.run_times import RunTimes, Situation
+from workflows.scheduling.pacing import Pacing
+from workflows.scheduling.run_times import RunTimes
 from workflows.scheduling.runs import FAILED, IMPORTED, PENDING, RUNNING, Runs
+from workflows.scheduling.situation import Situation
 from workflows.settings import MAX_POINTS, Settings
 from workflows.space import Floats, Space
 
-_WORTH_RUNNING_AHEAD = 0.05  # seconds a run; below it an idle slot costs less than a needless run
-_SURVIVED = 2.0  # seconds after which the very first runs count as slow, and not as broken
 _FAR_OFF = 20  # times the target: a half-width that the next stages will hardly close
-_PLANNING_LEAD = 15.0  # seconds of queued work at which the next stage is planned
+_WORTH_MENTIONING = 2.0  # seconds a run, above which a pause says how much time a run needs
 
 
 class Campaign:
+    """It knows points and results. What depends on run times and slots is left to `Pacing`."""
+
     def __init__(self, space: Space, settings: Settings) -> None:
         self.space, self.settings = space, settings
         self.runs = Runs(space.d)
-        self.times = RunTimes()
-        self.core_seconds = 0.0
+        self.pacing = Pacing(settings)
         self.history: list[tuple[int, dict[str, Estimate]]] = []  # size and estimates, by stage
         self.verdict: Verdict | None = None
-        self._reached = 0  # stages ever assessed: a campaign does not stop short of these again
+        self._ever_assessed = 0  # stages; a campaign does not stop short of these again
         self._growing = self._assessing = False
+        self._had_failure_streak = False  # an unlikely one, in any stage
+
+    @property
+    def times(self) -> RunTimes:
+        return self.pacing.times
+
+    @property
+    def core_seconds(self) -> float:
+        return self.pacing.core_seconds
 
     # What the campaign is told
 
     def restart(self, settings: Settings, edited: bool = False) -> None:
         """Begin again with nothing under way, perhaps with other settings or an `edited` model."""
-        self.times.restart(edited)
+        self.pacing.restart(settings, edited)
         before, self.settings = self.settings.goal, settings
         self.runs.drop_unstarted()
         self.release(np.flatnonzero(self.runs.status == RUNNING).tolist())
         self._growing = self._assessing = False
+        failed = self.runs.status == FAILED
+        self._had_failure_streak = bool(unlikely_streak(failed, settings.max_failed))
         goal = settings.goal
         if (goal.confidence, goal.estimator) != (before.confidence, before.estimator):
             self.history.clear()  # every stage's interval depends on these
@@ -58,12 +75,12 @@ class Campaign:
         self._assessing = False
         if stage == len(self.history) and all(name in estimates for name in self.runs.names):
             self.history.append((self.runs.sizes[stage], estimates))
-            self._reached = max(self._reached, stage + 1)
+            self._ever_assessed = max(self._ever_assessed, stage + 1)
             self.verdict = verdict(self.history, self.settings.goal)
 
     def skip_estimates(self, stage: int) -> None:
         """A stage was assessed once, but its estimates cannot be used and must be made again."""
-        self._reached = max(self._reached, stage + 1)
+        self._ever_assessed = max(self._ever_assessed, stage + 1)
 
     def adopt(self, count: int, columns: Mapping[str, Floats]) -> None:
         self.runs.adopt(count, columns)
@@ -86,12 +103,11 @@ class Campaign:
             return
         runs.attempts[run] = attempt
         runs.seconds[run] += seconds
-        self.core_seconds += seconds * self.settings.cores
         if result is None:
-            self.times.tell_interrupted(seconds)
+            self.pacing.charge(seconds, succeeded=None)
             self.release([run])
         else:
-            self.times.tell(seconds, succeeded=not isinstance(result, str))
+            self.pacing.charge(seconds, succeeded=not isinstance(result, str))
             self.settle(run, result, self.settings.retries)
 
     def settle(self, run: int, result: Mapping[str, float] | str, retries: int = 0) -> None:
@@ -100,29 +116,28 @@ class Campaign:
         problem = result if isinstance(result, str) else runs.succeed(run, result)
         if problem is not None:
             runs.errors.setdefault(run, []).append(problem)
-            runs.status[run] = FAILED if len(runs.errors[run]) > retries else PENDING
+            runs.set_status([run], FAILED if len(runs.errors[run]) > retries else PENDING)
+            if runs.has_failed(run) and not self._had_failure_streak:
+                limit = self.settings.max_failed
+                self._had_failure_streak = in_unlikely_streak(run, runs.has_failed, limit)
         if names and names != runs.names:
             self._refresh(keep=0)
 
     def release(self, runs: Sequence[int]) -> None:
         """Take back runs that were asked for and have no result."""
-        for run in runs:
-            if self.runs.status[run] == RUNNING:
-                self.runs.status[run] = PENDING
+        status = self.runs.status
+        self.runs.set_status([run for run in runs if status.item(run) == RUNNING], PENDING)
 
     # What the campaign answers
 
     def ask(self, most: int, situation: Situation, seconds_left: float = math.inf) -> list[int]:
         """Up to `most` runs for one slot, which has `seconds_left` of its own."""
-        seconds = min(seconds_left, situation.seconds_left, self._unspent(situation))
-        count = int(min(most, self.times.fit(seconds)))
-        asked = np.flatnonzero(self.runs.status[: self._open(situation)] == PENDING)[:count]
-        self.runs.status[asked] = RUNNING
-        return asked.tolist()
+        count = int(min(most, self.pacing.runs_for_a_slot(situation, seconds_left)))
+        return self.runs.take_pending(count, below=self._start_limit(situation))
 
     def ready(self, situation: Situation) -> int:
         """How many runs wait for a slot."""
-        return self.runs.count(PENDING, self._open(situation))
+        return self.runs.count(PENDING, self._start_limit(situation))
 
     def needs_slots(self, situation: Situation) -> bool:
         """Whether a run is sure to follow, which makes a cluster worth starting."""
@@ -131,7 +146,7 @@ class Campaign:
     def demand(self, situation: Situation) -> int:
         """The most slots that can have work, now or in a later stage."""
         unplanned = max(0, self.max_size - len(self.runs))
-        return len(situation.running) + self.runs.count(PENDING, self.max_size) + unplanned
+        return situation.under_way.batches + self.runs.count(PENDING, self.max_size) + unplanned
 
     def sample(self, stage: int) -> Sample:
         runs, n = self.runs, self.runs.sizes[stage]
@@ -141,16 +156,19 @@ class Campaign:
 
     def decide(self, situation: Situation) -> Grow | Assess | Wait | Stop:
         """What to do next. A `Grow` or an `Assess` is given once and then awaited."""
-        if stop := self.outcome() or self._out_of_time(situation):
+        if stop := self.outcome():
             return stop
+        awaited = situation.under_way.batches or self._assessing
+        if budget := self.pacing.spent_budget(situation, idle=not (awaited or self.can_assess)):
+            return self._stop_for(budget)
         if assessment := self.assessment():
             return assessment
-        if not self._growing and (m := self._growth(situation)):
+        if not self._growing and (m := self._next_stage_size(situation)):
             self._growing = True
             return Grow(m)
-        if situation.running or self._assessing or self._growing or self.ready(situation):
+        if awaited or self._growing or self.ready(situation):
             return Wait()
-        return self._spent("runs")
+        return self._stop_for("runs")
 
     def assessment(self) -> Assess | None:
         if self._assessing or not self.can_assess:
@@ -166,16 +184,19 @@ class Campaign:
                 f"The imported runs have no column for the output '{self.runs.missing[0]}'. "
                 "Name their columns after the outputs and run again.",
             )
-        if self.verdict and self.verdict.converged and len(self.history) >= self._reached:
+        if self.verdict and self.verdict.converged and len(self.history) >= self._ever_assessed:
             return Stop(
                 Ending.CONVERGED, f"The tolerance is met with {self.history[-1][0]:,} runs."
             )
-        if self.runs.errors:
-            failed = self.runs.status[: self._current_size] == FAILED
-            if reason := too_many(failed, self.settings.max_failed):
-                return Stop(Ending.FAILED, reason)
+        size, limit = self._awaited_size, self.settings.max_failed
+        # Only these two cheap tests are made on every call; `too_many` reads all runs.
+        suspect = share_exceeded(self.runs.count(FAILED, size), size, limit)
+        if (suspect or self._had_failure_streak) and (
+            reason := too_many(self.runs.status[:size] == FAILED, limit)
+        ):
+            return Stop(Ending.FAILED, reason)
         if self.history and self.history[-1][0] == len(self.runs) >= self.max_size:
-            return self._spent("runs")
+            return self._stop_for("runs")
         return None
 
     @property
@@ -191,35 +212,25 @@ class Campaign:
     @property
     def max_size(self) -> int:
         """The largest design that the budget of runs allows; imported runs are free."""
-        free = self.runs.count(IMPORTED, self.runs.own_points)
+        free = self.runs.count(IMPORTED)
         return int(min(self.settings.budget.runs + free, MAX_POINTS))
 
     @property
-    def _current_size(self) -> int:
-        """The size after the stage that the next decision rests on."""
+    def _awaited_size(self) -> int:
+        """The size after the stage that the next verdict rests on."""
         sizes = self.runs.sizes
-        return sizes[min(max(len(self.history), self._reached - 1), len(sizes) - 1)] if sizes else 0
+        stage = max(len(self.history), self._ever_assessed - 1)
+        return sizes[min(stage, len(sizes) - 1)] if sizes else 0
 
-    def _horizon(self, situation: Situation) -> float:
-        """Runs from this id on must wait for the estimates."""
-        size, wanted = self._current_size, self.settings.goal.has_tolerance
-        if self.times.learnt:
-            slow = self.times.mean >= _WORTH_RUNNING_AHEAD
-        else:
-            slow = not self.runs.errors and any(s > _SURVIVED for _, s in situation.running)
-        if situation.parallel and slow:
-            # Bounded, so that one hung run cannot let the others spend the whole budget.
-            return size + max(size, 8 * situation.slots) if wanted else math.inf
-        if situation.parallel and self.times.learnt and not wanted:
-            # Quick runs stay one stage ahead, or the estimates would fall behind.
-            return size + increment(self.settings.design, size)
-        return size
+    def _run_ahead_limit(self, situation: Situation) -> float:
+        return self.pacing.run_ahead_limit(situation, self._awaited_size, bool(self.runs.errors))
 
-    def _open(self, situation: Situation) -> int:
+    def _start_limit(self, situation: Situation) -> int:
         """Runs below this id may start. A lowered budget may leave a planned stage unaffordable."""
-        most = self.max_size
-        whole = max((size for size in self.runs.sizes if size <= most), default=most)
-        return int(min(self._horizon(situation), whole))
+        sizes, most = self.runs.sizes, self.max_size
+        affordable_stages = bisect_right(sizes, most)
+        affordable = sizes[affordable_stages - 1] if affordable_stages else most
+        return int(min(self._run_ahead_limit(situation), affordable))
 
     @property
     def _may_converge_first(self) -> bool:
@@ -231,56 +242,25 @@ class Campaign:
         half_width = self.history[-1][1][self.verdict.worst].half_width
         return math.isinf(half_width) or half_width <= _FAR_OFF * (self.verdict.target or 0)
 
-    def _unspent(self, situation: Situation) -> float:
-        """The seconds of simulation that the core-hours can still pay for."""
-        core_seconds = 3600 * self.settings.budget.core_hours - self.core_seconds
-        return core_seconds / self.settings.cores - self.times.committed(situation)
-
-    def _growth(self, situation: Situation) -> int:
-        """The size of the next stage, or 0 if it is too early to plan it."""
-        n, queued, times = len(self.runs), self.runs.count(PENDING), self.times
-        m = max(0, min(increment(self.settings.design, n), self.max_size - n))
-        if len(self.history) < len(self.runs.sizes) and self._horizon(situation) <= n:
+    def _next_stage_size(self, situation: Situation) -> int:
+        """0 if it is too early to plan that stage."""
+        n = len(self.runs)
+        usual = increment(self.settings.design, n)
+        m = max(0, min(usual, self.max_size - n))
+        if len(self.history) < len(self.runs.sizes) and self._run_ahead_limit(situation) <= n:
             return 0
-        if m < increment(self.settings.design, n) and self._may_converge_first:
+        if m < usual and self._may_converge_first:
             return 0  # a continuation would inherit the cut, and its points depend on timing
-        nearly_dry = queued <= situation.slots
-        if not times.learnt:
-            return m if nearly_dry else 0
-        if not nearly_dry and queued * times.mean > _PLANNING_LEAD * situation.slots:
-            return 0
-        affordable = room = times.fit(self._unspent(situation))
-        # The end of an allocation alone only pauses, and so must not change the points.
-        if math.isfinite(self.settings.budget.walltime):
-            room = min(room, times.startable(situation))
-        # Part of a stage is of no use, so leave a margin and fill it with smaller stages.
-        fits = 0.85 * (room - queued)
-        if m <= fits:
-            return m
-        if not nearly_dry or not times.fit(situation.seconds_left):
-            return 0
-        idle = min(max(situation.free, not situation.running), affordable) - queued
-        return int(max(0, min(m, max(fits, idle))))
+        return self.pacing.stage_size(situation, m, queued=self.runs.count(PENDING))
 
-    def _out_of_time(self, situation: Situation) -> Stop | None:
-        """Whether a time budget is at its end, or has no room left for a run that is wanted."""
-        so_far = sum(seconds for _, seconds in situation.running) * self.settings.cores
-        if so_far and self.core_seconds + so_far >= 3600 * self.settings.budget.core_hours:
-            return self._spent("core_hours")
-        if situation.seconds_left <= 0:
-            return self._spent("walltime")
-        if situation.running or self._assessing or self.can_assess:
-            return None
-        if not self.times.fit(self._unspent(situation)):
-            return self._spent("core_hours")
-        return None if self.times.fit(situation.seconds_left) else self._spent("walltime")
-
-    def _spent(self, what: str) -> Stop:
-        budget, wanted = self.settings.budget, self.settings.goal.has_tolerance
+    def _stop_for(self, what: str) -> Stop:
+        """The end of a campaign whose budget of `runs`, `core_hours` or `walltime` is spent."""
+        budget, has_tolerance = self.settings.budget, self.settings.goal.has_tolerance
         if what == "walltime":
-            if wanted or math.isfinite(min(budget.runs, budget.core_hours)):
+            if has_tolerance or math.isfinite(min(budget.runs, budget.core_hours)):
                 need = f", with more than the {self.times.long:.0f} s that a run takes"
-                advice = f"Run the same command to go on{need if self.times.long > 2 else ''}."
+                slow = self.times.long > _WORTH_MENTIONING
+                advice = f"Run the same command to go on{need if slow else ''}."
                 return Stop(Ending.PAUSED, f"Too little wall time is left. {advice}")
             return Stop(Ending.FINISHED, "The wall time is spent.")
         if what == "core_hours":
@@ -289,7 +269,7 @@ class Campaign:
             spent = f"The budget of {budget.runs:,.0f} runs is spent"
         else:
             spent = f"The design has reached the limit of {MAX_POINTS:,} points"
-        if not wanted:
+        if not has_tolerance:
             return Stop(Ending.FINISHED, f"{spent}.")
         more = self.verdict.runs_needed if self.verdict else None
         advice = f" At this rate it needs about {more:,} more runs." if more else ""

@@ -1,27 +1,59 @@
 """When failed runs end a campaign."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-_CHANCE = 1e-4  # of blaming bad luck on the simulation
+_CHANCE = 1e-4  # of blaming bad luck on the simulation, for a streak that begins with run 0
+# A streak that begins with run i is allowed _CHANCE / (i + 1)^1.5, which sums to 2.6 × _CHANCE.
+_DECAY = 1.5
+_ROUNDING = 1e-9
 
 
 def too_many(failed: NDArray[np.bool_], limit: float) -> str | None:
     """Why the design should be given up, if so. `failed` marks its runs, pending ones too."""
-    ids = np.flatnonzero(failed)
-    if len(ids) == 0:
+    count = int(np.count_nonzero(failed))
+    if count == 0:
         return None
-    if len(ids) == len(failed):
-        return f"All {len(ids)} runs failed."
-    if 0 < limit < 1:
-        # Streaks go by id, not by time: failures tend to finish first.
-        starts = np.flatnonzero(np.diff(ids, prepend=-2) > 1)
-        lengths = np.diff(starts, append=len(ids))
-        unlikely = lengths * math.log(limit) <= np.log(_CHANCE / (ids[starts] + 1.0) ** 1.5) + 1e-9
-        if unlikely.any():
-            return f"{lengths[unlikely][0]} runs in a row failed."
-    if len(ids) > limit * len(failed) + 1e-9:
-        return f"{len(ids)} of {len(failed)} runs failed, more than max_failed ({limit:g}) allows."
+    if count == len(failed):
+        return f"All {count} runs failed."
+    if length := unlikely_streak(failed, limit):
+        return f"{length} runs in a row failed."
+    if share_exceeded(count, len(failed), limit):
+        return f"{count} of {len(failed)} runs failed, more than max_failed ({limit:g}) allows."
     return None
+
+
+def share_exceeded(failed: int, size: int, limit: float) -> bool:
+    return failed > limit * size + _ROUNDING or 0 < failed == size
+
+
+def unlikely_streak(failed: NDArray[np.bool_], limit: float) -> int:
+    """The length of the first streak that a failure rate of `limit` cannot explain, or 0."""
+    # Streaks go by id, not by time: failures tend to finish first.
+    ids = np.flatnonzero(failed)
+    starts = np.flatnonzero(np.diff(ids, prepend=-2) > 1)
+    lengths = np.diff(starts, append=len(ids))
+    unlikely = lengths[_is_unlikely(ids[starts], lengths, limit)]
+    return int(unlikely[0]) if len(unlikely) else 0
+
+
+def in_unlikely_streak(run: int, has_failed: Callable[[int], bool], limit: float) -> bool:
+    """The same test for one failed run, which looks at its neighbours only."""
+    if not 0 < limit < 1:
+        return False
+    first = last = run
+    while has_failed(first - 1):
+        first -= 1
+    while has_failed(last + 1):
+        last += 1
+    return bool(_is_unlikely(first, last - first + 1, limit))
+
+
+def _is_unlikely(first: Any, length: Any, limit: float) -> Any:
+    """Whether limit^length, the chance of such a streak, is too small. For numbers or arrays."""
+    log_limit = math.log(limit) if 0 < limit < 1 else 0.0
+    return length * log_limit <= np.log(_CHANCE / (first + 1.0) ** _DECAY) + _ROUNDING

@@ -1,23 +1,12 @@
 """The table of a campaign's runs: their points and what became of them."""
 
-from collections.abc import Mapping, Sequence
-from enum import IntEnum
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from workflows.scheduling.statuses import Status, Statuses
 from workflows.space import Floats
-
-
-class Status(IntEnum):
-    """What has become of a run. The values are what `Runs.status` holds."""
-
-    PENDING = 0
-    RUNNING = 1
-    DONE = 2
-    FAILED = 3
-    IMPORTED = 4
-
 
 PENDING, RUNNING, DONE, FAILED, IMPORTED = Status
 
@@ -30,21 +19,37 @@ class Runs:
         self.names: tuple[str, ...] = ()  # of the outputs
         self.points = np.empty((0, d))
         self.values = np.empty((0, 0))
-        self.status = np.empty(0, np.int8)
+        self._statuses = Statuses()
         self.attempts = np.empty(0, np.int32)
         self.seconds = np.empty(0)  # of all a run's attempts
         self.errors: dict[int, list[str]] = {}  # of failed attempts, until the run is done
         self.own_points = 0  # this many first points were imported, with outputs or without
         self.missing: list[str] = []  # outputs that the imported runs lack
-        self._earlier: Mapping[str, Floats] = {}
-        self._simulated = False
+        self._earlier: Mapping[str, Floats] = {}  # the imported columns
+        self._simulated = False  # whether the simulation itself has named the outputs
 
     def __len__(self) -> int:
         return len(self.points)
 
+    @property
+    def status(self) -> NDArray[np.int8]:
+        """By id. It cannot be written to: use `set_status`."""
+        return self._statuses.array
+
+    def set_status(self, runs: Iterable[int], status: Status) -> None:
+        self._statuses.set(runs, status)
+
+    def take_pending(self, most: int, below: int) -> list[int]:
+        """Mark up to `most` pending runs as running, lowest id first, among the ids `below`."""
+        return self._statuses.take(most, below)
+
+    def has_failed(self, run: int) -> bool:
+        """False also for an id that no run has."""
+        return 0 <= run < len(self) and self.status.item(run) == FAILED
+
     def count(self, status: int, size: int | None = None) -> int:
         """How many runs, or how many of the first `size`, have `status`."""
-        return int(np.count_nonzero(self.status[:size] == status))
+        return self._statuses.count(status, size)
 
     def successful(self, size: int | None = None) -> NDArray[np.intp]:
         """The ids of the runs that have outputs."""
@@ -74,7 +79,7 @@ class Runs:
 
     def _resize(self, n: int) -> None:
         m = max(0, n - len(self))
-        self.status = np.pad(self.status[:n], (0, m))
+        self._statuses.resize(n)
         self.attempts = np.pad(self.attempts[:n], (0, m))
         self.seconds = np.pad(self.seconds[:n], (0, m))
         self.values = np.concatenate([self.values[:n], np.full((m, len(self.names)), np.nan)])
@@ -88,14 +93,14 @@ class Runs:
             odd = ", ".join(sorted(set(outputs) ^ set(self.names))[:5])
             return f"Its outputs differ from those of earlier runs in: {odd}"
         self.values[run] = [outputs[name] for name in self.names]
-        self.status[run] = DONE
+        self.set_status([run], DONE)
         self.errors.pop(run, None)
         return None
 
     def reopen(self, runs: Sequence[int]) -> None:
         """Make runs pending again. What they cost stays charged."""
+        self.set_status(runs, PENDING)
         for run in runs:
-            self.status[run] = PENDING
             self.values[run] = np.nan
             self.errors.pop(run, None)
         self._simulated = self.count(DONE) > 0
@@ -115,8 +120,9 @@ class Runs:
         found = [self._earlier.get(name, columns.get(name.casefold())) for name in names]
         self.missing = [name for name, column in zip(names, found, strict=True) if column is None]
         status = self.status[: self.own_points]
-        status[status == IMPORTED] = PENDING
+        self.set_status(np.flatnonzero(status == IMPORTED).tolist(), PENDING)
         if not self.missing:
             table = np.column_stack([column for column in found if column is not None])
             rows = np.flatnonzero(np.isfinite(table).all(axis=1) & (status != DONE))
-            self.values[rows], self.status[rows] = table[rows], IMPORTED
+            self.values[rows] = table[rows]
+            self.set_status(rows.tolist(), IMPORTED)

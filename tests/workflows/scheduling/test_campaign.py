@@ -1,66 +1,15 @@
 """Whole campaigns on the state machine alone, with a simulated clock."""
 
-import heapq
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
 
-from workflows.estimation.stopping import assess
-from workflows.scheduling.campaign import Campaign
-from workflows.scheduling.decisions import Assess, Grow, Stop, Wait
-from workflows.scheduling.failure_limit import too_many
-from workflows.scheduling.growth import grow
-from workflows.scheduling.run_times import Situation
+from tests.workflows.scheduling.playing import make, play, rough, uneven
+from workflows.scheduling.failure_limit import in_unlikely_streak, too_many, unlikely_streak
 from workflows.scheduling.runs import DONE, FAILED, PENDING
-from workflows.settings import Budget, Design, Goal, Settings, Tolerance
-from workflows.space import Parameter, Space
-
-SPACE = Space((Parameter("a", stats.uniform()), Parameter("b", stats.uniform())))
-UNREACHABLE = Goal(Tolerance(rtol=1e-5), estimator="mean")
-
-
-def rough(point):
-    return 1 + point[0] + int(997 * point[0] + 577 * point[1]) % 7 / 7
-
-
-def make(initial=12, goal=None, budget=None, design=None, **more):
-    design = Design(initial=initial, **design or {})
-    goal = goal or Goal(estimator="mean")
-    return Campaign(SPACE, Settings(5, design, goal, Budget(**budget or {}), **more))
-
-
-def play(campaign, model=rough, slots=1, seconds=lambda run: 1.0, walltime=math.inf):
-    """Drive the campaign to its stop. Gives the stop, the clock, and when each run started."""
-    now, flights, starts = 0.0, [], []
-
-    def situation():
-        running = [(1, now - started) for _, started, _ in flights]
-        return Situation(slots, running, walltime - now, parallel=slots > 1)
-
-    while True:
-        settings, runs = campaign.settings, campaign.runs
-        match campaign.decide(situation()):
-            case Stop() as stop:
-                return stop, now, starts
-            case Grow(m):
-                campaign.add_stage(grow(settings.design, runs.points, m, 5, len(runs.sizes)))
-            case Assess(stage):
-                campaign.add_estimates(stage, assess(campaign.sample(stage), settings.goal))
-            case Wait() if len(flights) < slots and (asked := campaign.ask(1, situation())):
-                heapq.heappush(flights, (now + seconds(asked[0]), now, asked[0]))
-                starts.append(now)
-            case Wait():
-                now, started, run = heapq.heappop(flights)
-                y = model(runs.points[run])
-                result = "NaN" if math.isnan(y) else {"y": y}
-                campaign.tell(run, runs.attempts[run] + 1, now - started, result)
-
-
-def uneven(run):
-    return np.random.default_rng(run).uniform(0.2, 2)
+from workflows.settings import Budget, Goal, Tolerance
 
 
 @pytest.mark.parametrize(
@@ -77,12 +26,28 @@ def test_the_last_stage_is_cut_to_the_budget(design, sizes):
     assert campaign.runs.sizes == sizes
 
 
-def test_eq_16_equals_the_mean_over_all_runs():
+def test_the_mean_follows_the_recursion_of_eq_16():
     campaign = make(goal=Goal(), budget={"runs": 70})
     play(campaign)
     assert len(campaign.history) > 5
+    integral, n1 = 0.0, 0
     for size, estimates in campaign.history:
-        assert estimates["y"].mean == pytest.approx(campaign.runs.values[:size].mean(), rel=1e-13)
+        new = [rough(point) for point in campaign.runs.points[n1:size]]
+        integral = (n1 * integral + sum(new)) / (n1 + len(new))
+        n1 = size
+        assert estimates["y"].mean == pytest.approx(integral, rel=1e-13)
+
+
+@pytest.mark.parametrize("thinking", [0.3, 5.0])
+def test_results_that_arrive_during_planning_or_estimating_change_nothing(thinking):
+    goal = Goal(Tolerance(rtol=0.03), estimator="mean")
+    prompt, slow = make(goal=goal), make(goal=goal)
+    arrivals = []
+    stop = play(slow, slots=8, seconds=uneven, thinking=thinking, meanwhile=arrivals)[0]
+    assert {"Grow", "Assess"} <= set(arrivals)
+    assert stop == play(prompt)[0]
+    assert slow.history == prompt.history
+    assert slow.runs.attempts.max() == 1
 
 
 @pytest.mark.parametrize(
@@ -132,54 +97,6 @@ def test_a_looser_tolerance_keeps_every_stage_in_the_estimate():
     assert campaign.history[-1][0] == size
 
 
-def test_no_slot_idles_between_stages():
-    campaign = make(goal=UNREACHABLE, budget={"runs": 100})
-    stop, _, starts = play(campaign, slots=8, seconds=uneven)
-    busy = sum(min(uneven(run), starts[-1] - start) for run, start in enumerate(starts))
-    assert stop.status == "budget_exhausted"
-    assert "more runs" in stop.reason
-    assert busy / (8 * starts[-1]) > 0.95
-
-
-def test_a_hung_run_does_not_let_the_others_run_away():
-    campaign = make(goal=Goal(Tolerance(rtol=10), estimator="mean"), initial=40)
-    play(campaign, slots=2, seconds=lambda run: 1e6 if run == 3 else 1)
-    assert campaign.runs.count(DONE) <= 80
-
-
-@pytest.mark.parametrize("seconds", [lambda run: 1.0, uneven])
-def test_wall_time_is_spent_on_whole_stages(seconds):
-    campaign = make(budget={"walltime": 60})
-    stop, now, _ = play(campaign, slots=4, seconds=seconds, walltime=60)
-    assert stop.status == "finished"
-    assert now <= 60
-    assert campaign.runs.seconds[: campaign.history[-1][0]].sum() > 0.93 * 4 * 60
-
-
-def test_no_run_starts_that_cannot_finish():
-    campaign = make(goal=UNREACHABLE, budget={"walltime": 34})
-    stop, _, starts = play(campaign, seconds=lambda run: 10, walltime=34)
-    assert (stop.status, starts) == ("paused", [0, 10, 20])
-    campaign.restart(campaign.settings)
-    assert play(campaign, walltime=4)[2] == []
-
-
-def test_the_end_of_an_allocation_does_not_change_the_points():
-    paused, whole = (make(goal=UNREACHABLE, budget={"runs": 60}) for _ in range(2))
-    while play(paused, slots=2, walltime=7)[0].status == "paused":
-        paused.restart(paused.settings)
-    play(whole)
-    assert paused.history == whole.history
-
-
-def test_core_hours_charge_failures_and_cores():
-    campaign = make(goal=UNREACHABLE, budget={"core_hours": 0.1}, cores=4, retries=1, max_failed=1)
-    stop, _, _ = play(campaign, lambda p: math.nan if p[0] > 0.8 else rough(p), slots=3)
-    assert stop.status == "budget_exhausted"
-    assert 0.95 * 360 < campaign.core_seconds == 4 * campaign.runs.attempts.sum() <= 360
-    assert set(campaign.runs.attempts[campaign.runs.status == FAILED]) == {2}
-
-
 def test_a_model_that_always_fails_stops_within_a_few_runs():
     campaign = make(initial=1000, budget={"runs": 1000})
     assert play(campaign, lambda point: math.nan)[0].status == "failed"
@@ -223,9 +140,12 @@ def test_a_budget_that_was_nearly_spent_leaves_no_trace_in_a_continuation():
     assert histories[0] == histories[1]
 
 
-def test_slots_beyond_the_first_stage_do_not_wait_for_its_first_run():
-    campaign = make(budget={"runs": 500})
-    campaign.add_stage(grow(campaign.settings.design, np.empty((0, 2)), 12, 5, 0))
-    campaign.ask(12, Situation())
-    assert campaign.decide(Situation(50, [(1, 0.1)] * 12, parallel=True)) == Wait()
-    assert campaign.decide(Situation(50, [(1, 10.0)] * 12, parallel=True)) == Grow(3)
+def test_a_streak_is_judged_alike_from_one_run_and_from_all():
+    rng, verdicts = np.random.default_rng(2), set()
+    for _ in range(300):
+        failed = rng.random(40) < 0.5
+        ids = set(np.flatnonzero(failed).tolist())
+        found = any(in_unlikely_streak(run, ids.__contains__, 0.1) for run in ids)
+        assert found == bool(unlikely_streak(failed, 0.1))
+        verdicts.add(found)
+    assert verdicts == {True, False}

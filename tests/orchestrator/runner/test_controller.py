@@ -1,0 +1,61 @@
+"""The loop when planning or estimating is slow or raises, with real workers."""
+
+import pytest
+
+from orchestrator.runner import controller, planning
+from tests.support import wait_for
+
+LOCAL = {"kind": "local", "workers": 2}
+
+
+def hook(monkeypatch, module, name, before):
+    """Call `before` with the number of the call, ahead of each call of the function."""
+    real, calls = getattr(module, name), []
+
+    def hooked(*arguments):
+        calls.append(arguments)
+        before(len(calls))
+        return real(*arguments)
+
+    monkeypatch.setattr(module, name, hooked)
+
+
+def test_results_are_recorded_while_planning_and_estimating_are_under_way(project, monkeypatch):
+    def done(count):
+        wait_for(lambda: len(project.attempts("done")) >= count)
+
+    project.pace(0.1)
+    project.set(cluster=LOCAL, budget={"runs": 24})
+    with monkeypatch.context() as patch:
+        hook(patch, planning, "grow", lambda call: call == 2 and done(12))
+        hook(patch, controller, "assess", lambda call: call == 1 and done(24))
+        held_up = project.run()
+    calm = project.set(cluster={"kind": "serial"}).run(out=project.folder / "calm")
+    assert held_up["status"] == "finished"
+    assert (held_up["outputs"], held_up["stages"]) == (calm["outputs"], calm["stages"])
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "doing", "error"),
+    [
+        (planning, "grow", "Planning", MemoryError("no room")),
+        (controller, "assess", "Estimating", OSError(28, "no room")),
+    ],
+)
+def test_an_error_in_the_background_loses_no_run(project, monkeypatch, module, name, doing, error):
+    def fail(call):
+        if call >= 2:
+            raise error
+
+    project.pace(0.3)
+    project.set(cluster=LOCAL, budget={"runs": 30})
+    with monkeypatch.context() as patch:
+        hook(patch, module, name, fail)
+        summary = project.run()
+    assert summary["status"] == "failed"
+    assert f"{doing} failed ({type(error).__name__}" in summary["reason"]
+    assert 0 < len(project.calls()) == len(project.rows()) == summary["runs"]["done"]
+    assert project.summary()["status"] == "failed"
+    assert (project.out / "report.html").exists()
+    assert project.run()["status"] == "finished"
+    assert sorted(project.calls()) == list(range(30))

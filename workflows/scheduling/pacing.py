@@ -1,0 +1,105 @@
+"""How far runs may start ahead of the estimates, and how many fit the budgets of time.
+
+Points do not depend on results, so free slots can start on later stages while an earlier one is
+still being finished or estimated. Those runs are wasted if the campaign converges first.
+"""
+
+import math
+
+from workflows.scheduling.growth import increment
+from workflows.scheduling.run_times import RunTimes
+from workflows.scheduling.situation import Situation
+from workflows.settings import Settings
+
+_WORTH_RUNNING_AHEAD = 0.05  # seconds a run; below it an idle slot costs less than a needless run
+_PROBABLY_WORKING = 2.0  # seconds after which the very first runs count as slow, and not as broken
+_RUNS_AHEAD_A_SLOT = 8  # keeps slots busy behind a run that takes several times the mean
+_PLANNING_LEAD = 15.0  # seconds of queued work at which the next stage is planned
+# Part of a stage is of no use. So a stage takes at most this share of the runs that seem to fit,
+# and smaller stages fill the rest.
+_SAFE_SHARE = 0.85
+
+
+class Pacing:
+    """All rules that depend on run times and slots. They never see a result."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.times = RunTimes()
+        self.core_seconds = 0.0  # of all attempts that have ended
+
+    def restart(self, settings: Settings, edited: bool) -> None:
+        self.settings = settings
+        self.times.restart(edited)
+
+    def charge(self, seconds: float, succeeded: bool | None) -> None:
+        """Count an attempt that has ended. `succeeded` is None if it was interrupted."""
+        self.core_seconds += seconds * self.settings.cores
+        if succeeded is None:
+            self.times.tell_interrupted(seconds)
+        else:
+            self.times.tell(seconds, succeeded)
+
+    def run_ahead_limit(self, situation: Situation, size: int, any_error: bool) -> float:
+        """Runs from this id on must wait for the estimate from the first `size` runs."""
+        has_tolerance = self.settings.goal.has_tolerance
+        if self.times.learnt:
+            slow = self.times.mean >= _WORTH_RUNNING_AHEAD
+        else:
+            slow = not any_error and situation.under_way.oldest > _PROBABLY_WORKING
+        if situation.parallel and slow:
+            # Bounded, so that one hung run cannot let the others spend the whole budget.
+            ahead = max(size, _RUNS_AHEAD_A_SLOT * situation.slots)
+            return size + ahead if has_tolerance else math.inf
+        if situation.parallel and self.times.learnt and not has_tolerance:
+            # Quick runs stay one stage ahead, or the estimates would fall behind.
+            return size + increment(self.settings.design, size)
+        return size
+
+    def runs_for_a_slot(self, situation: Situation, seconds_left: float) -> float:
+        """How many runs a slot can still make, if it has `seconds_left` of its own."""
+        seconds = min(seconds_left, situation.seconds_left, self._affordable_seconds(situation))
+        return self.times.runs_within(seconds)
+
+    def stage_size(self, situation: Situation, wanted: int, queued: int) -> int:
+        """How many of the `wanted` points to plan now, behind `queued` runs. 0 is none yet."""
+        times, slots = self.times, situation.slots
+        queue_is_short = queued <= slots
+        if not times.learnt:
+            return wanted if queue_is_short else 0
+        if not queue_is_short and queued * times.mean > _PLANNING_LEAD * slots:
+            return 0
+        affordable = possible = times.runs_within(self._affordable_seconds(situation))
+        # The end of an allocation alone only pauses, and so must not change the points.
+        if math.isfinite(self.settings.budget.walltime):
+            possible = min(possible, times.startable(situation))
+        safe = _SAFE_SHARE * (possible - queued)
+        if wanted <= safe:
+            return wanted
+        if not queue_is_short or not times.runs_within(situation.seconds_left):
+            return 0
+        # Near the end, a slot that would otherwise idle gets one more run.
+        free = situation.free if situation.under_way.batches else max(1, situation.free)
+        for_free_slots = min(free, affordable) - queued
+        return int(max(0, min(wanted, max(safe, for_free_slots))))
+
+    def spent_budget(self, situation: Situation, idle: bool) -> str | None:
+        """The budget of time that ends the campaign now, if any: `core_hours` or `walltime`.
+
+        An `idle` campaign, with nothing to wait for, also ends when no further run would fit.
+        """
+        under_way = situation.under_way.seconds * self.settings.cores
+        if under_way and self.core_seconds + under_way >= 3600 * self.settings.budget.core_hours:
+            return "core_hours"
+        if situation.seconds_left <= 0:
+            return "walltime"
+        if idle and not self.times.runs_within(self._affordable_seconds(situation)):
+            return "core_hours"
+        if idle and not self.times.runs_within(situation.seconds_left):
+            return "walltime"
+        return None
+
+    def _affordable_seconds(self, situation: Situation) -> float:
+        """The seconds of simulation that the core-hours can pay for, beyond the runs under way."""
+        core_seconds = 3600 * self.settings.budget.core_hours - self.core_seconds
+        return core_seconds / self.settings.cores - self.times.expected_seconds(situation.under_way)
