@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from orchestrator.api import Result, run
+    from orchestrator.api import Result, load, run
     from orchestrator.errors import InputError
 
-__version__ = "0.1.0"
-__all__ = ["InputError", "Result", "__version__", "design", "run"]
+__version__ = "0.2.0"
+__all__ = ["InputError", "Result", "__version__", "design", "load", "run"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,9 +1,10 @@
-"""`orchestrator.run`. Heavy imports wait for the call."""
+"""`orchestrator.run` and `orchestrator.load`. Heavy imports wait for the call."""
 
 import os
 import signal
 import time
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from orchestrator import internal_packages
@@ -47,3 +48,16 @@ def run(
     if result is None or signals.caught == signal.SIGINT:
         raise KeyboardInterrupt
     return result
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Read the campaign in `folder`, live or ended.
+
+    This takes no lock, makes no run, imports no model and writes nothing.
+    """
+    internal_packages.load()
+    from orchestrator.results.files import run_columns
+    from orchestrator.results.inspection import inspect
+
+    root, state, summary = inspect(Path(folder))
+    return Result(summary, run_columns(state), root)

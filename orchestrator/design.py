@@ -1,6 +1,6 @@
 """Designs in the unit cube: (n, d) arrays in [0, 1). Each `rng` is a seed or a NumPy Generator."""
 
-# ruff: noqa: E402  (the floors are loaded before anything is imported from them)
+# ruff: noqa: E402  (`kernels` is loaded before anything is imported from it)
 import warnings
 from collections.abc import Mapping
 from typing import Self

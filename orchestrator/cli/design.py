@@ -38,7 +38,7 @@ def design() -> None:
 
 @contextmanager
 def _working(out: Path | None = None) -> Iterator[None]:
-    """Load the floors, protect `out`, and report what a kernel refuses as bad input."""
+    """Load the kernels, protect `out`, and report what a kernel refuses as bad input."""
     if out and os.path.lexists(out):
         raise InputError(f"{out} exists already. Remove it, or name another file.")
     internal_packages.load()

@@ -7,6 +7,7 @@ from orchestrator.results.summary import summarise
 from orchestrator.store.folder import default_folder, read_state
 from orchestrator.store.lock import owner
 from orchestrator.store.state import State
+from orchestrator.store.upgrade import REMADE, remake_estimates
 from workflows.scheduling.decisions import Ending, Stop
 
 
@@ -21,4 +22,19 @@ def inspect(folder: Path) -> tuple[Path, State, dict[str, Any]]:
         stop = Stop(Ending.RUNNING, f"Process {holder['pid']} on {holder['host']} is at work.")
     else:
         stop = Stop(Ending.PAUSED, "Its controller was killed. Run the same command to go on.")
+    if state.outdated:
+        remake_estimates(state)
+        state.lasting_warnings.append(REMADE)
+        stop = _judged_again(state, stop)
     return root, state, summarise(state, stop)
+
+
+def _judged_again(state: State, stop: Stop) -> Stop:
+    """An old verdict on the tolerance falls with the estimates that it rested on."""
+    if stop.status not in (Ending.CONVERGED, Ending.BUDGET_EXHAUSTED):
+        return stop
+    if outcome := state.campaign.outcome():
+        return outcome
+    if stop.status is Ending.BUDGET_EXHAUSTED:  # of core-hours, which are still spent
+        return stop
+    return Stop(Ending.PAUSED, "The new estimates miss the tolerance. Run the campaign to go on.")

@@ -18,9 +18,10 @@ from orchestrator.runner.earlier_runs import EarlierRuns, first_stage
 from orchestrator.simulation import receipts
 from orchestrator.simulation.messages import AttemptResult, Failure, Program
 from orchestrator.simulation.outputs import read_outputs
-from orchestrator.store.folder import Store
+from orchestrator.store.folder import RESULTS, Store
 from orchestrator.store.records import Record, Reread, Retry, Start, Stopped
 from orchestrator.store.state import State
+from orchestrator.store.upgrade import REMADE, missing_inputs
 from workflows.scheduling.decisions import Ending, Stop
 from workflows.scheduling.runs import DONE, FAILED
 
@@ -41,7 +42,7 @@ def begin(
         _refuse_other_points(state, start, config, store.root)
         store.record(_receipts(state, store.root))
         changes = _changes(state, start, config, store.root, retry_failed, keep_results)
-        store.record([*changes, start], sync=True)
+        store.record([*missing_inputs(state, store.root / RESULTS), *changes, start], sync=True)
     receipts.remove(store.root, receipts.keys(store.root))
     (store.root / receipts.FOLDER).mkdir(exist_ok=True)
     imported = store.state.imported
@@ -65,7 +66,7 @@ def _start_record(config: Config, earlier: EarlierRuns | None, state: State | No
         campaign=campaign,
         text=config.document.text,
         simulation=fingerprint(config.simulation),
-        warnings=list(config.warnings),
+        warnings=[*config.warnings, *([REMADE] if state and state.outdated else [])],
         import_digest=earlier.digest if earlier else None,
         versions=versions,
         defaults=config.defaults,

@@ -11,6 +11,7 @@ from orchestrator.store.journal import NAME, Journal
 from orchestrator.store.lock import Lock
 from orchestrator.store.records import Record, Start, encode
 from orchestrator.store.state import State, read_records, replay
+from orchestrator.store.upgrade import missing_inputs
 from workflows.scheduling.campaign import Campaign
 
 RESULTS, SUMMARY, REPORT = "results.csv", "summary.json", "report.html"
@@ -30,6 +31,8 @@ def read_state(folder: Path) -> State:
         raise InputError(
             f"{folder}: holds no campaign. Name the folder that 'orchestrate run' made."
         )
+    for inputs in missing_inputs(state, folder / RESULTS):
+        state.apply(inputs)
     return state
 
 

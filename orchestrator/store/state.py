@@ -98,6 +98,7 @@ class State:
             self.stored_inputs.pop(stage, None)
             self._stage_inputs.pop(stage, None)
         del self.grades[kept:]
+        self.outdated &= set(range(kept))
 
     def _add_stage(self, stage: records.Stage) -> None:
         self.campaign.add_stage(stage.points.reshape(-1, self.space.d))
