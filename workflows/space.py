@@ -1,83 +1,31 @@
-"""The parameters of a campaign: from the unit cube to physical values and back."""
+"""The parameters of a campaign together: from the unit cube to physical values and back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special, stats
+from scipy import special
+from scipy.stats import qmc
 
-Floats = NDArray[np.float64]
-_EDGE = 2.0**-53  # an inverse CDF is infinite at 0 and 1
+from workflows.parameter import EDGE, Floats, Parameter
 
+__all__ = ["Columns", "Floats", "Formula", "Parameter", "Space"]
 
-@dataclass(frozen=True)
-class Parameter:
-    """One axis: a frozen `scipy.stats` law, cut to [low, high]. With `choices` it picks one."""
-
-    name: str
-    law: Any
-    low: float = -np.inf
-    high: float = np.inf
-    choices: tuple[Any, ...] = ()
-
-    @property
-    def discrete(self) -> bool:
-        return isinstance(self.law.dist, stats.rv_discrete)
-
-    @cached_property
-    def support(self) -> tuple[float, float]:
-        low, high = self.law.support()
-        return float(max(low, self.low)), float(min(high, self.high))
-
-    @cached_property
-    def _upper_tail(self) -> bool:
-        """A cut far in the upper tail is resolved by the survival function only."""
-        return bool(np.isfinite(self.low) and self.law.cdf(self.low) > 0.5)
-
-    def _probability(self, x: Any) -> Any:
-        return self.law.sf(x) if self._upper_tail else self.law.cdf(x)
-
-    @cached_property
-    def ends(self) -> tuple[float, float]:
-        """The law's probability at the two cuts."""
-        below = np.ceil(self.low) - 1 if self.discrete else self.low
-        return float(self._probability(below)), float(self._probability(self.high))
-
-    def quantile(self, u: Floats) -> Floats:
-        """The inverse CDF. For choices it gives the position in `choices`."""
-        first, last = self.ends
-        p = first + np.clip(u, _EDGE, 1 - _EDGE) * (last - first)
-        return np.clip(self.law.isf(p) if self._upper_tail else self.law.ppf(p), *self.support)
-
-    def cdf(self, x: Floats) -> Floats:
-        first, last = self.ends
-        return np.clip((self._probability(x) - first) / (last - first), 0, 1)
-
-    def values(self, numbers: Floats) -> NDArray[Any]:
-        """Quantiles as the simulation gets them: floats, integers or choices."""
-        if self.choices:
-            kinds = {type(choice) for choice in self.choices}
-            return np.array(self.choices, object if len(kinds) > 1 else None)[numbers.astype(int)]
-        whole = self.discrete and np.array_equal(numbers, np.rint(numbers))
-        return numbers.astype(np.int64) if whole else numbers
-
-    def numbers(self, values: Sequence[Any] | NDArray[Any]) -> Floats:
-        """The inverse of `values`."""
-        if self.choices:
-            return np.array([self.choices.index(value) for value in values], float)
-        return np.asarray(values, float)
+Columns = dict[str, NDArray[Any]]  # values by parameter, one for each point
+Formula = Callable[[Mapping[str, Any]], NDArray[Any]]  # of columns and constants, by name
+_SURVEYED = 2**20  # coordinates of the points that survey a space
 
 
 @dataclass(frozen=True)
 class Space:
-    """The parameters that vary, in axis order, with their rank correlations, and the constants."""
-
-    parameters: tuple[Parameter, ...]
+    parameters: tuple[Parameter, ...]  # those that vary, in axis order
     constants: Mapping[str, Any] = field(default_factory=dict)
-    correlations: tuple[tuple[str, str, float], ...] = ()
+    correlations: tuple[tuple[str, str, float], ...] = ()  # Spearman's
+    formulas: Mapping[str, Formula] = field(default_factory=dict)  # each may use earlier ones
+    constraints: tuple[Formula, ...] = ()
 
     @property
     def d(self) -> int:
@@ -87,17 +35,28 @@ class Space:
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.parameters]
 
-    @cached_property
-    def copula(self) -> tuple[list[int], Floats]:
-        """The correlated axes, and the Cholesky factor that mixes their normal scores."""
+    @property
+    def constrained(self) -> bool:
+        return bool(self.constraints)
+
+    def rank_correlations(self) -> tuple[list[int], Floats]:
+        """The correlated axes, and the matrix of their rank correlations."""
         tied = {name for a, b, rho in self.correlations if rho for name in (a, b)}
         names = [name for name in self.names if name in tied]
         matrix = np.eye(len(names))
         for a, b, rho in self.correlations:
-            if rho:  # Spearman's rho to Pearson's r of the normal scores
+            if rho:
                 i, j = names.index(a), names.index(b)
-                matrix[i, j] = matrix[j, i] = 2 * np.sin(np.pi * rho / 6)
-        return [self.names.index(name) for name in names], np.linalg.cholesky(matrix).astype(float)
+                matrix[i, j] = matrix[j, i] = rho
+        return [self.names.index(name) for name in names], matrix
+
+    @cached_property
+    def copula(self) -> tuple[list[int], Floats]:
+        """The correlated axes, and the Cholesky factor that mixes their normal scores."""
+        axes, rho = self.rank_correlations()
+        pearson = 2 * np.sin(np.pi * rho / 6)  # of normal scores whose rank correlation is rho
+        np.fill_diagonal(pearson, 1)
+        return axes, np.linalg.cholesky(pearson).astype(float)
 
     def correlate(self, points: Floats) -> Floats:
         """Each parameter's CDF value at `points`."""
@@ -105,7 +64,7 @@ class Space:
 
     def _mix(self, points: Floats, factor: Floats) -> Floats:
         axes = self.copula[0]
-        scores = special.ndtri(np.clip(points[:, axes], _EDGE, 1 - _EDGE))
+        scores = special.ndtri(np.clip(points[:, axes], EDGE, 1 - EDGE))
         mixed = points.copy()
         # Not BLAS, whose rounding can depend on how many points come at once.
         mixed[:, axes] = special.ndtr(np.einsum("nj,ij->ni", scores, factor))
@@ -116,12 +75,47 @@ class Space:
         u = self.correlate(points)
         return np.column_stack([p.quantile(u[:, j]) for j, p in enumerate(self.parameters)])
 
-    def columns(self, numbers: Floats) -> dict[str, NDArray[Any]]:
+    def columns(self, numbers: Floats) -> Columns:
         """A column of values for each parameter that varies."""
         return {p.name: p.values(numbers[:, j]) for j, p in enumerate(self.parameters)}
 
-    def to_physical(self, points: Floats) -> dict[str, NDArray[Any]]:
+    def to_physical(self, points: Floats) -> Columns:
         return self.columns(self.to_numbers(points))
+
+    def to_unit(self, columns: Mapping[str, Any], rng: np.random.Generator) -> Floats:
+        """Points that give these values."""
+        u = np.column_stack([p.probabilities(columns[p.name], rng) for p in self.parameters])
+        return np.clip(self._mix(u, np.linalg.inv(self.copula[1]).astype(float)), 0, 1 - EDGE)
+
+    def with_formulas(self, columns: Columns) -> Columns:
+        """The columns of the parameters that vary, followed by those computed from them."""
+        shape, columns = len(columns[self.parameters[0].name]), dict(columns)
+        for name, formula in self.formulas.items():
+            columns[name] = np.broadcast_to(formula({**self.constants, **columns}), shape)
+        return columns
+
+    def allows(self, columns: Columns) -> NDArray[np.bool_]:
+        """Which rows meet all constraints. `columns` includes those of the formulas."""
+        allowed = np.ones(len(columns[self.parameters[0].name]), bool)
+        for constraint in self.constraints:
+            allowed &= constraint({**self.constants, **columns}).astype(bool)
+        return allowed
+
+    def feasible(self, points: Floats) -> NDArray[np.bool_]:
+        """Which points meet all constraints."""
+        if not self.constraints:
+            return np.ones(len(points), bool)
+        return self.allows(self.with_formulas(self.to_physical(points)))
+
+    def survey(self, most: int) -> Floats:
+        """Evenly spread points, always the same, to learn of the space before any run."""
+        count = max(2, min(most, _SURVEYED // self.d))
+        return qmc.Sobol(self.d, rng=0).random_base2(count.bit_length() - 1)
+
+    @cached_property
+    def feasible_share(self) -> float:
+        """The probability that a point meets all constraints."""
+        return float(self.feasible(self.survey(2**16)).mean()) if self.constraints else 1.0
 
     def example(self) -> dict[str, Any]:
         """The values at a typical point, but not the centre, where symmetric models divide by 0."""
@@ -130,22 +124,3 @@ class Space:
             **{name: x.item(0) for name, x in self.to_physical(point).items()},
             **self.constants,
         }
-
-    def to_unit(self, columns: Mapping[str, Any], rng: np.random.Generator) -> Floats:
-        """Points that give these values. Equal discrete values spread over their CDF step."""
-        u = []
-        for parameter in self.parameters:
-            x = parameter.numbers(columns[parameter.name])
-            top = parameter.cdf(x)
-            step = top - parameter.cdf(x - 1) if parameter.discrete else 0.0
-            u.append(top - step * _spread(x, rng))
-        points = self._mix(np.column_stack(u), np.linalg.inv(self.copula[1]).astype(float))
-        return np.clip(points, 0, 1 - _EDGE)
-
-
-def _spread(x: Floats, rng: np.random.Generator) -> Floats:
-    """Uniform numbers, stratified within each group of equal values."""
-    _, group, counts = np.unique(x, return_inverse=True, return_counts=True)
-    order = np.lexsort((rng.random(len(x)), group))
-    rank = np.argsort(order) - (np.cumsum(counts) - counts)[group]
-    return (rank + rng.random(len(x))) / counts[group]

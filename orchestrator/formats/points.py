@@ -11,7 +11,8 @@ from orchestrator.errors import InputError, suggest
 from orchestrator.formats.layout import name_key
 from orchestrator.formats.numerals import parse
 from orchestrator.formats.table import Table
-from workflows.space import Parameter, Space
+from workflows.parameter import Parameter, Tabulated
+from workflows.space import Space
 
 
 def read_points(table: Table, space: Space) -> dict[str, NDArray[Any]]:
@@ -54,9 +55,15 @@ def _in_support(table: Table, parameter: Parameter) -> NDArray[np.float64]:
     advice = "Mend or remove the row."
     x = _within(table, parameter.name, *parameter.support, advice)
     if parameter.discrete:
-        for i in np.flatnonzero(np.isneginf(parameter.law.logpmf(x)))[:1]:
+        for i in np.flatnonzero(_impossible(parameter, x))[:1]:
             raise table.error(i, parameter.name, f"it cannot take the value {x[i]:.15g}. {advice}")
     return x
+
+
+def _impossible(parameter: Parameter, x: NDArray[np.float64]) -> NDArray[np.bool_]:
+    if isinstance(parameter.law, Tabulated):
+        return ~np.isin(x, parameter.law.values)
+    return np.isneginf(parameter.law.logpmf(x))
 
 
 def _positions(table: Table, parameter: Parameter) -> NDArray[np.float64]:

@@ -1,0 +1,265 @@
+"""Formulas in a campaign file: arithmetic, comparisons and the usual functions.
+
+Python's parser reads the text, and this module walks the tree; nothing is passed to `eval`. All
+numbers are floats and there are no loops, so the time is bounded by the length of the text.
+Evaluators such as simpleeval cannot apply `and`, `if` or `a < b < c` to whole arrays.
+"""
+
+import ast
+import keyword
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+from orchestrator.errors import suggest
+
+MAX_CHARACTERS = 1000
+MAX_DEPTH = 100
+CONSTANTS = {"pi": math.pi, "e": math.e}
+# Each operator and function by the name of the NumPy function that computes it.
+_OPERATORS = {
+    ast.Add: "add",
+    ast.Sub: "subtract",
+    ast.Mult: "multiply",
+    ast.Div: "divide",
+    ast.FloorDiv: "floor_divide",
+    ast.Mod: "mod",
+    ast.Pow: "power",
+    ast.USub: "negative",
+    ast.UAdd: "positive",
+    ast.Not: "logical_not",
+    ast.And: "logical_and",
+    ast.Or: "logical_or",
+    ast.Lt: "less",
+    ast.LtE: "less_equal",
+    ast.Gt: "greater",
+    ast.GtE: "greater_equal",
+    ast.Eq: "equal",
+    ast.NotEq: "not_equal",
+}
+_ROUNDING = {"floor": "floor", "ceil": "ceil", "round": "rint", "int": "trunc", "sign": "sign"}
+_ANGLES = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_SAME_NAME = ("abs", "sqrt", "cbrt", "exp", "expm1", "log", "log1p", "log2", "log10")
+_OF_ONE = {
+    **{name: name for name in (*_SAME_NAME, *_ANGLES, "degrees", "radians")},
+    **{f"{prefix}{name}": f"arc{name}" for name in _ANGLES for prefix in ("a", "arc")},
+    **_ROUNDING,
+    "ln": "log",
+}
+_OF_TWO = {"atan2": "arctan2", "arctan2": "arctan2", "hypot": "hypot", "pow": "power"}
+_OF_SEVERAL = {"min": "minimum", "max": "maximum"}
+_OF_AN_ARRAY = ("min", "max", "sum", "mean")  # of an output's elements
+_FUNCTIONS = [*_OF_ONE, *_OF_TWO, *_OF_AN_ARRAY]
+_SYNTAX = ("and", "or", "not", "if", "else", "True", "False")
+_KEYWORD_MARK = "_keyword_"  # lets a parameter be named lambda
+
+
+class ExpressionError(ValueError):
+    """The message says what is wrong with a formula."""
+
+
+@dataclass(frozen=True)
+class Expression:
+    text: str
+
+    @cached_property
+    def tree(self) -> ast.expr:
+        if len(self.text) > MAX_CHARACTERS:
+            raise ExpressionError(f"longer than the limit of {MAX_CHARACTERS:,} characters.")
+        text = " ".join(self.text.translate(str.maketrans("−×", "-*")).split())
+        text = re.sub(r"""'[^']*'|"[^"]*"|\w+|#""", _shielded, text)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                tree = ast.parse(text, mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            equal = " Write == to compare." if re.search(r"(?<![<>=!])=(?!=)", text) else ""
+            raise ExpressionError(f"'{self.text:.80}' is not a formula.{equal}") from None
+        _check(tree, 0)
+        return tree
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Of the values that it reads, as Python normalises them."""
+        return list(dict.fromkeys(_names(self.tree)))
+
+    @property
+    def is_condition(self) -> bool:
+        return _is_condition(self.tree)
+
+    def reads(self, known: Collection[str]) -> list[str]:
+        """Those of the `known` names that it reads. Any other name but a constant is an error."""
+        spelled = {normal(name): name for name in known}
+        for name in self.names:
+            if name not in spelled and name not in CONSTANTS:
+                raise ExpressionError(f"'{name}' is unknown. {suggest(name, known)}")
+        return [spelled[name] for name in self.names if name in spelled]
+
+    def is_whole(self, whole: Collection[str]) -> bool:
+        """Whether its value is an integer wherever those named in `whole` are."""
+        return _is_whole(self.tree, set(map(normal, whole)))
+
+    def __call__(self, values: Mapping[str, Any], *, arrays: bool = False) -> Any:
+        """Its value, element by element. With `arrays`, a value is an array to index or reduce."""
+        import numpy as np
+
+        known = {**CONSTANTS, **{normal(name): values[name] for name in self.reads(values)}}
+        try:
+            with np.errstate(all="ignore"):
+                return _numeric(_evaluate(self.tree, known, arrays))
+        except ExpressionError:
+            raise
+        except IndexError as error:
+            raise ExpressionError(f"no such element ({error}).") from None
+        except ValueError:
+            raise ExpressionError("it combines arrays of different lengths.") from None
+
+
+def normal(name: str) -> str:
+    """A name as Python's parser spells it: the micro sign becomes the letter mu."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def _shielded(found: re.Match[str]) -> str:
+    if (word := found[0]) == "#":
+        raise ExpressionError("a formula cannot hold '#'. Remove it.")
+    if word in ("true", "false"):
+        return word.title()
+    return _KEYWORD_MARK + word if keyword.iskeyword(word) and word not in _SYNTAX else word
+
+
+def _name(node: ast.AST) -> str | None:
+    """Of `drag`, or of `forces.drag`."""
+    if isinstance(node, ast.Name):
+        return node.id.removeprefix(_KEYWORD_MARK)
+    if isinstance(node, ast.Attribute) and (parent := _name(node.value)):
+        return f"{parent}.{node.attr.removeprefix(_KEYWORD_MARK)}"
+    return None
+
+
+def _operands(node: ast.AST) -> list[ast.expr]:
+    if isinstance(node, ast.Call):
+        return node.args
+    children = [] if _name(node) else ast.iter_child_nodes(node)
+    return [child for child in children if isinstance(child, ast.expr)]
+
+
+def _names(node: ast.AST) -> Iterator[str]:
+    if name := _name(node):
+        yield name
+    for operand in _operands(node):
+        yield from _names(operand)
+
+
+def _check(node: ast.AST, depth: int) -> None:
+    """Refuse all syntax that `_evaluate` does not know."""
+    if depth > MAX_DEPTH:
+        raise ExpressionError(f"nested deeper than the limit of {MAX_DEPTH} levels.")
+    match node:
+        case ast.BinOp(op=ast.BitXor()):
+            raise ExpressionError("write a power as a**b, not a^b.")
+        case ast.Call(func=function, args=arguments, keywords=[]):
+            _check_call(_name(function) or ast.unparse(function), len(arguments))
+            known = True
+        case ast.BinOp(op=operator) | ast.UnaryOp(op=operator) | ast.BoolOp(op=operator):
+            known = type(operator) in _OPERATORS
+        case ast.Compare(ops=operators):
+            known = all(type(operator) in _OPERATORS for operator in operators)
+        case ast.Constant(value=value):
+            known = isinstance(value, str) or (isinstance(value, int | float) and value < 1e308)
+        case ast.Subscript(value=array, slice=index):
+            known = bool(_name(array) and re.fullmatch(r"-?\d{1,9}", ast.unparse(index)))
+        case _:
+            known = isinstance(node, ast.IfExp) or bool(_name(node))
+    if not known:
+        raise ExpressionError(
+            f"'{ast.unparse(node).replace(_KEYWORD_MARK, ''):.80}' is not allowed. A formula has "
+            "numbers with decimal points, names, + - * / // % **, comparisons, and, or, not, "
+            "if-else and functions such as sqrt."
+        )
+    for operand in _operands(node):
+        _check(operand, depth + 1)
+
+
+def _check_call(name: str, count: int) -> None:
+    if name not in _FUNCTIONS:
+        raise ExpressionError(f"there is no function '{name:.80}'. {suggest(name, _FUNCTIONS)}")
+    needed = 2 if name in _OF_TWO else 1
+    if count != needed and not (name in _OF_SEVERAL and count > 1):
+        raise ExpressionError(f"{name} takes {('one value', 'two values')[needed - 1]}.")
+
+
+def _is_condition(node: ast.AST) -> bool:
+    match node:
+        case ast.Compare() | ast.BoolOp() | ast.UnaryOp(op=ast.Not()) | ast.Constant(value=bool()):
+            return True
+        case ast.IfExp(body=yes, orelse=no):
+            return _is_condition(yes) and _is_condition(no)
+    return False
+
+
+def _is_whole(node: ast.AST, whole: set[str]) -> bool:
+    match node:
+        case _ if _is_condition(node):
+            return True
+        case ast.Constant(value=value):
+            return isinstance(value, int)
+        case ast.Call(func=function) if _name(function) not in ("abs", *_OF_SEVERAL):
+            return _name(function) in _ROUNDING
+        case ast.BinOp(op=ast.Div()):
+            return False
+        case ast.BinOp(op=ast.Pow(), right=power) if not isinstance(power, ast.Constant):
+            return False  # the power may be negative
+        case ast.IfExp(body=yes, orelse=no):
+            return _is_whole(yes, whole) and _is_whole(no, whole)
+    name = _name(node)
+    return name in whole if name else all(_is_whole(part, whole) for part in _operands(node))
+
+
+def _numeric(value: Any) -> Any:
+    import numpy as np
+
+    array = np.asarray(value)
+    if array.dtype.kind == "U" or (array.dtype == object and str in map(type, array.flat)):
+        raise ExpressionError("text can only be compared, with == or !=.")
+    return array.astype(float)
+
+
+def _evaluate(node: ast.AST, values: Mapping[str, Any], arrays: bool) -> Any:
+    import numpy as np
+
+    def apply(operator: ast.AST, *operands: Any) -> Any:
+        function = getattr(np, _OPERATORS[type(operator)])
+        if isinstance(operator, ast.Eq | ast.NotEq):
+            plain = [np.asarray(operand) for operand in operands]
+            if any(array.dtype.kind in "UO" for array in plain):
+                return function(*(array.astype(object) for array in plain))
+        return function(*map(_numeric, operands))
+
+    if name := _name(node):
+        return values[name]
+    parts = [_evaluate(operand, values, arrays) for operand in _operands(node)]
+    match node:
+        case ast.Constant(value=value):
+            return value if isinstance(value, str) else float(value)  # type: ignore[arg-type]
+        case ast.UnaryOp(op=operator):
+            return apply(operator, *parts)
+        case ast.BinOp(op=operator) | ast.BoolOp(op=operator):
+            return reduce(lambda a, b: apply(operator, a, b), parts)
+        case ast.Compare(ops=operators):
+            return reduce(np.logical_and, map(apply, operators, parts, parts[1:]))
+        case ast.IfExp():
+            return np.where(*map(_numeric, parts))
+        case ast.Call(func=ast.Name(id=called)) if called in _OF_SEVERAL and len(parts) > 1:
+            return reduce(getattr(np, _OF_SEVERAL[called]), map(_numeric, parts))
+        case ast.Call(func=ast.Name(id=called)) if called not in _OF_AN_ARRAY:
+            return getattr(np, (_OF_ONE | _OF_TWO)[called])(*map(_numeric, parts))
+    if not arrays:
+        raise ExpressionError(f"'{ast.unparse(node)}' needs an array, and no parameter is one.")
+    if isinstance(node, ast.Call):
+        return getattr(np, str(_name(node.func)))(_numeric(parts[0]))
+    return _numeric(parts[0])[int(parts[1])]
