@@ -49,6 +49,7 @@ class Controller:
         self._last_estimates()
         if stop.status is Ending.FAILED:
             return stop
+        self._partial_estimate()
         if reason := self.dispatcher.background_error:
             stop = Stop(Ending.FAILED, reason)
         return campaign.outcome() or stop
@@ -114,6 +115,22 @@ class Controller:
         self.dispatcher.abandon()
         self._record_events()
         self.dispatcher.pool.close()
+
+    def _partial_estimate(self) -> None:
+        """Without a whole stage, estimate from a part of the first.
+
+        It is all that the user gets for the runs, so it may overrun the wall time, though never
+        the allocation.
+        """
+        campaign = self.store.campaign
+        if self.signals.caught or campaign.outcome():
+            return
+        if assessment := campaign.partial_assessment():
+            self._assess(assessment.stage)
+        while not campaign.history and self.dispatcher.background_tasks:
+            if self.signals.caught or self.deadline.allocation_is_ending:
+                return
+            self._record_events()
 
     def _last_estimates(self) -> None:
         """Estimate from the stages that are whole by now, as far as there is time."""

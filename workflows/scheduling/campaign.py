@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class Campaign:
         self.pacing = Pacing(settings)
         self.history: list[tuple[int, dict[str, Estimate]]] = []  # size and estimates, by stage
         self.verdict: Verdict | None = None
+        self.partial = False  # whether `history` rests on a part of the first stage
         self._ever_assessed = 0  # stages; a campaign does not stop short of these again
         self._growing = self._assessing = False
         self._had_failure_streak = False  # an unlikely one, in any stage
@@ -61,7 +63,9 @@ class Campaign:
         failed = self.runs.status == FAILED
         self._had_failure_streak = bool(unlikely_streak(failed, settings.max_failed))
         goal = settings.goal
-        if (goal.confidence, goal.estimator) != (before.confidence, before.estimator):
+        if self.partial:
+            self.history.clear()
+        elif (goal.confidence, goal.estimator) != (before.confidence, before.estimator):
             self.history.clear()  # every stage's interval depends on these
         elif goal != before and self.history:
             self.history.pop()
@@ -74,9 +78,10 @@ class Campaign:
     def add_estimates(self, stage: int, estimates: dict[str, Estimate]) -> None:
         self._assessing = False
         if stage == len(self.history) and all(name in estimates for name in self.runs.names):
-            self.history.append((self.runs.sizes[stage], estimates))
+            self.history.append((self._sample_size(stage), estimates))
+            self.partial = stage == 0 and not self.runs.all_ended(self.runs.sizes[0])
             self._ever_assessed = max(self._ever_assessed, stage + 1)
-            self.verdict = verdict(self.history, self.settings.goal)
+            self._refresh(keep=len(self.history))
 
     def skip_estimates(self, stage: int) -> None:
         """A stage was assessed once, but its estimates cannot be used and must be made again."""
@@ -92,7 +97,10 @@ class Campaign:
 
     def _refresh(self, keep: int) -> None:
         del self.history[keep:]
+        self.partial = self.partial and bool(self.history)
         self.verdict = verdict(self.history, self.settings.goal) if self.history else None
+        if self.verdict and self.partial:  # the first stage is the least that may be trusted
+            self.verdict = replace(self.verdict, converged=False)
 
     def tell(
         self, run: int, attempt: int, seconds: float, result: Mapping[str, float] | str | None
@@ -120,7 +128,7 @@ class Campaign:
             if runs.has_failed(run) and not self._had_failure_streak:
                 limit = self.settings.max_failed
                 self._had_failure_streak = in_unlikely_streak(run, runs.has_failed, limit)
-        if names and names != runs.names:
+        if self.partial or (names and names != runs.names):
             self._refresh(keep=0)
 
     def release(self, runs: Sequence[int]) -> None:
@@ -149,10 +157,14 @@ class Campaign:
         return situation.under_way.batches + self.runs.count(PENDING, self.max_size) + unplanned
 
     def sample(self, stage: int) -> Sample:
-        runs, n = self.runs, self.runs.sizes[stage]
-        points, values, sizes = runs.points[:n], runs.values[:n], tuple(runs.sizes[: stage + 1])
+        runs, n = self.runs, self._sample_size(stage)
+        points, values, sizes = runs.points[:n], runs.values[:n], (*runs.sizes[:stage], n)
         design = self.settings.design
         return Sample(self.space, design, points, values, runs.names, sizes, runs.own_points)
+
+    def _sample_size(self, stage: int) -> int:
+        size = self.runs.sizes[stage]
+        return size if stage or self.runs.all_ended(size) else self.runs.usable_part(size)
 
     def decide(self, situation: Situation) -> Grow | Assess | Wait | Stop:
         """What to do next. A `Grow` or an `Assess` is given once and then awaited."""
@@ -176,6 +188,17 @@ class Campaign:
         self._assessing = True
         return Assess(len(self.history))
 
+    def partial_assessment(self) -> Assess | None:
+        """For a campaign that stops within its first stage. It holds until the runs go on."""
+        runs = self.runs
+        if self.history or self._assessing or not runs.sizes or runs.all_ended(runs.sizes[0]):
+            return None
+        size = runs.usable_part(runs.sizes[0])
+        if size < runs.own_points or len(runs.successful(size)) < 2:
+            return None
+        self._assessing = True
+        return Assess(0)
+
     def outcome(self) -> Stop | None:
         """The end that the results alone call for, whatever time is left."""
         if self.runs.missing:
@@ -195,7 +218,8 @@ class Campaign:
             reason := too_many(self.runs.status[:size] == FAILED, limit)
         ):
             return Stop(Ending.FAILED, reason)
-        if self.history and self.history[-1][0] == len(self.runs) >= self.max_size:
+        assessed = self.history[-1][0] if self.history and not self.partial else None
+        if assessed == len(self.runs) >= self.max_size:
             return self._stop_for("runs")
         return None
 
@@ -206,8 +230,7 @@ class Campaign:
         if len(self.history) == len(runs.sizes):
             return False
         size = runs.sizes[len(self.history)]
-        unfinished = runs.count(PENDING, size) + runs.count(RUNNING, size)
-        return not unfinished and runs.count(FAILED, size) < size
+        return runs.all_ended(size) and runs.count(FAILED, size) < size
 
     @property
     def max_size(self) -> int:
@@ -219,7 +242,7 @@ class Campaign:
     def _awaited_size(self) -> int:
         """The size after the stage that the next verdict rests on."""
         sizes = self.runs.sizes
-        stage = max(len(self.history), self._ever_assessed - 1)
+        stage = 0 if self.partial else max(len(self.history), self._ever_assessed - 1)
         return sizes[min(stage, len(sizes) - 1)] if sizes else 0
 
     def _run_ahead_limit(self, situation: Situation) -> float:

@@ -58,6 +58,21 @@ class Runs:
     def ended(self, size: int | None = None) -> NDArray[np.intp]:
         return np.flatnonzero(np.isin(self.status[:size], (DONE, FAILED, IMPORTED)))
 
+    def all_ended(self, size: int) -> bool:
+        """Whether none of the first `size` runs is pending or running."""
+        return not self.count(PENDING, size) and not self.count(RUNNING, size)
+
+    def usable_part(self, size: int) -> int:
+        """How many of the first `size` runs to estimate from, when some have not ended.
+
+        A stage's points come in random order, so those before the first unfinished run are a fair
+        sample. The later ones that have ended are not, as they are the quicker ones. They are used
+        only if they are the majority, and the unfinished runs among them count as missing.
+        """
+        unfinished = np.isin(self.status[:size], (PENDING, RUNNING))
+        fair, ended = int(unfinished.argmax()), np.flatnonzero(~unfinished)
+        return fair if fair >= max(2, len(ended) / 2) or not len(ended) else int(ended[-1]) + 1
+
     def first(self, stage: int) -> int:
         """The id of a stage's first run."""
         return self.sizes[stage - 1] if stage else 0

@@ -1,4 +1,6 @@
-"""The loop when planning or estimating is slow or raises, with real workers."""
+"""The loop when planning or estimating is slow or raises, or time is short, with real workers."""
+
+import json
 
 import pytest
 
@@ -59,3 +61,15 @@ def test_an_error_in_the_background_loses_no_run(project, monkeypatch, module, n
     assert (project.out / "report.html").exists()
     assert project.run()["status"] == "finished"
     assert sorted(project.calls()) == list(range(30))
+
+
+@pytest.mark.parametrize("budget", [{"walltime": "12s"}, {"core_hours": 5 / 3600}])
+def test_a_first_stage_that_cannot_fit_ends_in_an_interval(project, budget):
+    project.pace(0.5)
+    summary = project.set(design={"initial": 200}, budget=budget).run()
+    low, high = summary["outputs"]["y"]["interval"]
+    assert summary["status"] == "finished"
+    assert low < 1.5 + 3 / 7 < high
+    assert summary["stages"][0]["size"] == summary["runs"]["done"] < 200
+    shown = json.loads(project.cli("status", "campaign.out", "--json").stdout)
+    assert shown["outputs"] == summary["outputs"]

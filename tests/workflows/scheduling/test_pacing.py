@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.workflows.scheduling.playing import UNREACHABLE, make, play, rough, uneven
+from workflows.estimation.stopping import assess
 from workflows.scheduling.decisions import Grow, Wait
 from workflows.scheduling.growth import grow
 from workflows.scheduling.runs import DONE, FAILED
@@ -76,3 +77,33 @@ def test_the_workload_sums_up_the_batches_under_way():
     meter.remove("a")
     expected = Workload(batches=3, runs=7, seconds=14, overrun=2 + 3.5, oldest=8, slowest=5)
     assert meter.read(10.0, mean_seconds=1.5) == expected
+
+
+def estimate_from_a_part(campaign):
+    campaign.release(range(len(campaign.runs)))
+    stage = campaign.partial_assessment().stage
+    campaign.add_estimates(stage, assess(campaign.sample(stage), campaign.settings.goal))
+    return campaign.history[-1]
+
+
+def test_part_of_the_first_stage_gives_an_interval_but_no_verdict_and_leaves_no_trace():
+    loose = Goal(Tolerance(rtol=0.5), estimator="mean")
+    cut, whole = (make(64, loose, budget={"walltime": 40.5}) for _ in range(2))
+    assert play(cut, walltime=40.5)[0].status == "paused"
+    size, estimates = estimate_from_a_part(cut)
+    low, high = estimates["y"].interval
+    assert (size, cut.partial, cut.outcome()) == (40, True, None)
+    assert low < 1.5 + 3 / 7 < high
+    cut.restart(cut.settings)
+    assert play(cut)[0] == play(whole)[0]
+    assert (cut.history, cut.partial) == (whole.history, False)
+
+
+@pytest.mark.parametrize(("hung", "size", "missing"), [(30, 30, 0), (1, 39, 1)])
+def test_runs_behind_an_unfinished_one_count_only_if_they_are_most(hung, size, missing):
+    campaign = make(64, budget={"runs": 64})
+    campaign.add_stage(grow(campaign.settings.design, np.empty((0, 2)), 64, 5, 0))
+    for run in set(range(39)) - {hung}:
+        campaign.tell(run, 1, 1.0, {"y": rough(campaign.runs.points[run])})
+    assert estimate_from_a_part(campaign)[0] == size
+    assert np.isnan(campaign.sample(0).values).sum() == missing
