@@ -1,6 +1,7 @@
 """`orchestrator.run` and `orchestrator.load`. Heavy imports wait for the call."""
 
 import os
+import re
 import signal
 import time
 from collections.abc import Mapping
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator import internal_packages
+from orchestrator.errors import InputError
 from orchestrator.results.result import Result
 from orchestrator.runner.signals import Signals
 from orchestrator.simulation.messages import Interrupted
@@ -43,11 +45,27 @@ def run(
                 retry_failed=retry_failed,
                 keep_results=keep_results,
             )
+        except InputError as error:
+            raise InputError(_for_python(str(error))) from None
         except Interrupted:
             result = None
     if result is None or signals.caught == signal.SIGINT:
         raise KeyboardInterrupt
     return result
+
+
+def _for_python(message: str) -> str:
+    """With the arguments of `run` in place of the command's flags."""
+    arguments = {
+        "out": "out=",
+        "keep-results": "keep_results=True",
+        "retry-failed": "retry_failed=True",
+    }
+    return re.sub(
+        r"(?<=\s)--(out|keep-results|retry-failed)\b(?![-=])",
+        lambda flag: arguments[flag[1]],
+        message,
+    )
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

@@ -8,17 +8,40 @@ import importlib
 import importlib.util
 import pkgutil
 import sys
+from collections.abc import Iterable
 from functools import cache
 from importlib.machinery import PathFinder
 from pathlib import Path
 
+from orchestrator.errors import InputError
+
 NAMES = ("kernels", "workflows")
+_ROOT = Path(__file__).resolve().parent.parent
+
+
+def clash(search: Iterable[str]) -> str | None:
+    """Names a module of the user's, in these folders, that has the full name of one of ours."""
+    for folder in search:
+        for name in NAMES:
+            theirs = Path(folder, name)
+            if theirs.is_dir() and theirs.resolve() != _ROOT / name:
+                for module in pkgutil.iter_modules([str(_ROOT / name)]):
+                    if (theirs / f"{module.name}.py").exists() or (theirs / module.name).is_dir():
+                        return (
+                            f"{theirs} holds {name}.{module.name}, and so does lhs-orchestrator. "
+                            "One process cannot have both."
+                        )
+    return None
 
 
 @cache
 def load() -> None:
     """Import all modules of both packages from beside this one, whatever `sys.path` holds."""
-    root = str(Path(__file__).parent.parent)
+    imported = [getattr(sys.modules.get(name), "__path__", []) for name in NAMES]
+    folders = [str(Path(folder).parent) for path in imported for folder in path]
+    if found := clash([*folders, *sys.path]):
+        raise InputError(f"{found} Rename it, or use the command 'orchestrate'.")
+    root = str(_ROOT)
     before = {name: sys.modules.pop(name) for name in NAMES if name in sys.modules}
     try:
         for name in NAMES:

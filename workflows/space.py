@@ -15,8 +15,22 @@ from workflows.parameter import EDGE, Floats, Parameter
 __all__ = ["Columns", "Floats", "Formula", "Parameter", "Space"]
 
 Columns = dict[str, NDArray[Any]]  # values by parameter, one for each point
-Formula = Callable[[Mapping[str, Any]], NDArray[Any]]  # of columns and constants, by name
 _SURVEYED = 2**20  # coordinates of the points that survey a space
+
+
+@dataclass(frozen=True)
+class Formula:
+    evaluate: Callable[[Mapping[str, Any]], Floats]  # takes columns and constants by name
+    reads: tuple[str, ...] = ()  # the names that it takes
+    whole: bool = False  # whether the simulation gets it as an integer
+
+    def values(self, numbers: Floats) -> NDArray[Any]:
+        """As the simulation gets them."""
+        if not self.whole:
+            return numbers
+        if (np.abs(numbers) < 2.0**63).all():
+            return numbers.astype(np.int64)
+        return np.array([int(x) if np.isfinite(x) else x for x in numbers.tolist()], object)
 
 
 @dataclass(frozen=True)
@@ -91,14 +105,14 @@ class Space:
         """The columns of the parameters that vary, followed by those computed from them."""
         shape, columns = len(columns[self.parameters[0].name]), dict(columns)
         for name, formula in self.formulas.items():
-            columns[name] = np.broadcast_to(formula({**self.constants, **columns}), shape)
+            columns[name] = np.broadcast_to(formula.evaluate({**self.constants, **columns}), shape)
         return columns
 
     def allows(self, columns: Columns) -> NDArray[np.bool_]:
         """Which rows meet all constraints. `columns` includes those of the formulas."""
         allowed = np.ones(len(columns[self.parameters[0].name]), bool)
         for constraint in self.constraints:
-            allowed &= constraint({**self.constants, **columns}).astype(bool)
+            allowed &= constraint.evaluate({**self.constants, **columns}) != 0
         return allowed
 
     def feasible(self, points: Floats) -> NDArray[np.bool_]:
@@ -116,11 +130,3 @@ class Space:
     def feasible_share(self) -> float:
         """The probability that a point meets all constraints."""
         return float(self.feasible(self.survey(2**16)).mean()) if self.constraints else 1.0
-
-    def example(self) -> dict[str, Any]:
-        """The values at a typical point, but not the centre, where symmetric models divide by 0."""
-        point = np.random.default_rng(0).uniform(0.3, 0.7, (1, self.d))
-        return {
-            **{name: x.item(0) for name, x in self.to_physical(point).items()},
-            **self.constants,
-        }

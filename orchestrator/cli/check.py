@@ -1,4 +1,4 @@
-"""`orchestrate check`: one trial run, and what the budget would buy at its speed."""
+"""`orchestrate check`: the campaign's first run, what it was given, and what the budget buys."""
 
 import math
 import shutil
@@ -8,58 +8,146 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from orchestrator.config.campaign_file import Config, load, located, settings_of
-from orchestrator.config.goal import unknown_output
-from orchestrator.formats.formatting import duration, printable
+from orchestrator.cli.probing import probe
+from orchestrator.config.campaign_file import Config, load, located, settings_of, unknown_name
+from orchestrator.formats.formatting import counted, duration, near, percent_below
+from orchestrator.formats.terminal import say
+from orchestrator.formats.text import decode
 from orchestrator.pools.fleet import local_seats
 from orchestrator.pools.jobs import job_seats
+from orchestrator.runner import trial
 from orchestrator.runner.choose import proven_slots
-from orchestrator.runner.earlier_runs import read_earlier
-from orchestrator.simulation.messages import AttemptResult, Batch, Outcome, Run
+from orchestrator.runner.earlier_runs import EarlierRuns, first_stage, read_earlier
+from orchestrator.runner.resume import start_record
+from orchestrator.simulation.messages import LABEL, AttemptResult, Batch, Outcome, Program, Run
+from orchestrator.simulation.placeholders import fill
+from orchestrator.simulation.program import placeholder_values
+from orchestrator.store.folder import default_folder, stored_defaults
+from orchestrator.store.state import State
+from workflows.settings import MAX_POINTS
 
 _LISTED = 20
+_WORTH_KEEPING = 1.0  # seconds of a run that the campaign should not pay for again
+_QUICK = 2.0  # seconds of a run, below which more points are tried
 
 
 def check(file: Path) -> bool:
     """Print the findings, and say whether the run succeeded."""
-    config = load(file)
-    earlier = read_earlier(config)
-    values = config.space.example()
-    outcome, root = _try(config, Run(0, 1, 1, values))
+    begun = stored_defaults(default_folder(file))
+    config = load(file, begun)
+    earlier, paid_for = read_earlier(config), trial.find(config)
+    state = State(start_record(config, earlier, paid_for.campaign_seed if paid_for else None))
+    for stage in [first_stage(earlier, state)] if earlier else trial.opening_stage(state):
+        state.apply(stage)
+    run = trial.first_run(state)
     for warning in config.warnings:
-        print(f"warning: {printable(warning)}", file=sys.stderr)
-    lines = [f"{file} is valid: {config.space.d} parameters vary."]
-    if earlier:
-        lines.append(f"{config.file.design.import_} has {len(earlier.rows):,} earlier runs.")
-    lines += ["Trial run:", *(f"  {name} = {x}" for name, x in list(values.items())[:_LISTED])]
-    if outcome.status is Outcome.DONE:
-        shutil.rmtree(root, ignore_errors=True)
-        outputs = outcome.outputs or {}
-        with located(config.document):
-            if problem := unknown_output(config.file.stop, config.file.statistics, list(outputs)):
-                raise problem
-        if earlier:
-            earlier.require(list(outputs))
-        lines.append(f"Outputs, after {duration(outcome.seconds)}:")
-        lines += [f"  {name} = {x}" for name, x in list(outputs.items())[:_LISTED]]
-        lines += _purchases(config, max(outcome.seconds, 1e-3))
-    else:
-        lines.append(f"It failed: {(outcome.error or 'it was interrupted').rstrip()}")
-        lines.append(f"Its files are in {root / (outcome.folder or '')}")
-    print(printable("\n".join(lines)))
-    return outcome.status is Outcome.DONE
-
-
-def _try(config: Config, run: Run) -> tuple[AttemptResult, Path]:
+        say(f"warning: {warning}", sys.stderr)
+    if config.file.simulation.manual:
+        _print(*_overview(file, config, earlier), "Its runs are manual, so none was tried.")
+        return True
     root = Path(tempfile.mkdtemp(prefix="orchestrate-check-"))
+    failed_here = False
     try:
         with closing(proven_slots(config, root)) as slots:
-            outcomes = slots.run(Batch("check", [run]), lambda: False)
-    except BaseException:
-        shutil.rmtree(root, ignore_errors=True)
-        raise
-    lost = AttemptResult(id=0, attempt=1, status=Outcome.INTERRUPTED, seconds=0, ended=0)
-    return (outcomes or [lost])[0], root
+
+            def attempt(run: Run) -> AttemptResult:
+                lost = AttemptResult(run.id, run.attempt, Outcome.INTERRUPTED, 0, 0)
+                return (slots.run(Batch("check", [run]), lambda: False) or [lost])[0]
+
+            _print(*_overview(file, config, earlier), *_given(config, run))
+            if result := paid_for and trial.result_for(paid_for, config, state, run):
+                _print("An earlier check made this run.")
+            else:
+                result = attempt(run)
+                has_value = result.status is Outcome.DONE or result.unread
+                if has_value and result.seconds >= _WORTH_KEEPING and not begun:
+                    result = _kept(config, state, run, result, root)
+            if result.outputs is None:
+                failed_here = bool(result.folder) and (root / str(result.folder)).is_relative_to(
+                    root
+                )
+                _print(f"It failed: {(result.error or 'it was interrupted').rstrip()}")
+                _print(
+                    *([f"Its files are in {near(root / result.folder)}"] if result.folder else [])
+                )
+                return False
+            _show_outputs(config, earlier, result.outputs, result.seconds)
+            if result.seconds < _QUICK:
+                tried, warnings = probe(state, run, result.outputs, attempt)
+                _print(f"Also tried: {', '.join(tried)}.")
+                for warning in warnings:
+                    say(f"warning: {warning}", sys.stderr)
+    finally:
+        if not failed_here:
+            shutil.rmtree(root, ignore_errors=True)
+    _print(*_purchases(config, max(result.seconds, 1e-3)))
+    return True
+
+
+def _print(*lines: str) -> None:
+    for line in lines:
+        say(line, sys.stdout)
+
+
+def _kept(
+    config: Config, state: State, run: Run, result: AttemptResult, root: Path
+) -> AttemptResult:
+    if kept := trial.keep(config, state, run, result, root):
+        _print("This run is kept: the campaign will not make it again.")
+        return kept.with_files()
+    return result
+
+
+def _overview(file: Path, config: Config, earlier: EarlierRuns | None) -> Iterator[str]:
+    d = config.space.d
+    yield f"{file} is valid: {counted(d, 'parameter')} {'varies' if d == 1 else 'vary'}."
+    if config.space.constrained:
+        yield f"{percent_below(config.space.feasible_share)} of the points meet the constraints."
+    if earlier:
+        yield f"{config.file.design.import_} has {counted(len(earlier.rows), 'earlier run')}."
+
+
+def _given(config: Config, run: Run) -> Iterator[str]:
+    """The run's values, and the commands and the template lines that they go into."""
+    yield "Trial run:"
+    yield from (f"  {name} = {x}" for name, x in list(run.values.items())[:_LISTED])
+    if not isinstance(program := config.simulation.model, Program):
+        return
+    values = placeholder_values(run, []) | {"run.mpi": "{{run.mpi}}"}
+    for step in program.steps:
+        yield f"Command: {' '.join(fill(word, values, program.number_width) for word in step)}"
+    for name, template in program.templates.items():
+        # A mark after each placeholder finds the lines that have one.
+        marked = tuple(
+            p for piece in template.text for p in (piece, "" if isinstance(piece, str) else "\0")
+        )
+        text = decode(
+            fill(marked, values, program.number_width).encode(errors="surrogateescape"), "utf-8"
+        )
+        lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if "\0" in line]
+        yield f"{name}, as filled:"
+        yield from (f"  {n:>4}: " + line.replace("\0", "")[:500] for n, line in lines[:_LISTED])
+        if lines[_LISTED:]:
+            yield f"  and {counted(len(lines) - _LISTED, 'more line')}"
+
+
+def _show_outputs(
+    config: Config, earlier: EarlierRuns | None, outputs: dict[str, float], seconds: float
+) -> None:
+    rules = config.simulation.model.outputs
+    names = [name.partition(LABEL)[0] for name in outputs]
+    with located(config.document):
+        if problem := unknown_name(config.file, names, rules):
+            raise problem
+    if earlier:
+        earlier.require(names, rules)
+    _print(f"Outputs, after {duration(seconds)}:")
+    _print(
+        *(
+            f"  {name} = {x}"
+            for name, x in list(zip(names, outputs.values(), strict=True))[:_LISTED]
+        )
+    )
 
 
 def _purchases(config: Config, seconds: float) -> Iterator[str]:
@@ -74,7 +162,7 @@ def _purchases(config: Config, seconds: float) -> Iterator[str]:
     def cost(runs: float) -> str:
         hours = runs * seconds * cores / 3600
         wall = duration(math.ceil(runs / slots) * seconds)
-        return f"{runs:,.0f} runs in {wall} for {hours:.2g} core-hours"
+        return f"{counted(runs, 'run')} in {wall} for {hours:.2g} core-hours"
 
     yield f"At that speed, {slots} at a time:"
     yield f"  the first stage is {cost(min(settings.design.initial, budget.runs))}"
@@ -85,4 +173,5 @@ def _purchases(config: Config, seconds: float) -> Iterator[str]:
     }
     for name, runs in buys.items():
         if math.isfinite(runs):
-            yield f"  the budget of {name} buys {cost(math.floor(runs))}"
+            limit = ", the limit of a campaign" if runs > MAX_POINTS else ""
+            yield f"  the budget of {name} buys {cost(math.floor(min(runs, MAX_POINTS)))}{limit}"

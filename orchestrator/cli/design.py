@@ -12,6 +12,7 @@ import click
 
 from orchestrator import internal_packages
 from orchestrator.errors import InputError
+from orchestrator.formats.formatting import counted
 
 _CRITERIA = ["discrepancy", "maximin", "phi_p", "maxpro", "none"]
 _SCORE_WORK = 10**12  # n²·d, about five minutes
@@ -169,7 +170,9 @@ def expand(
         added = pool.select(chosen) if candidates else old.values_of(points)
         write_design(out, *([] if only_new else [old.columns]), added)
         reached = grade(np.vstack([old.points, points]))
-        click.echo(f"Added {m} points to {len(old.rows)}; the grade is {reached:.4f}.", err=True)
+        click.echo(
+            f"Added {counted(m, 'point')} to {len(old.rows)}; the grade is {reached:.4f}.", err=True
+        )
 
 
 @design.command()
@@ -196,7 +199,9 @@ def reuse(
         write_design(out, *([] if only_new else [old.select(kept)]), old.values_of(points))
         proof = "the most that fit" if exact else "by a heuristic; a few more might fit"
         click.echo(
-            f"Kept {len(kept)} of {len(old.rows)} rows ({proof}) and added {len(points)}.", err=True
+            f"Kept {len(kept)} of {counted(len(old.rows), 'row')} ({proof}) and added "
+            f"{len(points)}.",
+            err=True,
         )
         if left := np.delete(old.rows, kept).tolist():
             click.echo(f"Rows left out: {', '.join(map(str, left))}", err=True)

@@ -13,7 +13,8 @@ from orchestrator.config.campaign_file import load_space
 from orchestrator.errors import InputError
 from orchestrator.formats.points import read_points, read_unit_points
 from orchestrator.formats.table import read_table, write_table
-from orchestrator.results.files import replacing
+from orchestrator.formats.terminal import say
+from orchestrator.formats.text import replacing
 from workflows.settings import MAX_POINTS
 from workflows.space import Floats, Space
 
@@ -42,8 +43,19 @@ class DesignFile:
         return dict(zip(self.columns, points.T, strict=True))
 
 
+def _space_of(campaign: Path) -> Space:
+    space = load_space(campaign)
+    if space.formulas or space.constrained:
+        say(
+            "warning: a design has the parameters that vary only; formulas and constraints are "
+            "not applied.",
+            sys.stderr,
+        )
+    return space
+
+
 def empty_design(d: int | None, campaign: Path | None) -> DesignFile:
-    space = load_space(campaign) if campaign else None
+    space = _space_of(campaign) if campaign else None
     d = space.d if space else d
     if not d:
         raise InputError("Give --dimensions D for the unit cube, or --campaign FILE.")
@@ -57,14 +69,14 @@ def read_design(
 ) -> DesignFile:
     """Without a campaign, the coordinates are the columns `names`, or else all with numbers."""
     if campaign:
-        space = load_space(campaign)
-        table = read_table(path, space.names, MAX_POINTS)
+        space = _space_of(campaign)
+        table = read_table(path, space.names, MAX_POINTS, MAX_COORDINATES)
         columns = read_points(table, space)
         return DesignFile(space, columns, space.to_unit(columns, rng), table.rows)
-    table = read_table(path, names or (), MAX_POINTS)
+    table = read_table(path, names or (), MAX_POINTS, MAX_COORDINATES)
     # A first column without a name is the row index that pandas and R write.
-    for j, (name, cells) in enumerate(zip(table.names, table.columns, strict=True)):
-        if j and not name and any(cells):
+    for j, name in enumerate(table.names):
+        if j and not name and any(table.cells(j)):
             raise InputError(f"{path}: column {j + 1} has no name. Give it one in the header.")
     names = names or [name for name in table.names if name and not _is_notes(table.text(name))]
     if not names:
@@ -80,11 +92,13 @@ def _is_notes(cells: list[str]) -> bool:
 
 
 def check_size(n: int, d: int) -> None:
-    if n > MAX_POINTS or d > MAX_DIMENSIONS or n * d > MAX_COORDINATES:
-        raise InputError(
-            f"{n:,} points in {d:,} dimensions are past the limits: {MAX_POINTS:,} points, "
-            f"{MAX_DIMENSIONS:,} dimensions and {MAX_COORDINATES:,} coordinates in all."
-        )
+    for count, what, limit in (
+        (d, "dimensions", MAX_DIMENSIONS),
+        (n, "points", MAX_POINTS),
+        (n * d, f"coordinates ({n:,} points in {d:,} dimensions)", MAX_COORDINATES),
+    ):
+        if count > limit:
+            raise InputError(f"{count:,} {what} are past the limit of {limit:,}. Use fewer.")
 
 
 def write_design(out: Path | None, *parts: Columns) -> None:

@@ -5,78 +5,54 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
-from orchestrator.formats.formatting import plus_minus, printable
+from orchestrator.formats.formatting import counted, near, span
+from orchestrator.formats.terminal import say, table_lines
+from orchestrator.results.overview import estimates_table
 
 _ROWS = 12
+_CAUSES = 3
+_LOG_LINES = 30
 
 
 def show_summary(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
     """The result goes to standard output, warnings and errors to standard error."""
-    for warning in summary["warnings"][:_ROWS]:
-        print(f"warning: {printable(warning)}", file=sys.stderr)
     _show_failures(summary, folder)
+    for warning in summary["warnings"][:_ROWS]:
+        say(f"warning: {warning}", sys.stderr)
+    if more := len(summary["warnings"][_ROWS:]):
+        say(f"warning: summary.json has {counted(more, 'more warning')}.", sys.stderr)
     if as_json:
         print(json.dumps(summary, indent=1, allow_nan=False))
         return
-    print(printable(f"{summary['status']}: {summary['reason']}"))
+    lines = [
+        f"{summary['status']}: {summary['reason']}".replace(". The estimates ", ".\nThe estimates ")
+    ]
     if outputs := summary["outputs"]:
-        Console(width=None if sys.stdout.isatty() else 200).print(_table(summary))
+        lines += table_lines(estimates_table(summary, _ROWS), needed=3)
         if len(outputs) > _ROWS:
-            print(f"and {len(outputs) - _ROWS:,} more outputs in summary.json")
+            lines.append(f"and {counted(len(outputs) - _ROWS, 'more output')} in summary.json")
     events = [(name, event) for name, o in outputs.items() for event in o.get("exceedance", [])]
     for name, event in events[:_ROWS]:
-        span = " (from {:.3g} to {:.3g})".format(*event["interval"]) if event["interval"] else ""
-        print(printable(f"P({name} > {event['threshold']:g}) = {event['estimate']:.3g}{span}"))
+        interval = f" (from {span(event['interval'])})" if event["interval"] else ""
+        lines.append(f"P({name} > {event['threshold']:.12g}) = {event['estimate']:.3g}{interval}")
     counts = ", ".join(
         f"{n:,} {kind}" for kind, n in summary["runs"].items() if n or kind == "done"
     )
-    print(f"runs: {counts}; {summary['core_hours']:.2g} core-hours; results in {_near(folder)}")
-
-
-def _near(path: Path) -> Path:
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-
-
-def _table(summary: dict[str, Any]) -> Table:
-    table = Table(box=None, pad_edge=False)
-    level = f"estimate ({100 * summary['confidence']:g}%)"
-    for header in (
-        "output",
-        level if summary["stages"] else "provisional",
-        "target",
-        "mean (Eq. 16)",
-        "std",
-    ):
-        table.add_column(header, overflow="fold")
-    watched_first = sorted(summary["outputs"].items(), key=lambda item: item[1]["target"] is None)
-    for name, output in watched_first[:_ROWS]:
-        table.add_row(
-            Text(printable(name)),
-            plus_minus(output["estimate"], output["interval"]),
-            "-" if output["target"] is None else f"± {output['target']:.2g}",
-            f"{output['mean']:.6g}",
-            "-" if output["std"] is None else f"{output['std']:.3g}",
-        )
-    return table
+    cost = f"; {summary['core_hours']:.2g} core-hours" if summary["core_hours"] else ""
+    say("\n".join([*lines, f"runs: {counts}{cost}", f"results in {near(folder)}"]), sys.stdout)
 
 
 def _show_failures(summary: dict[str, Any], folder: Path) -> None:
     if not summary["failures"]["runs"]:
         return
-    first = summary["failures"]["runs"][0]
-    lines = [
-        f"{n:,} failed: {cause}" for cause, n in list(summary["failures"]["causes"].items())[:3]
-    ]
+    first, causes = summary["failures"]["runs"][0], list(summary["failures"]["causes"].items())
+    lines = [f"{n:,} failed: {cause}" for cause, n in causes[:_CAUSES]]
     values = ", ".join(f"{name}={x}" for name, x in list(first["parameters"].items())[:_ROWS])
     lines.append(f"The first is run {first['id']}, with {values}")
     if summary["status"] == "failed":
-        lines += first["error"].rstrip().split("\n")[1:][-30:]
+        lines += first["error"].rstrip().split("\n")[1:][-_LOG_LINES:]
     if first["folder"]:
-        lines.append(f"Its logs are in {_near(folder / first['folder'])}")
+        lines.append(f"Its logs are in {near(folder / first['folder'])}")
     if summary["runs"]["done"]:
         lines.append("Once the cause is mended, --retry-failed tries the failed runs again.")
-    print(printable("\n".join(lines)), file=sys.stderr)
+    say("\n".join(lines), sys.stderr)

@@ -18,7 +18,7 @@ import click
 from orchestrator import __version__, internal_packages
 from orchestrator.cli.design import design
 from orchestrator.errors import InputError
-from orchestrator.formats.formatting import printable
+from orchestrator.formats.terminal import say
 
 EXIT_CODES = {"converged": 0, "finished": 0, "failed": 1, "budget_exhausted": 3, "paused": 75}
 _BAD_INPUT, _CTRL_C = 2, 130
@@ -35,7 +35,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except InputError as error:
-            click.echo(f"error: {printable(str(error))}", err=True)
+            say(f"error: {error}", sys.stderr)
             ctx.exit(_BAD_INPUT)
         except KeyboardInterrupt:
             ctx.exit(_CTRL_C)
@@ -146,7 +146,7 @@ def init(folder: Path) -> None:
 @main.command()
 @click.argument("file", type=_FILE)
 def check(file: Path) -> None:
-    """Validate a campaign, try one run, and price the budget."""
+    """Validate a campaign, try a few runs, and price the budget."""
     internal_packages.load()
     from orchestrator.cli.check import check as try_campaign
 

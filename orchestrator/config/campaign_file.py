@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,12 +15,14 @@ from kernels.boslhs import valid_size
 from orchestrator.config.cluster import check_cluster
 from orchestrator.config.defaults import Defaults, current_defaults
 from orchestrator.config.document import Document, Problem, read_document
+from orchestrator.config.formulas import check_formulas
 from orchestrator.config.goal import check_tolerances, goal_of, unknown_output
+from orchestrator.config.intent import check_intent
 from orchestrator.config.parameters import build_space, normalise
 from orchestrator.config.schema import CampaignFile, section_of
-from orchestrator.config.simulation import build_simulation, unused
+from orchestrator.config.simulation import build_model
 from orchestrator.errors import suggest
-from orchestrator.simulation.messages import Simulation
+from orchestrator.simulation.messages import Outputs, Simulation
 from workflows.settings import MAX_POINTS, Budget, Design, Settings
 from workflows.space import Space
 
@@ -45,17 +47,18 @@ class Config:
     space: Space
     simulation: Simulation
     defaults: Defaults
+    formats: dict[str, str]  # by parameter: the format in which a program gets it
+    warnings: list[str]
+
+    @property
+    def path(self) -> Path | None:
+        """Of the campaign file, unless the campaign was given as a mapping."""
+        return self.home / Path(self.document.source).name if self.document.text else None
 
     @property
     def names(self) -> list[str]:
         """Of all parameters, the constants too."""
         return list(self.file.parameters)
-
-    @property
-    def warnings(self) -> list[str]:
-        names = ", ".join(unused(self.simulation, self.space.names))
-        missing = f"Neither the command nor a template has a {{{{placeholder}}}} for: {names}."
-        return [missing] if names else []
 
 
 @contextmanager
@@ -79,19 +82,43 @@ def load(
     with located(document):
         _validate(document.data)  # as it was written, so that an error names the user's own keys
         file = _validate(defaults.fill(document.data))
-        space = build_space(file.parameters, file.correlations)
+        file, space, warnings = _with_space(file, home)
         _check_stop(file)
         _check_design(file, space.d, defaults)
         check_cluster(file.cluster)
-        # An output that turns out to be an array has names that are not known yet.
-        declared = list(file.simulation.outputs)
-        if declared and (
-            problem := unknown_output(file.stop, file.statistics, declared, open_arrays=True)
-        ):
-            raise problem
-        runs_here = file.cluster.kind in ("local", "serial")
-        simulation = build_simulation(file.simulation, space.example(), home, runs_here)
-    return Config(file, document, home, space, simulation, defaults)
+        built = build_model(file, space, home, defaults)
+        outputs = built.model.outputs
+        if file.simulation.function is None and outputs.readers:
+            names = [*outputs.readers, *outputs.formulas]
+            if problem := unknown_name(file, names, outputs, declared=True):
+                raise problem
+    simulation = Simulation(built.model, home, file.simulation.timeout, file.simulation.cores)
+    warnings += built.warnings
+    return Config(file, document, home, space, simulation, defaults, built.formats, warnings)
+
+
+def _with_space(file: CampaignFile, home: Path) -> tuple[CampaignFile, Space, list[str]]:
+    """The file with its parameters in one spelling, their space, and warnings about them."""
+    plain = file.model_copy(update={"parameters": normalise(file.parameters, home)})
+    space = build_space(plain)
+    warnings = check_intent(space, plain.parameters, file.parameters, home)
+    check_formulas(space)
+    return plain, space, warnings
+
+
+def unknown_name(
+    file: CampaignFile, names: Sequence[str], outputs: Outputs, declared: bool = False
+) -> Problem | None:
+    """The first key that asks about an output which is neither among `names` nor optional.
+
+    Where the names are only `declared`, what an array or a part of JSON holds is not known yet.
+    """
+    unseen = [name for name in outputs.optional if not declared and name not in names]
+    problem = unknown_output(
+        file.stop, file.statistics, [*names, *unseen], declared or bool(unseen)
+    )
+    nested = problem and declared and any(f"{name}." in str(problem.place[-1]) for name in names)
+    return None if nested else problem
 
 
 def load_space(path: Path) -> Space:
@@ -102,17 +129,16 @@ def load_space(path: Path) -> Space:
         file = _validate(
             data | {"simulation": {"command": "-"}} if isinstance(data, dict) else data
         )
-        return build_space(file.parameters, file.correlations)
+        return _with_space(file, Path(os.path.abspath(path)).parent)[1]
 
 
 def _validate(data: Any) -> CampaignFile:
     if not isinstance(data, dict):
         raise Problem((), "not a campaign. 'orchestrate init' writes one to start from.")
     try:
-        file = CampaignFile.model_validate(data)
+        return CampaignFile.model_validate(data)
     except ValidationError as error:
         raise _problem(error.errors()[0], data) from None
-    return file.model_copy(update={"parameters": normalise(file.parameters)})
 
 
 def _problem(error: Mapping[str, Any], data: Any) -> Problem:
@@ -147,9 +173,10 @@ def _problem(error: Mapping[str, Any], data: Any) -> Problem:
 
 def _check_stop(file: CampaignFile) -> None:
     check_tolerances(file.stop)
-    if not goal_of(file.stop, file.estimator).has_tolerance and not file.budget.model_dump(
-        exclude_none=True
-    ):
+    limits = file.budget.model_dump(exclude_none=True)
+    if file.simulation.manual and (timed := sorted(limits.keys() - {"runs"})):
+        raise Problem(("budget", timed[0]), "manual runs are not timed. Limit them with 'runs'.")
+    if not limits and not goal_of(file.stop, file.estimator).has_tolerance:
         raise Problem(
             ("stop",),
             "the campaign would never end. Give stop: {rtol: 0.01} or budget: {runs: 100}.",
@@ -162,6 +189,8 @@ def _check_design(file: CampaignFile, d: int, defaults: Defaults) -> None:
         raise Problem(place, f"the limit with {d} parameters is {MAX_COORDINATES // d:,} points.")
     if design.method != "boslhs":
         return
+    if file.constraints:
+        raise Problem(("constraints",), "cannot go with method: boslhs. Remove one.")
     if design.import_:
         raise Problem(("design", "import"), "cannot go with method: boslhs. Remove one.")
     try:

@@ -18,6 +18,8 @@ class Defaults:
     keys: dict[str, Any]  # nested as in a campaign file
     initial: int  # points in the first stage; an import or a BOSLHS rounds it up
     max_seed: int  # of a run
+    number_width: int | None  # the most characters of a number that a program gets
+    templates_as_utf8: bool  # whether they are converted, and not kept byte for byte
 
     def fill(self, data: Mapping[str, Any]) -> dict[str, Any]:
         """A campaign file's data, with a value for each key that it leaves out or empty."""
@@ -35,7 +37,13 @@ def _filled(data: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, A
 
 
 def current_defaults() -> Defaults:
-    return Defaults(_defaults_of(CampaignFile), Design.initial, max_seed=2**31 - 2)
+    return Defaults(
+        keys=_defaults_of(CampaignFile),
+        initial=Design.initial,
+        max_seed=900_000_000,  # the largest that LAMMPS takes
+        number_width=20,  # CalculiX reads no more of a field
+        templates_as_utf8=False,
+    )
 
 
 def _defaults_of(section: type[Section]) -> dict[str, Any]:
@@ -66,4 +74,6 @@ FORMAT_1 = Defaults(
     },
     initial=64,
     max_seed=2**31 - 2,
+    number_width=None,
+    templates_as_utf8=True,
 )

@@ -1,61 +1,54 @@
-"""From the `parameters` and `correlations` of a campaign file to a `Space`."""
+"""The `parameters` of a campaign file in one spelling, and the `Space` that they span."""
 
 import math
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from orchestrator.config import values
+from orchestrator.config.distributions import described, distribution
 from orchestrator.config.document import Place, Problem
+from orchestrator.config.formulas import build_constraints, build_formulas
+from orchestrator.config.samples import read_samples
+from orchestrator.config.schema import CampaignFile
 from orchestrator.errors import suggest
-from workflows.space import Parameter, Space
+from orchestrator.simulation.placeholders import RUN_FIELDS
+from workflows.parameter import Parameter, Tabulated
+from workflows.space import Space
 
 RESERVED = ("id", "stage", "status", "seconds")  # columns of results.csv
-_FORMS: dict[str, list[tuple[str, ...]]] = {  # each way to give the arguments
-    "uniform": [("low", "high")],
-    "normal": [("mean", "std")],
-    "lognormal": [("mean", "std"), ("mu", "sigma")],
-    "loguniform": [("low", "high")],
-    "triangular": [("low", "mode", "high")],
-    "integer": [("low", "high")],
-}
-# Where the nearest spelling is another distribution.
-_USUAL_NAMES = {
-    "gaussian": "normal",
-    "gauss": "normal",
-    "weibull": "weibull_min",
-    "gumbel": "gumbel_r",
-    "exponential": "expon",
-    "binomial": "binom",
-    "student": "t",
-}
+_KINDS = ("distribution", "choices", "samples", "formula")
 _RANGE_AS_TEXT = re.compile(r"\(?[-+.\deE]*\d\s*(,|;|\.\.+|to|\s-\s|–)\s*[-+.]*\d[-+.\deE]*\)?")
 
 
-def normalise(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Each parameter in one spelling: a constant, `choices`, or a `distribution` with numbers."""
+def normalise(parameters: Mapping[str, Any], home: Path) -> dict[str, Any]:
+    """Each as a constant, or a mapping with one of `_KINDS`. Files of samples are read."""
     plain = {}
     for name, given in parameters.items():
         place = ("parameters", name)
-        if name in (*RESERVED, "run.id", "run.seed"):
+        if name in (*RESERVED, *RUN_FIELDS):
             raise Problem(place, "this name is taken by the results. Choose another.")
         if not name.strip() or not name.isprintable():
             raise Problem(place, "a name must be printable text on one line.")
         try:
-            plain[name] = _normalise(_builtin(given), place)
+            plain[name] = _normalise(described(given) or _builtin(given), place, home)
         except ValueError as error:
             raise Problem(place, str(error)) from None
     return plain
 
 
 def _builtin(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    """Of a NumPy or pandas object, or a range."""
+    if isinstance(value, range):
+        return list(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _normalise(given: Any, place: Place) -> Any:
+def _normalise(given: Any, place: Place, home: Path) -> Any:
     if isinstance(given, list | tuple):
         if len(given) != 2 or any(isinstance(end, str) and end.isalpha() for end in given):
             raise ValueError(
@@ -69,21 +62,69 @@ def _normalise(given: Any, place: Place) -> Any:
             raise ValueError(f"'{given}' would be a text constant. Write a range as [low, high].")
         return _constant(given)
     if "choices" in given:
-        choices = _builtin(given["choices"])
-        if len(given) > 1 or not isinstance(choices, list | tuple) or not choices:
-            raise ValueError("choices takes a list of one or more values, and no other key.")
-        return {"choices": [_constant(_builtin(choice)) for choice in choices]}
+        _allow_keys(given, place, "choices", "weights")
+        return _weighted(given, "choices", _choices(_builtin(given["choices"])), place)
+    if "samples" in given:
+        _allow_keys(given, place, "samples", "column", "weights")
+        samples = read_samples(_builtin(given["samples"]), given.get("column"), str(place[1]), home)
+        return _weighted(given, "samples", samples, place)
+    if "formula" in given:
+        _allow_keys(given, place, "formula")
+        return {"formula": str(given["formula"]).strip()}
+    return _distribution(given, place)
+
+
+def _allow_keys(given: Mapping[str, Any], place: Place, *keys: str) -> None:
+    for key in given:
+        if key not in keys:
+            raise Problem((*place, key), f"does not go with '{keys[0]}'. {suggest(key, keys)}")
+
+
+def _choices(choices: Any) -> list[Any]:
+    if not isinstance(choices, list | tuple) or not choices:
+        raise ValueError("choices takes a list of one or more values.")
+    if any(choice is None for choice in choices):
+        raise ValueError(
+            "a choice is null or empty, which is no value. For the word, write 'null'."
+        )
+    if not all(isinstance(_builtin(choice), str | int | float) for choice in choices):
+        raise ValueError("each choice must be a number, a word, true or false.")
+    return [_constant(_builtin(choice)) for choice in choices]
+
+
+def _weighted(given: Mapping[str, Any], kind: str, items: list[Any], place: Place) -> Any:
+    weights, place = _builtin(given.get("weights")), (*place, "weights")
+    if weights is None:
+        return {kind: items}
+    if not isinstance(weights, list | tuple) or len(weights) != len(items):
+        raise Problem(place, f"needs a list with a number for each of the {len(items):,} {kind}.")
+    numbers = [values.number(_builtin(weight)) for weight in weights]
+    if min(numbers) < 0 or not 0 < sum(numbers) < math.inf:
+        raise Problem(place, "none may be negative, and one must be above 0.")
+    kept = [k for k, weight in enumerate(numbers) if weight]
+    return {kind: [items[k] for k in kept], "weights": [numbers[k] for k in kept]}
+
+
+def _distribution(given: Mapping[str, Any], place: Place) -> dict[str, Any]:
     if "distribution" not in given and (odd := [k for k in given if k not in ("low", "high")]):
-        advice = suggest(odd[0], ["distribution", "choices"])
-        raise Problem((*place, odd[0]), f"needs a 'distribution' beside it. {advice}")
+        raise Problem(
+            (*place, odd[0]), f"needs a 'distribution' beside it. {suggest(odd[0], _KINDS)}"
+        )
     plain: dict[str, Any] = {"distribution": str(given.get("distribution", "uniform")).lower()}
     for name, value in given.items():
-        open_end = (name, value) in (("low", -math.inf), ("high", math.inf))
+        open_end = (name, _builtin(value)) in (("low", -math.inf), ("high", math.inf))
         if name != "distribution" and not open_end:
             try:
                 plain[name] = values.number(_builtin(value))
             except ValueError as error:
                 raise Problem((*place, name), str(error)) from None
+    std_in_percent, mean_in_percent = (str(given.get(k)).endswith("%") for k in ("std", "mean"))
+    if std_in_percent and not mean_in_percent and abs(plain.get("mean", 0)) not in (0, 1):
+        raise Problem(
+            (*place, "std"),
+            f"{given['std']} could be {plain['std']:g} or, of the mean, "
+            f"{plain['std'] * abs(plain['mean']):g}. Write the number.",
+        )
     return plain
 
 
@@ -96,108 +137,54 @@ def _constant(value: Any) -> Any:
     return value
 
 
-def build_space(parameters: Mapping[str, Any], correlations: Sequence[Sequence[Any]]) -> Space:
-    """`parameters` are as `normalise` gives them."""
-    varying = [_parameter(name, p) for name, p in parameters.items() if isinstance(p, Mapping)]
+def build_space(file: CampaignFile) -> Space:
+    """Its parameters are as `normalise` gives them."""
+    given = {name: p for name, p in file.parameters.items() if isinstance(p, Mapping)}
+    constants = {name: p for name, p in file.parameters.items() if name not in given}
+    texts = {name: p["formula"] for name, p in given.items() if "formula" in p}
+    varying = tuple(_parameter(name, p) for name, p in given.items() if name not in texts)
     if not varying:
         raise Problem(("parameters",), "all are constants. Give one a range, such as [0, 1].")
-    constants = {name: p for name, p in parameters.items() if not isinstance(p, Mapping)}
-    names, seen = [parameter.name for parameter in varying], set()
+    _check_pairs(file.correlations, [parameter.name for parameter in varying])
+    formulas = build_formulas(texts, varying, constants)
+    constraints = build_constraints(file.constraints, list(file.parameters))
+    space = Space(varying, constants, tuple(file.correlations), formulas, constraints)
+    _check_copula(space)
+    return space
+
+
+def _parameter(name: str, given: Mapping[str, Any]) -> Parameter:
+    if "samples" in given:
+        return Parameter(name, Tabulated(given["samples"], given.get("weights")))
+    if "choices" not in given:
+        return distribution(name, given)
+    count, weights = len(given["choices"]), given.get("weights")
+    law = Tabulated(range(count), weights) if weights else stats.randint(0, count)
+    return Parameter(name, law, choices=tuple(given["choices"]))
+
+
+def _check_pairs(correlations: Sequence[tuple[str, str, float]], names: Sequence[str]) -> None:
+    seen = set()
     for i, (a, b, rho) in enumerate(correlations):
         place = ("correlations", i)
         for name in (a, b):
             if name not in names:
-                raise Problem(place, f"no parameter '{name}' varies. {suggest(name, names)}")
+                raise Problem(place, f"no parameter '{name}' varies freely. {suggest(name, names)}")
         if a == b or frozenset((a, b)) in seen:
             raise Problem(place, "give each pair of two different parameters once.")
         if not -1 < rho < 1:
             raise Problem(place, f"a correlation lies strictly between -1 and 1, not {rho:g}.")
         seen.add(frozenset((a, b)))
-    space = Space(tuple(varying), constants, tuple((a, b, rho) for a, b, rho in correlations))
+
+
+def _check_copula(space: Space) -> None:
     try:
         _ = space.copula
     except np.linalg.LinAlgError:
-        raise Problem(
-            ("correlations",),
-            "these are impossible together (the matrix is not positive definite). Weaken one.",
-        ) from None
-    return space
-
-
-def _parameter(name: str, given: Mapping[str, Any]) -> Parameter:
-    place = ("parameters", name)
-    if "choices" in given:
-        choices = tuple(given["choices"])
-        return Parameter(name, stats.randint(0, len(choices)), choices=choices)
-    arguments = dict(given)
-    kind = arguments.pop("distribution")
-    low, high = arguments.get("low", -math.inf), arguments.get("high", math.inf)
-    if low > high or (low == high and kind != "integer"):
-        raise Problem(place, f"low ({low:g}) must be below high ({high:g}).")
-    try:
-        law = _named(kind, arguments, place) if kind in _FORMS else _scipy(kind, arguments, place)
-        parameter = Parameter(name, law, low, high)
-        with np.errstate(all="ignore"):
-            first, last = parameter.ends
-            finite = np.isfinite(parameter.quantile(np.array([0.01, 0.5, 0.99]))).all()
-    except (ValueError, OverflowError) as error:
-        raise Problem(place, str(error)) from None
-    if first == last:
-        raise Problem(place, f"this {kind} distribution has nothing between low and high.")
-    if not finite:
-        raise Problem(place, f"these arguments are not valid for a {kind} distribution.")
-    return parameter
-
-
-def _check_keys(
-    given: Mapping[str, float], needed: Sequence[str], more: Sequence[str], at: Place
-) -> None:
-    valid = dict.fromkeys([*needed, *more, "low", "high"])
-    for name in given:
-        if name not in valid:
-            raise Problem((*at, name), f"not an argument here. {suggest(name, valid)}")
-    if missing := [name for name in needed if name not in given]:
-        raise Problem(at, f"needs {' and '.join(missing)}.")
-
-
-def _named(kind: str, a: Mapping[str, float], place: Place) -> Any:
-    if kind == "uniform" and ("loc" in a or "scale" in a):
-        return _scipy(kind, a, place)
-    _check_keys(a, max(_FORMS[kind], key=lambda form: len(a.keys() & form)), (), place)
-    positive = {"lognormal": ("mean", "std", "sigma"), "loguniform": ("low",)}.get(kind, ("std",))
-    for name in positive:
-        if a.get(name, 1) <= 0:
-            raise ValueError(f"{name} must be above 0 for a {kind} distribution, not {a[name]:g}.")
-    match kind:
-        case "normal":
-            return stats.norm(a["mean"], a["std"])
-        case "lognormal" if "mu" in a:
-            return stats.lognorm(a["sigma"], scale=math.exp(a["mu"]))
-        case "lognormal":
-            variance = math.log1p((a["std"] / a["mean"]) ** 2)  # of the logarithm
-            return stats.lognorm(math.sqrt(variance), scale=a["mean"] * math.exp(-variance / 2))
-        case "loguniform":
-            return stats.loguniform(a["low"], a["high"])
-        case "integer":
-            return stats.randint(values.whole(a["low"]), values.whole(a["high"]) + 1)
-    low, width = a["low"], a["high"] - a["low"]
-    if kind == "uniform":
-        return stats.uniform(low, width)
-    if not low <= a["mode"] <= a["high"]:
-        raise ValueError(f"mode ({a['mode']:g}) must lie between low and high.")
-    return stats.triang((a["mode"] - low) / width, low, width)
-
-
-def _scipy(kind: str, given: Mapping[str, float], place: Place) -> Any:
-    families = stats.rv_continuous | stats.rv_discrete
-    family = getattr(stats, kind, None)
-    if not isinstance(family, families):
-        known = [*_FORMS, *(n for n, law in vars(stats).items() if isinstance(law, families))]
-        advice = suggest(_USUAL_NAMES.get(kind, kind), known)
-        raise Problem((*place, "distribution"), f"'{kind}' is unknown. {advice}")
-    shapes = family.shapes.replace(",", " ").split() if family.shapes else []
-    more = ["loc"] if isinstance(family, stats.rv_discrete) else ["loc", "scale"]
-    by_lower = {shape.lower(): shape for shape in shapes}
-    given = {n if n in shapes else by_lower.get(n.lower(), n): x for n, x in given.items()}
-    _check_keys(given, shapes, more, place)
-    return family(**{name: given[name] for name in (*shapes, *more) if name in given})
+        cause = "these are impossible together (the matrix is not positive definite)"
+        if np.linalg.eigvalsh(space.rank_correlations()[1]).min() > 0:
+            cause = (
+                "these rank correlations are possible, but no Gaussian copula has them: their "
+                "transform 2·sin(π·ρ/6) is not positive definite"
+            )
+        raise Problem(("correlations",), f"{cause}. Weaken one.") from None

@@ -9,6 +9,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from orchestrator.config import values
 from orchestrator.config.cluster import Cluster, Resources
 from orchestrator.config.goal import Statistics, StopSection
+from orchestrator.config.outputs import Output
 from orchestrator.config.section import (
     NUMBER_OR_TEXT,
     Duration,
@@ -22,20 +23,28 @@ from orchestrator.config.section import (
 )
 from workflows.settings import MAX_POINTS, Design
 
-MAX_PARAMETERS = 1000
+MAX_PARAMETERS = MAX_CONSTRAINTS = 1000
 
 
 _SCALAR = {"type": ["number", "string", "boolean"]}
+_NUMBERS = {"type": "array", "items": {"type": "number"}}
+
+
+def _one_of(kind: str, value: dict[str, Any], **others: dict[str, Any]) -> dict[str, Any]:
+    """The schema of a parameter that has the key `kind`."""
+    strict = {"required": [kind], "additionalProperties": False}
+    return {"type": "object", "properties": {kind: value, **others}, **strict}
+
+
 _PARAMETER = {
     "anyOf": [
         {**_SCALAR, "description": "A constant"},
         {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2},
-        {
-            "type": "object",
-            "properties": {"choices": {"type": "array", "items": _SCALAR, "minItems": 1}},
-            "required": ["choices"],
-            "additionalProperties": False,
-        },
+        _one_of("choices", {"type": "array", "items": _SCALAR, "minItems": 1}, weights=_NUMBERS),
+        _one_of(
+            "samples", {"anyOf": [{"type": "string"}, _NUMBERS]}, column=_SCALAR, weights=_NUMBERS
+        ),
+        _one_of("formula", _SCALAR),
         {
             "type": "object",
             "properties": {"distribution": {"type": "string", "examples": ["normal", "integer"]}},
@@ -45,17 +54,11 @@ _PARAMETER = {
 }
 
 
-class Output(Section):
-    file: Text | None = key("A file in the attempt's folder; default: standard output")
-    regex: Text | None = key("A regular expression; the last match's first group is the value")
-    key_: Text | None = Field(None, alias="key", description="A dotted path into JSON")
-    column: Text | None = key("A CSV column; its last row is the value")
-
-    @model_validator(mode="after")
-    def _one_way(self) -> Self:
-        if sum(way is not None for way in (self.regex, self.key_, self.column)) > 1:
-            raise ValueError("takes only one of regex, key and column.")
-        return self
+Command = str | list[Annotated[Text, NUMBER_OR_TEXT]]
+_WAYS = ("function", "command", "steps", "manual")
+_KEYS_OF = {"vectorized": ("function",)} | dict.fromkeys(
+    ("templates", "files", "case", "fail_on"), ("command", "steps")
+)
 
 
 class Simulation(Resources):
@@ -63,12 +66,15 @@ class Simulation(Resources):
         "model.py:name or package.module:name, called with one keyword a parameter"
     )
     vectorized: bool = key("Call the function with arrays", False)
-    command: str | list[Annotated[Text, NUMBER_OR_TEXT]] | None = key(
-        "A program and its arguments, run with no shell"
-    )
+    command: Command | None = key("A program and its arguments, run with no shell")
+    steps: list[Command] | None = key("Commands run one after another", min_length=1)
+    manual: Texts | None = key("The outputs of runs that are made elsewhere", min_length=1)
+    case: Text | None = key("A folder of which each attempt gets its own copy")
     templates: Texts = key("Files copied in with each {{name}} filled", [])
     files: Texts = key("Files and folders linked in unchanged", [])
     outputs: dict[str, Output] = key("Where to read each output; default: the last line", {})
+    optional: Texts = key("Outputs that a good run may lack", [])
+    fail_on: Text | None = key("A regular expression that fails the attempt, in either log")
     keep: Annotated[Literal["all", "failed"], Word] = key("Whose folders to keep", "all")
     timeout: Duration | None = key("The longest that an attempt may take, such as 10m")
     retries: Whole = key("Further attempts for a run that fails", 0, ge=0, le=100)
@@ -76,12 +82,13 @@ class Simulation(Resources):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.function is None) == (self.command is None):
-            raise ValueError("needs either 'function' or 'command', and not both.")
-        others = ("vectorized",) if self.function is None else ("templates", "files", "outputs")
-        if odd := [name for name in others if getattr(self, name)]:
-            kind = "function" if self.function is None else "command"
-            raise ValueError(f"'{odd[0]}' goes with '{kind}' only. Remove it.")
+        ways = [way for way in _WAYS if getattr(self, way) is not None]
+        if len(ways) != 1:
+            both = f", and not both '{ways[0]}' and '{ways[1]}'" if ways else ""
+            raise ValueError(f"needs one of 'function', 'command', 'steps' and 'manual'{both}.")
+        for name, kinds in _KEYS_OF.items():
+            if getattr(self, name) and ways[0] not in kinds:
+                raise ValueError(f"'{name}' goes with {' or '.join(kinds)} only. Remove it.")
         return self
 
 
@@ -116,6 +123,9 @@ class CampaignFile(Section):
         "The simulation's inputs", ..., min_length=1, max_length=MAX_PARAMETERS
     )
     correlations: list[tuple[Text, Text, Number]] = key("Entries [a, b, rank correlation]", [])
+    constraints: Texts = key(
+        "Comparisons that a point must meet to be run", [], max_length=MAX_CONSTRAINTS
+    )
     simulation: Simulation = key("What to run at each point", ...)
     design: DesignSection = key("How points are placed", DesignSection.model_validate({}))
     estimator: Annotated[Literal["auto", "mean"], Word] = key(

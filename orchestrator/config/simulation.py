@@ -1,168 +1,209 @@
 """From the `simulation` of a campaign file to what workers run."""
 
 import os
-import re
-import shlex
-import shutil
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from orchestrator.config import schema
+import numpy as np
+
+from orchestrator import internal_packages
+from orchestrator.config import commands, schema
+from orchestrator.config.defaults import Defaults, current_defaults
 from orchestrator.config.document import Place, Problem
-from orchestrator.errors import InputError, suggest
-from orchestrator.formats.text import read_text
+from orchestrator.config.outputs import build_outputs, check_regex
+from orchestrator.config.paths import existing
+from orchestrator.config.templates import Placeholders, finest_formats
+from orchestrator.formats.formatting import listed
 from orchestrator.simulation.logs import STDERR, STDOUT
-from orchestrator.simulation.messages import Failure, Function, Program, Reader, Simulation
-from orchestrator.simulation.program import PLACEHOLDER, RUN_FIELDS, fill, parse_placeholder
+from orchestrator.simulation.messages import Failure, Function, Manual, Outputs, Program, Text
+from orchestrator.simulation.outputs import source_of
+from orchestrator.simulation.workspace import contents
+from workflows.space import Space
 
-MAX_TEMPLATE_BYTES = 16 * 2**20
-_SCRIPTS = (".py", ".sh", ".jl", ".r", ".m", ".pl", ".rb", ".js", ".jar", ".tcl", ".lua")
-_SHELL = re.compile(r"\d?>>?.*|<.*|\|\|?|&&?|;")
-
-
-def build_simulation(
-    given: schema.Simulation, example: Mapping[str, Any], home: Path, runs_here: bool
-) -> Simulation:
-    """`example` has a value of each parameter."""
-    model = _program(given, example, home, runs_here) if given.command else _function(given, home)
-    return Simulation(model, home, given.timeout, given.cores)
+_SURVEYED = 256  # points whose values stand for all that a placeholder can be filled with
+_RARE = 1e-5  # and so do the quantiles this far out in each tail
+_MAX_CASE_FILES = 100_000
 
 
-def _function(given: schema.Simulation, home: Path) -> Function:
+@dataclass(frozen=True)
+class Built:
+    model: Function | Program | Manual
+    formats: dict[str, str] = field(default_factory=dict)  # by name: how a program gets it
+    warnings: list[str] = field(default_factory=list)
+
+
+def outputs_of(file: schema.CampaignFile) -> Outputs:
+    given = file.simulation
+    kind = "manual" if given.manual else "program" if given.function is None else "function"
+    return build_outputs(given.outputs, given.optional, file.parameters, kind, given.manual or ())
+
+
+def build_model(file: schema.CampaignFile, space: Space, home: Path, defaults: Defaults) -> Built:
+    given, outputs = file.simulation, outputs_of(file)
+    if given.manual:
+        if len(set(given.manual)) < len(given.manual):
+            raise Problem(("simulation", "manual"), "names an output twice. Keep one.")
+        return Built(Manual(outputs))
+    if given.function is None:
+        runs_here = file.cluster.kind in ("local", "serial")
+        return _program(given, outputs, space, home, defaults, runs_here)
+    formulas = (*space.formulas.values(), *space.constraints)
+    read = {name for formula in formulas for name in formula.reads}
+    read |= {name for formula in outputs.formulas.values() for name in formula.names}
+    function = replace(_function(given, outputs, home), dispensable=frozenset(read))
+    in_this_process = file.cluster.kind == "serial" and given.timeout is None
+    if in_this_process and (clash := internal_packages.clash(function.search)):
+        raise Problem(("cluster", "kind"), f"{clash} Rename it, or leave out 'kind: serial'.")
+    return Built(function)
+
+
+def _function(given: schema.Simulation, outputs: Outputs, home: Path) -> Function:
     if callable(given.function):
         search = tuple(os.path.abspath(folder) for folder in sys.path)
-        return Function(given=given.function, search=search, vectorized=given.vectorized)
-    place = ("simulation", "function" if given.command is None else "command")
+        return Function("", "", given.function, search, given.vectorized, outputs)
+    place = ("simulation", "function")
     module, _, name = (part.strip() for part in (given.function or "").rpartition(":"))
     if not module or not name:
         raise Problem(place, "write model.py:function or package.module:function.")
     search = (str(home),)
     if module.endswith(".py"):
-        file = _existing(module, home, place)
+        file = existing(module, home, place)
         module, search = str(file), (str(file.parent), *search)
-    return Function(module, name, search=search, vectorized=given.vectorized)
-
-
-def _existing(name: str, home: Path, place: Place) -> Path:
-    path = Path(os.path.abspath(home / os.path.expanduser(name.replace("\\", "/"))))
-    if not os.path.exists(path):
-        beside = os.listdir(path.parent) if os.path.isdir(path.parent) else []
-        advice = (
-            suggest(path.name, beside) if beside else "Paths are relative to the campaign file."
-        )
-        raise Problem(place, f"there is no {path}. {advice}")
-    return path
+    return Function(module, name, None, search, given.vectorized, outputs)
 
 
 def _program(
-    given: schema.Simulation, example: Mapping[str, Any], home: Path, runs_here: bool
-) -> Program:
-    known = {**example, **dict.fromkeys(RUN_FIELDS, 1)}
-    laid: dict[str, dict[str, Any]] = {"templates": {}, "files": {}}
+    given: schema.Simulation,
+    outputs: Outputs,
+    space: Space,
+    home: Path,
+    defaults: Defaults,
+    runs_here: bool,
+) -> Built:
+    check_regex(given.fail_on, ("simulation", "fail_on"))
+    case = _case(given.case, home) if given.case else None
+    sources, files = _laid_files(given, home, case)
+    _refuse_shared_outputs(outputs, files)
+    possible = _possible_values(space, defaults.max_seed)
+    placeholders = Placeholders(possible, defaults.number_width)
+    templates = {
+        name: placeholders.in_template(path, defaults.templates_as_utf8)
+        for name, path in sources.items()
+    }
+    laid = sources | files | ({".": case} if case else {})
+    steps: list[tuple[Text, ...]] = []
+    for i, command in enumerate(given.steps or [given.command or ""]):
+        place: Place = ("simulation", "steps", i) if given.steps else ("simulation", "command")
+        words = commands.words_of(command, place)
+        first = commands.program_position(words)
+        words = [commands.located(word, home, laid, k == first) for k, word in enumerate(words)]
+        try:
+            steps.append(tuple(map(placeholders.in_word, words)))
+        except Failure as failure:
+            raise Problem(place, str(failure)) from None
+        if runs_here:
+            commands.check_program(words[first], home, laid, sources.values(), place, i > 0)
+    program = Program(
+        steps=tuple(steps),
+        templates=templates,
+        files=files,
+        case=case,
+        outputs=outputs,
+        fail_on=given.fail_on,
+        keep_all=given.keep == "all",
+        number_width=defaults.number_width,
+    )
+    texts = [*(word for step in steps for word in step), *(t.text for t in templates.values())]
+    formats = finest_formats(texts, possible)
+    warnings = [*placeholders.warnings.values(), *_on_unused(space, formats, outputs)]
+    if defaults.number_width is None:  # it began in format 1, and goes on as it did
+        return Built(program, {}, [*warnings, *_on_long_numbers(formats, possible)])
+    return Built(program, formats, warnings)
+
+
+def _case(name: str, home: Path) -> Path:
+    place = ("simulation", "case")
+    case = existing(name, home, place)
+    if not case.is_dir():
+        raise Problem(place, f"{case} is no folder. List single files under 'files'.")
+    try:
+        for count, (inside, entry) in enumerate(contents(case)):
+            if count == _MAX_CASE_FILES:
+                raise Problem(place, f"has more files than the limit of {_MAX_CASE_FILES:,}.")
+            if entry.is_symlink() and Path(entry).resolve() in case.resolve().parents:
+                raise Problem(place, f"its link {inside} leads to a folder around it. Remove it.")
+    except OSError as error:
+        raise Problem(place, f"{error.filename} cannot be read ({error.strerror}).") from None
+    return case
+
+
+def _laid_files(
+    given: schema.Simulation, home: Path, case: Path | None
+) -> tuple[dict[str, Path], dict[str, Path]]:
+    """The sources of the templates and of the links, by their paths in the attempt's folder."""
+    laid: dict[str, dict[str, Path]] = {"templates": {}, "files": {}}
     taken = [Path(STDOUT), Path(STDERR)]
     for kind, paths in (("templates", given.templates), ("files", given.files)):
         for i, name in enumerate(paths):
             place = ("simulation", kind, i)
-            path = _existing(name, home, place)
-            inside = path.relative_to(home) if home in path.parents else Path(path.name)
+            in_case_only = case and not (home / name).exists() and (case / name).exists()
+            path = existing(name, case if case and in_case_only else home, place)
+            base = next((folder for folder in (case, home) if folder in path.parents), None)
+            inside = path.relative_to(base) if base else Path(path.name)
             # A template inside a linked folder would be written into the user's own files.
             if any(inside.is_relative_to(other) or other.is_relative_to(inside) for other in taken):
                 raise Problem(place, f"'{inside}' overlaps another file of the attempt's folder.")
             taken.append(inside)
-            laid[kind][str(inside)] = _template(path, known) if kind == "templates" else path
-    command = _arguments(given.command or "", known)
-    command = [_located(word, home, taken, i == 0) for i, word in enumerate(command)]
-    if runs_here:
-        _check_executable(command[0], home, taken)
-    readers = {name: _reader(name, output) for name, output in given.outputs.items()}
-    return Program(tuple(command), laid["templates"], laid["files"], readers, given.keep == "all")
+            laid[kind][str(inside)] = path
+    return laid["templates"], laid["files"]
 
 
-def _bad_placeholders(text: str, known: Mapping[str, Any]) -> Iterator[tuple[int, str]]:
-    """Their lines, with a message. Braces around anything but a name are the solver's own."""
-    for found in PLACEHOLDER.finditer(text):
-        name, _ = parse_placeholder(found[1], known)
-        try:
-            if name not in known and re.fullmatch(r"[^\W\d][\w.-]*", name):
-                raise Failure(f"{found[0]} is no parameter. {suggest(name, known)}")
-            fill(found[0], known)
-        except Failure as failure:
-            yield text.count("\n", 0, found.start()) + 1, str(failure)
-
-
-def unused(simulation: Simulation, names: Sequence[str]) -> list[str]:
-    """The parameters that never reach a program."""
-    if not isinstance(program := simulation.model, Program):
-        return []
-    texts = [*program.command, *(text for text, _ in program.templates.values())]
-    used = {parse_placeholder(p, names)[0] for text in texts for p in PLACEHOLDER.findall(text)}
-    return [name for name in names if name not in used]
-
-
-def _template(path: Path, known: Mapping[str, Any]) -> tuple[str, int]:
-    text = read_text(path, MAX_TEMPLATE_BYTES)
-    for line, message in _bad_placeholders(text, known):
-        raise InputError(f"{path}, line {line}: {message}")
-    return text, path.stat().st_mode & 0o777 | 0o600
-
-
-def _arguments(command: str | list[str], known: Mapping[str, Any]) -> list[str]:
-    place = ("simulation", "command")
-    if isinstance(command, str):
-        # Placeholders may hold spaces and quotes, so they sit out the splitting.
-        held = iter([found[0] for found in PLACEHOLDER.finditer(command)])
-        masked = PLACEHOLDER.sub("\0", command)
-        try:
-            words = shlex.split(masked)
-        except ValueError as error:
-            raise Problem(place, f"{str(error).lower()}. Mend it, or give a list.") from None
-        for word in re.sub(r"'[^']*'|\"(\\.|[^\"\\])*\"|\\.", "_", masked).split():
-            if _SHELL.fullmatch(word):
+def _refuse_shared_outputs(outputs: Outputs, files: dict[str, Path]) -> None:
+    for name, reader in outputs.readers.items():
+        for link in files:
+            if Path(source_of(reader)).is_relative_to(link):
                 raise Problem(
-                    place, f"'{word}' needs a shell, and there is none. Put the line in a script."
+                    ("simulation", "outputs", name, "file"),
+                    f"lies in '{link}', which all runs share through 'files', so one run could "
+                    "read another's value. For a copy in each run, give the folder as 'case'.",
                 )
-        command = [re.sub("\0", lambda _: next(held), word) for word in words]
-    if not command or any("\0" in word for word in command):
-        raise Problem(place, "name the program to run.")
-    for _, message in _bad_placeholders("\n".join(command), known):
-        raise Problem(place, message)
-    return command
 
 
-def _located(word: str, home: Path, laid: Sequence[Path], first: bool) -> str:
-    """Programs and scripts beside the campaign file are found from the attempt's folder.
-
-    Data files are not: one that a solver writes would be shared by all runs.
-    """
-    path = home / word
-    if any(Path(word).is_relative_to(name) for name in laid):
-        return f"./{word}" if first and "/" not in word else word
-    if os.path.isfile(path) and (os.access(path, os.X_OK) or path.suffix.lower() in _SCRIPTS):
-        return os.path.abspath(path)
-    return word
-
-
-def _check_executable(word: str, home: Path, laid: Sequence[Path]) -> None:
-    place = ("simulation", "command")
-    if PLACEHOLDER.search(word):
-        return
-    if "/" not in word:
-        if not (shutil.which(word) or shutil.which(word, path=Path(sys.executable).parent)):
-            raise Problem(place, f"'{word}' is not on the PATH. Give its path, such as ./{word}.")
-    elif (Path(word) not in laid or (home / word).exists()) and not os.access(
-        path := _existing(word, home, place), os.X_OK
-    ):
-        raise Problem(place, f"{path} is not executable. Run chmod +x on it.")
+def _possible_values(space: Space, max_seed: int) -> dict[str, list[Any]]:
+    """For each name that can be filled in, values that span those it takes."""
+    tails = np.repeat([[_RARE], [1 - _RARE]], space.d, axis=1)
+    columns = space.with_formulas(space.to_physical(np.vstack([space.survey(_SURVEYED), tails])))
+    allowed = space.allows(columns)
+    allowed |= not allowed.any()
+    possible = {name: columns[name][allowed].tolist() for name in space.names}
+    possible |= {p.name: list(p.choices) for p in space.parameters if p.choices}
+    for name, formula in space.formulas.items():
+        values = columns[name][allowed]
+        possible[name] = formula.values(np.where(np.isfinite(values), values, 0)).tolist()
+    possible |= {name: [value] for name, value in space.constants.items()}
+    return possible | {"run.id": [0], "run.seed": [1, max_seed], "run.mpi": [""]}
 
 
-def _reader(name: str, output: schema.Output) -> Reader:
-    place = ("simulation", "outputs", name)
-    if output.file and (os.path.isabs(output.file) or ".." in Path(output.file).parts):
-        raise Problem((*place, "file"), "must lie in the attempt's folder, or runs would share it.")
-    try:
-        re.compile(output.regex or "")
-    except re.error as error:
-        raise Problem((*place, "regex"), f"not a valid regular expression: {error}.") from None
-    return Reader(output.file, output.regex, output.key_, output.column)
+def _on_long_numbers(formats: dict[str, str], possible: dict[str, list[Any]]) -> list[str]:
+    limit = current_defaults().number_width or 0
+    reals = (x for name, spec in formats.items() if not spec for x in possible[name])
+    warning = (
+        f"This campaign goes on writing numbers of more than {limit} characters, as it began. "
+        "If the solver reads no more than that, as CalculiX does, its results are wrong: "
+        "start anew with --out."
+    )
+    return [warning] if any(isinstance(x, float) and len(repr(x)) > limit for x in reals) else []
+
+
+def _on_unused(space: Space, filled: dict[str, str], outputs: Outputs) -> list[str]:
+    """A parameter that reaches neither the program nor an output, even through a formula."""
+    known = [*space.names, *space.constants, *space.formulas]
+    used = {*filled, *(name for formula in outputs.formulas.values() for name in formula.names)}
+    for name, formula in reversed(list(space.formulas.items())):
+        if name in used:
+            used.update(formula.reads)
+    unused = [name for name in known if name not in used and name not in space.constants]
+    missing = f"Neither the command nor a template has a {{{{placeholder}}}} for: {listed(unused)}."
+    return [missing] if unused else []

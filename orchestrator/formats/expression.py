@@ -88,6 +88,12 @@ class Expression:
         return list(dict.fromkeys(_names(self.tree)))
 
     @property
+    def words(self) -> list[str]:
+        """Its quoted texts."""
+        constants = (node.value for node in ast.walk(self.tree) if isinstance(node, ast.Constant))
+        return [value for value in constants if isinstance(value, str)]
+
+    @property
     def is_condition(self) -> bool:
         return _is_condition(self.tree)
 

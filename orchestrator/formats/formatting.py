@@ -2,21 +2,71 @@
 
 import math
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from pathlib import Path
+
+_MAX_DIGITS = 12
+_LOPSIDED = 1.2  # the ratio of an interval's two sides beyond which ± would mislead
 
 
 def plus_minus(estimate: float, interval: Sequence[float] | None) -> str:
-    """The estimate to the digits that its interval supports."""
+    """The estimate to the digits that its interval supports, with a range that holds all of it."""
     if interval is None:
         return f"{estimate:.6g}"
-    half = interval[1] / 2 - interval[0] / 2
-    if half <= 0 or estimate == 0:
-        return f"{estimate:.12g} ± {half:.2g}"
-    magnitude = math.floor(math.log10(abs(estimate)))
-    digits = min(12, max(1, magnitude - math.floor(math.log10(half)) + 2))
-    if 0 <= magnitude < 6:
-        digits = max(digits, magnitude + 1)
-    spread = f"{half:.0f}" if 10 <= half < 1e6 else f"{half:.2g}"
-    return f"{f'{estimate:#.{digits}g}'.rstrip('.').replace('.e', 'e')} ± {spread}"
+    low, high = map(Decimal, map(repr, map(float, interval)))
+    centre = Decimal(repr(float(estimate)))
+    nearer, far = sorted((centre - low, high - centre))
+    if not far:
+        return f"{estimate:.{_MAX_DIGITS}g} ± 0"
+    # The place of the last digit shown: the second of the half-width.
+    place = max(far.adjusted() - 1, centre.adjusted() + 1 - _MAX_DIGITS if centre else -400)
+    place = min(place, 0) if 0 <= centre.adjusted() < 6 and centre and far < 10**6 else place
+    shown = _rounded(centre, place, ROUND_HALF_EVEN)
+    if far > Decimal(_LOPSIDED) * nearer and far > 4 * Decimal(10) ** place:
+        return f"{_text(shown)} ({span(interval, place)})"
+    half = max(shown - low, high - shown)
+    half = _rounded(half, min(place, half.adjusted() - 1) if half < 10 else place, ROUND_CEILING)
+    return f"{_text(shown)} ± {_text(half.normalize())}"
+
+
+def span(interval: Sequence[float], place: int | None = None) -> str:
+    """Its ends, rounded outward to a power of ten; by default to two digits of its half-width."""
+    low, high = map(Decimal, map(repr, map(float, interval)))
+    if place is None:
+        size = max(abs(low), abs(high))
+        place = max(((high - low) / 2).adjusted() - 1, size.adjusted() - 15) if high > low else None
+    if place is not None:
+        low, high = _rounded(low, place, ROUND_FLOOR), _rounded(high, place, ROUND_CEILING)
+    return f"{_text(low)} to {_text(high)}"
+
+
+def _rounded(value: Decimal, place: int, rounding: str) -> Decimal:
+    return value.quantize(Decimal(1).scaleb(place), rounding, Context(prec=1000))
+
+
+def _text(value: Decimal) -> str:
+    """With all its digits, and an exponent where Python's `g` format has one."""
+    if not value:
+        return "0"
+    if -4 <= value.adjusted() < 6:
+        return f"{value:f}"
+    mantissa, _, exponent = f"{value:e}".partition("e")
+    return f"{mantissa}e{int(exponent):+03}"
+
+
+def counted(number: float, noun: str) -> str:
+    """`1 run`, or `2,000 runs`."""
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Sequence[object], most: int = 20) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
+
+
+def percent_below(share: float) -> str:
+    """Rounded down, so that only all is 100%."""
+    return f"{math.floor(1000 * share + 1e-9) / 10:g}%" if share >= 0.001 else f"{100 * share:.2g}%"
 
 
 def duration(seconds: float) -> str:
@@ -29,3 +79,8 @@ def duration(seconds: float) -> str:
 def printable(text: str) -> str:
     """Users' text without the control characters that would steer a terminal."""
     return "".join(c if c.isprintable() or c in "\n\t" else "?" for c in text)
+
+
+def near(path: Path) -> Path:
+    """Relative to the working folder, if it lies within."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

@@ -2,15 +2,15 @@
 
 import csv
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 from orchestrator.formats.numerals import is_number
+from orchestrator.formats.text import name_key
 
 _SAMPLE_LINES = 200
-_SEPARATORS = "\t;|, "  # in order of preference; a space stands for any run of blanks
+SEPARATORS = "\t;|, "  # in order of preference; a space stands for any run of blanks
 
 
 class Layout(NamedTuple):
@@ -19,9 +19,18 @@ class Layout(NamedTuple):
     start: int  # index of the first line after the header
 
 
-def name_key(name: str) -> str:
-    """What is left of a name when letter case and spacing are set aside."""
-    return re.sub(r"[\s_\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
+def spelled_as(header: list[str], expected: Sequence[str]) -> list[str]:
+    """The header, with `expected` names for those that differ in case or spacing only.
+
+    An exact name always wins, since `T` and `t` may both be parameters.
+    """
+    alike: dict[str, list[str]] = {}
+    for name in expected:
+        alike.setdefault(name_key(name), []).append(name)
+    near = {key: names[0] for key, names in alike.items() if len(names) == 1}
+    exact = set(header).intersection(expected)
+    spelled = (near.get(name_key(name), name) for name in header)
+    return [old if new in exact else new for old, new in zip(header, spelled, strict=True)]
 
 
 def is_comment(line: str, separator: str) -> bool:
@@ -44,7 +53,7 @@ def records(lines: Iterable[str], separator: str, *, strict: bool) -> Iterator[l
 def find_layout(lines: Sequence[str], expected: Sequence[str]) -> Layout:
     """The reading that finds most `expected` names, then most digits in cells that are numbers."""
     sample = list(islice(_filled(lines), _SAMPLE_LINES))
-    separators = _SEPARATORS
+    separators = SEPARATORS
     if sample and (declared := re.fullmatch(r'"?sep=(.)"?[,;]*', sample[0][1], re.I)):
         separators, sample = declared[1], sample[1:]
     keys = {name_key(name) for name in expected}

@@ -1,12 +1,16 @@
-"""Numbers as people and spreadsheets write them in a table."""
+"""Numbers as people, spreadsheets and solvers write them."""
 
 import math
 import re
+from collections.abc import Iterable
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
 _SPELLING = str.maketrans("−–Dd\xa0\u202f\u2009’", "--ee   '")
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:e[+-]?\d+)?|inf|infinity)", re.I)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+# Fortran writes 1.5D+03, and drops the letter from a three-digit exponent: 2.5-120.
+_FORTRAN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[dDqQ]([-+]?\d+)|([-+]\d{3}))")
+_DOUBLE_DIGITS = 17  # that restore any float
 
 
 def is_number(cell: str) -> bool:
@@ -20,6 +24,21 @@ def shown_mark(cell: str) -> str:
     if grouped := _GROUPED.fullmatch(cell):
         return next((mark for mark in ".," if mark in cell and mark != grouped[1]), "")
     return next((mark for mark in ".," if mark in cell), "") if _PLAIN.fullmatch(cell) else ""
+
+
+def convention(cells: Iterable[str], separator: str) -> tuple[str, str]:
+    """A table's decimal mark and thousands mark, each "" where its `cells` leave that open."""
+    marks, has_comma = set(), False
+    for cell in cells:
+        has_comma = has_comma or "," in cell
+        if "," in cell or ("." in cell and "." not in marks):
+            marks.add(shown_mark(cell))
+    marks = marks - {""} if has_comma else {"."}
+    if marks == {","} or (not marks and separator == ";"):
+        return ",", ""
+    if "," in marks:
+        return "", ""
+    return ".", "," if marks and separator == "," else ""
 
 
 def parse(cell: str, decimal: str, thousands: str) -> float:
@@ -41,3 +60,35 @@ def parse(cell: str, decimal: str, thousands: str) -> float:
     elif not plain:
         raise ValueError(f"'{cell[:40]}' is not a number. Write it like 1234.5, without a unit.")
     return float(text.replace(",", "."))
+
+
+def parse_printed(text: str) -> float:
+    """A number as a program prints it, in C's or Fortran's way. Raises ValueError."""
+    text = text.strip().replace("−", "-")
+    fortran = _FORTRAN.fullmatch(text)
+    if fortran and (fortran[2] or "." in fortran[1]):  # 10-200 is a range, not a number
+        text = f"{fortran[1]}e{fortran[2] or fortran[3]}"
+    try:
+        return float(text.replace("_", "?"))  # Python alone reads 1_0 as 10
+    except ValueError:
+        comma = " (it has a decimal comma)" if re.fullmatch(r"-?\d+,\d+\S*", text) else ""
+        raise ValueError(f"{text[:80]!r} is not a number{comma}") from None
+
+
+def spell(value: float, spec: str, width: int | None) -> str:
+    """A real number in the format `spec`, or else with as many digits as fit into `width`."""
+    if spec:
+        return format(value, spec)
+    text, digits = repr(value), _DOUBLE_DIGITS
+    while width and len(text) > width:
+        digits -= 1
+        text = repr(float(f"{value:.{digits}g}"))
+    return text
+
+
+def as_spelled(value: float, spec: str, width: int | None) -> float:
+    """The number that a program reads from `spell`. A format with signs such as % is ignored."""
+    try:
+        return float(spell(value, spec, width))
+    except ValueError:
+        return value

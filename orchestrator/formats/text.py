@@ -1,11 +1,21 @@
-"""Reads text as people and programs save it."""
+"""Reads text as people and programs save it, and replaces a file in one step."""
 
 import codecs
+import os
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from orchestrator.errors import InputError
 
+CODE_PAGES = [
+    f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1258), 932, 936, 949, 950, 850)
+]
+_HEAD_BYTES = 2**16  # that hold a table's header
+_FALLBACK = "orchestrator.cp1252"
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,16 +30,39 @@ def _as_cp1252(error: Any) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
 
 
-codecs.register_error("orchestrator.cp1252", _as_cp1252)
+codecs.register_error(_FALLBACK, _as_cp1252)
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, encoding: str | None = None) -> str:
     """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
-    text = data.decode(_encoding(data), errors="orchestrator.cp1252")
+    text = data.decode(encoding or encoding_of(data), errors=_FALLBACK)
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(data: bytes) -> str:
+def open_text(path: Path, expected: Sequence[str] = ()) -> TextIO:
+    """The same a line at a time, for a file of any size."""
+    with path.open("rb") as file:
+        encoding = encoding_of(file.read(_HEAD_BYTES), expected)
+    return path.open(encoding=encoding.replace("utf-8", "utf-8-sig"), errors=_FALLBACK)
+
+
+def name_key(name: str) -> str:
+    """What is left of a name when letter case and spacing are set aside."""
+    return re.sub(r"[\s_\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def encoding_of(data: bytes, expected: Sequence[str] = ()) -> str:
+    """A file does not say its code page, but the names that it is `expected` to hold can tell."""
+    head, foreign = data[:_HEAD_BYTES], [name_key(name) for name in expected if not name.isascii()]
+    unicode = _unicode_encoding(head)
+    for encoding in (unicode, *CODE_PAGES) if foreign else ():
+        text = name_key(decode(head, encoding))
+        if all(name in text for name in foreign):
+            return encoding
+    return unicode
+
+
+def _unicode_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -41,13 +74,34 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path, limit: int) -> str:
-    """The decoded file, which may hold at most `limit` bytes."""
+def read_bytes(path: Path, limit: int) -> bytes:
+    """A file that may hold at most `limit` bytes."""
+    too_large = InputError(f"{path}: larger than the limit of {limit / 2**20:g} MiB for this file.")
     try:
+        if path.stat().st_size > limit:
+            raise too_large
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            # A pipe has no size. For a file, asking for `limit` bytes would reserve them all.
+            data = file.read() if path.is_file() else file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if len(data) > limit:
-        raise InputError(f"{path}: larger than the limit of {limit / 2**20:g} MiB for this file.")
-    return decode(data)
+        raise too_large
+    return data
+
+
+def read_text(path: Path, limit: int, expected: Sequence[str] = ()) -> str:
+    data = read_bytes(path, limit)
+    return decode(data, encoding_of(data, expected))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[TextIO]:
+    """A text file that takes the place of `path` only once it is whole."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            yield file
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -8,9 +8,9 @@ import jinja2
 import numpy as np
 
 from orchestrator.formats.formatting import duration
+from orchestrator.formats.text import replacing
 from orchestrator.report import answer, design, distributions, failures, labels, responses, spending
 from orchestrator.report.view import View
-from orchestrator.results.files import replacing
 from orchestrator.store.folder import REPORT
 from orchestrator.store.state import State
 

@@ -1,9 +1,6 @@
 """`results.csv` and `summary.json`, which are derived from the journal."""
 
 import json
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +9,7 @@ from numpy.typing import NDArray
 
 from orchestrator.config.parameters import RESERVED
 from orchestrator.formats.table import write_table
+from orchestrator.formats.text import replacing
 from orchestrator.store.folder import RESULTS, SUMMARY
 from orchestrator.store.state import State
 from workflows.scheduling.runs import Status
@@ -19,11 +17,15 @@ from workflows.scheduling.runs import Status
 OUTPUT_PREFIX = "output."  # for an output whose name a parameter or a fixed column has
 
 
+def output_column(name: str, state: State) -> str:
+    return OUTPUT_PREFIX + name if name in RESERVED or name in state.file.parameters else name
+
+
 def run_columns(state: State) -> dict[str, NDArray[Any]]:
     """The runs that have ended, in id order, as the columns of `results.csv`."""
     runs = state.campaign.runs
     ids = runs.ended()
-    inputs, constants = state.inputs(), state.space.constants
+    inputs, constants = state.inputs(), state.constants
     columns = {
         "id": ids,
         "stage": np.searchsorted(runs.sizes, ids, side="right"),
@@ -32,21 +34,8 @@ def run_columns(state: State) -> dict[str, NDArray[Any]]:
     for name in state.file.parameters:
         columns[name] = inputs[name][ids] if name in inputs else np.full(len(ids), constants[name])
     for j, name in enumerate(runs.names):
-        taken = name in RESERVED or name in columns
-        columns[OUTPUT_PREFIX + name if taken else name] = runs.values[ids, j]
+        columns[output_column(name, state)] = runs.values[ids, j]
     return columns | {"seconds": runs.seconds[ids]}
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Any]:
-    """A text file that takes the place of `path` only once it is whole."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            yield file
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_results(root: Path, columns: dict[str, NDArray[Any]]) -> None:

@@ -1,11 +1,15 @@
 """What `summary.json` holds."""
 
+import math
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from orchestrator.results.warnings import cautions
+from kernels.strata import grade as grade_of
+from orchestrator.formats.formatting import percent_below
+from orchestrator.results.facts import output_facts
+from orchestrator.results.warnings import warnings_of
 from orchestrator.store.state import State
 from workflows.estimation.failures import suspect
 from workflows.estimation.statistics import describe
@@ -22,12 +26,13 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
     size = campaign.history[-1][0] if campaign.history else len(runs)
     ended = runs.ended()
     pointer = suspect(state.space, runs.points[ended], runs.status[ended] == FAILED)
-    warnings = [*cautions(state, stop, size), *([pointer[1]] if pointer else [])]
+    warnings = [*warnings_of(state, stop, size), *([pointer[1]] if pointer else [])]
+    outputs = _outputs(state, size, warnings)
     return {
         "format": FORMAT,
         "name": state.file.name,
         "status": stop.status.value,
-        "reason": stop.reason,
+        "reason": _reason(state, stop, size),
         "warnings": warnings,
         "seed": campaign.settings.seed,
         "confidence": campaign.settings.goal.confidence,
@@ -39,7 +44,8 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
         },
         "runs_ahead": runs.count(DONE) - runs.count(DONE, size),
         "runs_needed": campaign.verdict.runs_needed if campaign.verdict else None,
-        "outputs": _outputs(state),
+        "feasible_share": state.space.feasible_share,
+        "outputs": outputs,
         "stages": _stages(state),
         "failures": {"parameter": pointer and pointer[0], **_failures(state)},
         "rows_left_out": state.imported.left_out if state.imported else [],
@@ -50,7 +56,9 @@ def _stages(state: State) -> list[dict[str, Any]]:
     return [
         {
             "size": size,
-            "grade": grade,
+            "grade": grade_of(state.campaign.runs.points[:size])
+            if state.campaign.partial
+            else grade,
             "outputs": {
                 name: {
                     "mean": e.mean,
@@ -64,12 +72,18 @@ def _stages(state: State) -> list[dict[str, Any]]:
     ]
 
 
-def _outputs(state: State) -> dict[str, dict[str, Any]]:
+def _outputs(state: State, size: int, warnings: list[str]) -> dict[str, dict[str, Any]]:
+    """An error in the statistics costs only those, and adds to the `warnings`."""
     campaign, asked = state.campaign, state.file.statistics
+    facts = output_facts(state, size)
     if not campaign.history:
-        return _provisional(campaign)
+        return {name: found | facts(name) for name, found in _provisional(campaign).items()}
     goal, sample = campaign.settings.goal, campaign.sample(len(campaign.history) - 1)
-    details = describe(sample, goal, asked.quantiles, asked.exceedance)
+    try:
+        details = describe(sample, goal, asked.quantiles, asked.exceedance)
+    except Exception as error:
+        details = {}
+        warnings.append(f"The quantiles and sensitivities could not be computed ({error!r}).")
     outputs = {}
     for name, e in campaign.history[-1][1].items():
         outputs[name] = {
@@ -78,21 +92,45 @@ def _outputs(state: State) -> dict[str, dict[str, Any]]:
             "interval": e.interval and [*e.interval],
             "std": e.std,
             "target": goal.target(name, e.estimate),
+            **facts(name),
             **details.get(name, {}),
         }
     return outputs
 
 
 def _provisional(campaign: Campaign) -> dict[str, dict[str, Any]]:
-    runs = campaign.runs
-    values = runs.values[runs.successful()]
-    if len(values) == 0:
-        return {}
-    means = (values / len(values)).sum(axis=0).tolist()  # divided first, so that it cannot overflow
-    return {
-        name: {"mean": mean, "estimate": mean, "interval": None, "std": None, "target": None}
-        for name, mean in zip(runs.names, means, strict=True)
-    }
+    runs, found = campaign.runs, {}
+    for name, column in zip(runs.names, runs.values[runs.successful()].T, strict=True):
+        if len(values := column[~np.isnan(column)]):
+            mean = float((values / len(values)).sum())  # divided first, so that it cannot overflow
+            found[name] = {
+                "mean": mean,
+                "estimate": mean,
+                "interval": None,
+                "std": None,
+                "target": None,
+            }
+    return found
+
+
+def _reason(state: State, stop: Stop, size: int) -> str:
+    """An answer that leaves part of the parameters' ranges out says so itself."""
+    runs, space, reason = state.campaign.runs, state.space, stop.reason
+    succeeded, ended = len(runs.successful(size)), len(runs.ended(size))
+    if succeeded and space.constrained:
+        share = percent_below(space.feasible_share)
+        reason += f" The estimates are over the {share} of points that meet the constraints."
+    if 0 < succeeded < ended:
+        reason += (
+            f" The estimates cover only the {percent_below(succeeded / ended)} of runs that "
+            "succeeded."
+        )
+    return reason
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN, which a formula may give."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _failures(state: State) -> dict[str, Any]:
@@ -105,7 +143,7 @@ def _failures(state: State) -> dict[str, Any]:
         "runs": [
             {
                 "id": run,
-                "parameters": {name: column.item(run) for name, column in inputs.items()},
+                "parameters": {name: _plain(column.item(run)) for name, column in inputs.items()},
                 "error": runs.errors[run][-1],
                 "folder": state.folders.get(run),
             }

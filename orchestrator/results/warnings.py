@@ -1,10 +1,12 @@
 """The warnings of a summary: what its reader should know before trusting it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import stats
 
+from orchestrator.formats.formatting import counted, listed, percent_below
+from orchestrator.simulation.messages import Outputs
 from orchestrator.store.state import State
 from workflows.scheduling.decisions import Ending, Stop
 from workflows.scheduling.runs import DONE, FAILED, IMPORTED, PENDING
@@ -12,7 +14,7 @@ from workflows.scheduling.runs import DONE, FAILED, IMPORTED, PENDING
 _COMPARED = 20  # outputs, between imported and simulated runs
 
 
-def cautions(state: State, stop: Stop, size: int) -> Iterator[str]:
+def warnings_of(state: State, stop: Stop, size: int) -> Iterator[str]:
     """`size` is that of the design which the estimate rests on."""
     campaign, runs = state.campaign, state.campaign.runs
     failed = runs.count(FAILED, size)
@@ -25,43 +27,77 @@ def cautions(state: State, stop: Stop, size: int) -> Iterator[str]:
         )
     yield from dict.fromkeys([*state.start.warnings, *state.lasting_warnings])
     yield from _on_import(state, size)
+    yield from _on_optional(state, size)
     yield from campaign.verdict.warnings if campaign.verdict else []
     cut_off = (runs.status == PENDING) & (runs.attempts > 0)
     seconds = runs.seconds[cut_off] / runs.attempts[cut_off]
     if hung := np.flatnonzero(cut_off)[campaign.times.looks_hung(seconds)].tolist():
         yield (
-            f"Runs that took far longer than the others were cut off: {_listed(hung)}. "
+            f"Runs that took far longer than the others were cut off: {listed(hung)}. "
             "If they hang, set simulation.timeout."
         )
     ahead = runs.count(DONE) - runs.count(DONE, size)
     if not runs.count(DONE) and stop.status is Ending.FINISHED:
         yield "The budget was too small for a single run."
     elif not campaign.history and runs.count(DONE):
+        advice = " Go on with more budget, or give a new campaign a smaller design.initial."
+        waits = stop.status in (Ending.RUNNING, Ending.FAILED) or state.file.simulation.manual
         yield (
-            "The first stage is unfinished, so the mean is provisional and has no interval. Go "
-            "on with more budget, or give a new campaign a smaller design.initial."
+            "The first stage is unfinished, so the mean is provisional and has no interval."
+            + ("" if waits else advice)
+        )
+    elif campaign.partial:
+        missing = size - len(runs.ended(size))
+        bias = f" The {missing:,} among them that were cut off are the slower ones, and may differ."
+        yield (
+            f"Time ran out in the first stage, so the estimate rests on the first {size:,} of its "
+            f"{runs.sizes[0]:,} points.{bias if missing else ''} Go on with more budget."
         )
     elif ahead and stop.status not in (Ending.CONVERGED, Ending.RUNNING):
-        yield f"{ahead:,} runs of an unfinished stage are kept, but not in the estimate yet."
+        yield f"Kept, but not in the estimate yet: {counted(ahead, 'run')} of an unfinished stage."
 
 
-def _listed(numbers: Sequence[int]) -> str:
-    return ", ".join(map(str, numbers[:20])) + (" and more" if len(numbers) > 20 else "")
+def _on_optional(state: State, size: int) -> Iterator[str]:
+    runs = state.campaign.runs
+    has = np.isfinite(runs.values[runs.successful(size), len(runs.required) :])
+    shares = dict(
+        zip(runs.names[len(runs.required) :], has.sum(axis=0) / max(1, len(has)), strict=True)
+    )
+    if partly := [f"'{name}' ({percent_below(x)})" for name, x in shares.items() if 0 < x < 1]:
+        yield (
+            f"Only some runs have {listed(partly, 5)}. Each estimate is among the runs that have "
+            "that output, which are seldom typical."
+        )
+    seen = [name for name, share in shares.items() if share]
+    unseen = [
+        f"'{name}'"
+        for name in sorted(state.outputs.optional)
+        if not any(map(Outputs(optional=frozenset([name])).is_optional, seen))
+    ]
+    if unseen and len(has):
+        yield (
+            f"No run has the optional output {listed(unseen, 5)}. Check its name and how it is "
+            "read."
+        )
 
 
 def _on_import(state: State, size: int) -> Iterator[str]:
     if not state.imported:
         return
+    if not state.campaign.runs.outputs_known and state.campaign.history:
+        yield "The model has not run yet, so the imported columns may not be its outputs."
     if rows := state.imported.left_out:
+        constraints = " or the constraints" if state.space.constrained else ""
         search = "" if state.imported.exact else " A heuristic chose them, so fewer might do."
         yield (
             f"{len(rows):,} of the {len(rows) + len(state.imported.kept):,} rows of "
-            f"{state.file.design.import_} do not fit the Latin hypercube and are left out: "
-            f"rows {_listed(rows)}.{search}"
+            f"{state.file.design.import_} do not fit the Latin hypercube{constraints} and are "
+            "left out: "
+            f"rows {listed(rows)}.{search}"
         )
     runs = state.campaign.runs
     theirs, ours = (runs.values[:size][runs.status[:size] == kind] for kind in (IMPORTED, DONE))
-    for j, name in enumerate(runs.names[:_COMPARED] if len(theirs) and len(ours) else ()):
+    for j, name in enumerate(runs.required[:_COMPARED] if len(theirs) and len(ours) else ()):
         if stats.mannwhitneyu(theirs[:, j], ours[:, j]).pvalue < 1e-5:
             yield (
                 f"The imported and the simulated runs disagree on '{name}': their medians are "

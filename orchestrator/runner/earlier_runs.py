@@ -2,7 +2,10 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +15,22 @@ from numpy.typing import NDArray
 from orchestrator.config.campaign_file import Config
 from orchestrator.config.parameters import RESERVED
 from orchestrator.errors import InputError, suggest
+from orchestrator.formats.expression import ExpressionError
 from orchestrator.formats.numerals import is_number
 from orchestrator.formats.points import read_points
 from orchestrator.formats.table import Table, read_table
+from orchestrator.formats.text import name_key
 from orchestrator.results.files import OUTPUT_PREFIX
-from orchestrator.runner.planning import stage_record
-from orchestrator.simulation.messages import Program
+from orchestrator.runner.planning import allowed, stage_record
+from orchestrator.simulation.messages import Outputs
 from orchestrator.store.records import Import, Stage
 from orchestrator.store.state import State
-from workflows.scheduling.growth import start_from, stream
-from workflows.settings import MAX_POINTS, array_name
+from workflows.scheduling.growth import split_allowed, start_from, stream
+from workflows.settings import MAX_POINTS
 from workflows.space import Floats
+
+# How far a file's rounding may take a column from its value, as a share of that.
+_CONSTANT_SLACK, _FORMULA_SLACK = 1e-6, 1e-2
 
 
 @dataclass(frozen=True)
@@ -31,17 +39,19 @@ class EarlierRuns:
     rows: list[int]  # line numbers in the file
     parameters: dict[str, NDArray[Any]]
     outputs: dict[str, Floats]  # every other column of numbers; NaN where a cell is empty
+    allowed: NDArray[np.bool_]  # which rows meet the constraints
 
     @property
     def digest(self) -> str:
         columns = sorted((name, column.tolist()) for name, column in self.parameters.items())
         return hashlib.sha256(repr(columns).encode()).hexdigest()[:16]
 
-    def require(self, outputs: list[str]) -> None:
-        """A file with any outputs must have all of these."""
-        present = {form.casefold() for name in self.outputs for form in (name, array_name(name))}
-        for name in outputs:
-            if present and name.casefold() not in present:
+    def require(self, names: Iterable[str], outputs: Outputs) -> None:
+        """A file with any outputs must have all of these that are not optional."""
+        forms = (form for name in self.outputs for form in (name, _declared_name(name)))
+        present = {form.casefold() for form in forms}
+        for name in names:
+            if present and name.casefold() not in present and not outputs.is_optional(name):
                 advice = suggest(name, self.outputs)
                 raise InputError(f"{self.path}: no column for the output '{name}'. {advice}")
 
@@ -52,22 +62,45 @@ class EarlierRuns:
         }
 
 
+def _declared_name(name: str) -> str:
+    """The key under `outputs` that gives `curve[3]` or `forces.drag`."""
+    return re.split(r"[\[.]", name)[0]
+
+
 def read_earlier(config: Config) -> EarlierRuns | None:
     if config.file.design.import_ is None:
         return None
-    path = config.home / config.file.design.import_
-    table = read_table(path, config.space.names, MAX_POINTS)
-    parameters = read_points(table, config.space)
-    _check_constants(table, config, str(path))
-    model = config.simulation.model
+    path, space = config.home / config.file.design.import_, config.space
+    table = read_table(path, [*space.names, *space.formulas], MAX_POINTS)
+    parameters = read_points(table, space)
+    computed = space.with_formulas(parameters)
+    _check_fixed_columns(table, {**space.constants, **{n: computed[n] for n in space.formulas}})
     taken = {name.casefold() for name in (*config.names, *RESERVED)}
-    outputs = {}
-    for name in table.names:
-        if name and name.casefold() not in taken and _holds_numbers(table, name):
-            outputs[name.removeprefix(OUTPUT_PREFIX)] = table.numbers(name)
-    earlier = EarlierRuns(path, list(table.rows), parameters, outputs)
-    earlier.require(list(model.outputs) if isinstance(model, Program) else [])
+    columns = {
+        name.removeprefix(OUTPUT_PREFIX): table.numbers(name)
+        for name in table.names
+        if name and name.casefold() not in taken and _holds_numbers(table, name)
+    }
+    earlier = EarlierRuns(path, list(table.rows), parameters, columns, space.allows(computed))
+    outputs = config.simulation.model.outputs
+    if config.file.simulation.function is None and outputs.readers:
+        earlier.require(outputs.readers, outputs)
+        earlier = replace(earlier, outputs=_declared_only(columns, outputs))
+    for name, formula in outputs.formulas.items() if earlier.outputs else ():
+        with suppress(ExpressionError):  # one that needs arrays must have a column of its own
+            values = formula({**space.constants, **computed, **earlier.outputs})
+            earlier.outputs[name] = np.broadcast_to(values, len(table.rows))
     return earlier
+
+
+def _declared_only(columns: dict[str, Floats], outputs: Outputs) -> dict[str, Floats]:
+    """Other columns are the user's notes. A name takes the spelling of the campaign file."""
+    declared = {name.casefold(): name for name in (*outputs.readers, *outputs.formulas)}
+    return {
+        name if name in declared.values() else declared.get(name.casefold(), name): column
+        for name, column in columns.items()
+        if name.casefold() in declared or _declared_name(name).casefold() in declared
+    }
 
 
 def _holds_numbers(table: Table, name: str) -> bool:
@@ -76,31 +109,52 @@ def _holds_numbers(table: Table, name: str) -> bool:
     return 2 * sum(map(is_number, cells)) > len(cells)
 
 
-def _check_constants(table: Table, config: Config, path: str) -> None:
-    """A run made with another value of a constant is a run of another simulation."""
-    columns = {name.casefold(): name for name in table.names}
-    for name, value in config.space.constants.items():
-        if name.casefold() in columns and type(value) in (int, float):
-            given = table.numbers(columns[name.casefold()])
-            for i in np.flatnonzero(np.abs(given - value) > 1e-6 * abs(value))[:1]:
-                raise InputError(
-                    f"{path}, row {table.rows[i]}, column '{name}': {given[i]:g} is not the "
-                    f"campaign's constant {value:g}. Remove the row."
-                )
+def _check_fixed_columns(table: Table, expected: dict[str, Any]) -> None:
+    """A run made with another value of a constant or a formula is a run of another simulation."""
+    columns = {name_key(name): name for name in table.names}
+    for name, value in expected.items():
+        column = name if name in table.names else columns.get(name_key(name))
+        if column is None or (column != name and column in expected):
+            continue
+        cells = table.text(column)
+        if isinstance(value, str | bool):
+            spellings = {
+                name_key(str(value)),
+                *([str(int(value))] if isinstance(value, bool) else []),
+            }
+            differs = np.array([bool(cell) and name_key(cell) not in spellings for cell in cells])
+        else:
+            slack = _FORMULA_SLACK if np.ndim(value) else _CONSTANT_SLACK
+            differs = np.abs(table.numbers(column) - value) > slack * np.abs(value)
+        for i in np.flatnonzero(differs)[:1]:
+            ours = f"formula's {value[i]:g}" if np.ndim(value) else f"constant {value}"
+            raise table.error(
+                i, column, f"{cells[i]:.40} is not the campaign's {ours}. Remove the row."
+            )
 
 
 def first_stage(earlier: EarlierRuns, state: State) -> Stage:
     """The most rows that fit a strict Latin hypercube, and the points that complete it."""
-    settings = state.campaign.settings
-    points = state.space.to_unit(earlier.parameters, stream(settings.seed, 0, 2))
-    known = np.full(len(points), bool(earlier.outputs))
+    settings, space = state.campaign.settings, state.space
+    usable = np.flatnonzero(earlier.allowed)
+    if not len(usable):
+        raise InputError(f"{earlier.path}: no row meets the constraints. Leave out design.import.")
+    points = space.to_unit(earlier.parameters, stream(settings.seed, 0, 2))[usable]
+    # Which columns are the model's outputs is not known yet, so any of them may be.
+    known = np.zeros(len(points), bool)
     for column in earlier.outputs.values():
-        known &= np.isfinite(column)
+        known |= np.isfinite(column[usable])
     # A multiple of the number of rows keeps all of an earlier Latin hypercube.
     multiple = len(points) * math.ceil(state.start.defaults.initial / len(points))
-    size = state.file.design.initial or multiple
-    found = start_from(points, known, size, settings.budget.runs, settings.seed)
-    kept = sorted(found.kept.tolist())
+    size = math.ceil((state.file.design.initial or multiple) / space.feasible_share)
+    found = start_from(
+        points, known, size, settings.budget.runs / space.feasible_share, settings.seed
+    )
+    fitting = np.sort(found.kept)
+    kept, new, excluded = usable[fitting].tolist(), found.new, None
+    if space.constrained:
+        affordable = settings.budget.runs - np.count_nonzero(~known[fitting])
+        new, excluded = split_allowed(new, allowed(state, new), affordable)
     imported = Import(
         kept=kept,
         left_out=np.delete(earlier.rows, kept).tolist(),
@@ -108,4 +162,5 @@ def first_stage(earlier: EarlierRuns, state: State) -> Stage:
         parameters={name: x[kept].tolist() for name, x in earlier.parameters.items()},
         outputs=earlier.outputs_of(kept),
     )
-    return stage_record(state, 0, points[:0], np.concatenate([points[kept], found.new]), imported)
+    new = np.concatenate([points[fitting], new])
+    return stage_record(state, 0, new[:0], new, imported, excluded)

@@ -9,7 +9,8 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-from orchestrator.config.campaign_file import load
+from orchestrator.config.campaign_file import Config, load
+from orchestrator.errors import InputError
 from orchestrator.pools.jobs import cancel_leftovers
 from orchestrator.results.files import run_columns, write_results, write_summary
 from orchestrator.results.result import Result
@@ -19,11 +20,12 @@ from orchestrator.runner.controller import Controller
 from orchestrator.runner.deadline import Deadline
 from orchestrator.runner.dispatch import Dispatcher, Event
 from orchestrator.runner.earlier_runs import read_earlier
+from orchestrator.runner.manual import run_manual
 from orchestrator.runner.progress import Progress
 from orchestrator.runner.resume import begin, stop_record
 from orchestrator.runner.signals import Signals
 from orchestrator.simulation import receipts
-from orchestrator.store.folder import Store, default_folder, stored_defaults
+from orchestrator.store.folder import REPORT, Store, default_folder, stored_defaults
 from workflows.scheduling.decisions import Ending, Stop
 
 
@@ -44,11 +46,15 @@ def invoke(
             root = Path(os.path.abspath(default_folder(file) if out is None else out))
             config = load(source, stored_defaults(root))
             earlier = read_earlier(config)
-            pool = open_pool(config, root, lambda *event: events.put(event), signals, client)
-            cleanup.callback(pool.close)
+            pool = None
+            if not config.file.simulation.manual:
+                pool = open_pool(config, root, lambda *event: events.put(event), signals, client)
+                cleanup.callback(pool.close)
         store = cleanup.enter_context(closing(Store(root)))
         cancel_leftovers(root / "cluster")
         begin(store, config, earlier, retry_failed, keep_results)
+        if pool is None:
+            return _finish(store, _manual_round(store, config))
         deadline = Deadline(started, store.campaign.settings.budget.walltime)
         dispatcher = Dispatcher(store.state, root, pool, events)
         if pool.parallel:  # import Matplotlib while runs are made, not in the last second
@@ -69,19 +75,42 @@ def invoke(
         return _finish(store, stop)
 
 
+def _manual_round(store: Store, config: Config) -> Stop:
+    try:
+        stop = run_manual(store)
+    except InputError as error:
+        store.record([stop_record(Stop(Ending.PAUSED, str(error)), store.state, config)], sync=True)
+        raise
+    store.record([stop_record(stop, store.state, config)], sync=True)
+    return stop
+
+
 def _finish(store: Store, stop: Stop) -> Result:
+    """Write the result files, the runs first: no error in a statistic or a chart may hide them."""
     from orchestrator.report import write_report
 
-    summary, columns = summarise(store.state, stop), run_columns(store.state)
     with suppress(OSError):
         (store.root / receipts.FOLDER).rmdir()
+    columns, unwritten = run_columns(store.state), None
     try:
-        write_summary(store.root, summary)
         write_results(store.root, columns)
+    except OSError as error:
+        unwritten = error
+    summary = summarise(store.state, stop)
+    try:
         write_report(store.root, store.state, summary)
     except OSError as error:
+        unwritten = error
+    except Exception as error:
+        summary["warnings"].append(f"report.html could not be drawn ({error!r}).")
+        (store.root / REPORT).unlink(missing_ok=True)  # an older one would mislead
+    try:
+        write_summary(store.root, summary)
+    except OSError as error:
+        unwritten = error
+    if unwritten:
         summary["warnings"].append(
-            f"The result files are not up to date ({error.strerror}). The journal has every run; "
-            "run the same command to write them."
+            f"The result files are not up to date ({unwritten.strerror}). The journal has every "
+            "run; run the same command to write them."
         )
     return Result(summary, columns, store.root)

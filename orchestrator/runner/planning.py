@@ -1,30 +1,49 @@
 """Makes the record of a new stage: its points, and what their runs are given."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.strata import grade
-from orchestrator.store.inputs import make_inputs
+from orchestrator.store.inputs import columns_of, make_inputs, numbers_at
 from orchestrator.store.records import Import, Stage
 from orchestrator.store.state import State
-from workflows.scheduling.growth import grow
+from workflows.scheduling.growth import grow, grow_within
 from workflows.space import Floats
 
 
 def stage_planner(state: State, m: int) -> Callable[[], Stage]:
-    """A function that plans `m` more points. It may run in another thread."""
-    settings, old = state.campaign.settings, state.campaign.runs.points
-    stage = len(state.campaign.runs.sizes)
+    """A function that plans `m` more runs. It may run in another thread."""
+    settings, runs, space = state.campaign.settings, state.campaign.runs, state.space
+    old, stage = runs.design(), len(runs.sizes)
 
     def plan() -> Stage:
-        return stage_record(state, stage, old, grow(settings.design, old, m, settings.seed, stage))
+        growth = settings.design, old, m, settings.seed, stage
+        if not space.constrained:
+            return stage_record(state, stage, old, grow(*growth))
+        new, excluded = grow_within(partial(allowed, state), space.feasible_share, *growth)
+        return stage_record(state, stage, old, new, excluded=excluded)
 
     return plan
 
 
+def allowed(state: State, points: Floats) -> NDArray[np.bool_]:
+    """Which points meet the constraints, also once their values are rounded for a program."""
+    space = state.space
+    rounded = columns_of(space, numbers_at(space, points, state.start, None))
+    return space.feasible(points) & space.allows(rounded)
+
+
 def stage_record(
-    state: State, stage: int, old: Floats, new: Floats, imported: Import | None = None
+    state: State,
+    stage: int,
+    old: Floats,
+    new: Floats,
+    imported: Import | None = None,
+    excluded: Floats | None = None,
 ) -> Stage:
     inputs = make_inputs(state.space, new, stage, state.start, imported)
-    return Stage(grade(np.concatenate([old, new])), np.ravel(new), inputs, imported)
+    design = np.concatenate([old, new] if excluded is None else [old, new, excluded])
+    return Stage(grade(design), new, inputs, imported, excluded)

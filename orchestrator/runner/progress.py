@@ -11,13 +11,15 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from orchestrator.formats.formatting import duration, plus_minus, printable
+from orchestrator.formats.formatting import counted, duration, plus_minus, printable
+from orchestrator.formats.terminal import WIDTH, say, shortened, wrapped
 from orchestrator.store.state import State
-from workflows.scheduling.run_times import Situation
 from workflows.scheduling.runs import DONE, FAILED
+from workflows.scheduling.situation import Situation
 
 _REFRESH = 0.2  # seconds, on a terminal
 _QUIET = 30.0  # seconds between plain lines within a stage
+_NAME_WIDTH = 16
 _PATIENCE = 5.0  # seconds without a worker before it says so
 
 
@@ -44,7 +46,8 @@ class Progress:
         if self._live:
             self._live.start()
         if self._before:
-            self._say(f"resuming with {self._before:,} recorded runs")
+            self._say(f"resuming with {counted(self._before, 'recorded run')}")
+            self._say("(edits to installed packages, or to files found at run time, go unnoticed)")
         for warning in self._state.start.warnings:
             self._say(f"warning: {warning}")
         return self
@@ -63,7 +66,7 @@ class Progress:
             self._had_slots = now
         elif now - self._had_slots > _PATIENCE:
             self._say_once(f"waiting for {waiting_for}")
-        longest = max((seconds / runs for runs, seconds in situation.running), default=0)
+        longest = situation.under_way.slowest
         if campaign.times.looks_hung(longest) and not self._state.file.simulation.timeout:
             self._say_once(
                 "warning: a run is far slower than the rest. If it hangs, set simulation.timeout."
@@ -91,9 +94,9 @@ class Progress:
     def _say(self, line: str) -> None:
         with suppress(OSError):  # a closed pipe or a full log must not end the campaign
             if self._live:
-                self._console.print(Text(printable(line)))
+                self._console.print(Text(wrapped(printable(line))), soft_wrap=True)
             else:
-                print(printable(line), file=sys.stderr, flush=True)
+                say(line, sys.stderr)
 
 
 def _spent(state: State) -> int:
@@ -105,23 +108,23 @@ def _describe(state: State, situation: Situation, pace: float) -> str:
     campaign = state.campaign
     runs, budget, verdict = campaign.runs, campaign.settings.budget, campaign.verdict
     failed, spent = runs.count(FAILED), _spent(state)
-    stage = max(0, min(len(campaign.history), len(runs.sizes) - 1))
     limit = f" of {budget.runs:,}" if math.isfinite(budget.runs) else ""
-    parts = [
-        f"stage {stage}",
-        f"{spent:,}{limit} runs" + (f" ({failed:,} failed)" if failed else ""),
-    ]
+    parts = [f"{spent:,}{limit} run{'s' * (spent != 1 or bool(limit))}"]
+    parts[0] += f" ({failed:,} failed)" if failed else ""
     if campaign.history and verdict:
         estimates = campaign.history[-1][1]
         name = verdict.worst or next(iter(estimates))
-        target = f" (target ± {verdict.target:.2g})" if verdict.target is not None else ""
-        parts.append(
-            f"{name} = {plus_minus(estimates[name].estimate, estimates[name].interval)}{target}"
-        )
+        value = plus_minus(estimates[name].estimate, estimates[name].interval)
+        parts.append(f"{shortened(name, _NAME_WIDTH)} = {value}")
+        if verdict.target is not None:
+            parts.append(f"target ± {verdict.target:.2g}")
     if math.isfinite(budget.core_hours):
         parts.append(f"{campaign.core_seconds / 3600:.3g} of {budget.core_hours:g} core-hours")
     if math.isfinite(to_go := _seconds_to_go(state, situation, pace)):
-        parts.append(f"about {duration(to_go)} to go" if to_go >= 1 else "under 1 s to go")
+        parts.append(f"{duration(to_go)} to go" if to_go >= 1 else "< 1 s to go")
+    # The spinner takes two columns. What does not fit goes, from the end.
+    while len(parts) > 1 and len(" | ".join(parts)) > WIDTH - 2:
+        parts.pop()
     return " | ".join(parts)
 
 

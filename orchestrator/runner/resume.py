@@ -1,31 +1,26 @@
-"""The records around an invocation, once the campaign is checked against what its folder holds."""
+"""The records that begin and end an invocation."""
 
 import platform
 import secrets
 import time
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from orchestrator import __version__
 from orchestrator.config.campaign_file import Config
-from orchestrator.config.document import Place
-from orchestrator.config.fingerprint import fingerprint
-from orchestrator.config.goal import unknown_output
+from orchestrator.config.edits.fingerprint import differing, edits, fingerprint, without_caches
+from orchestrator.runner import trial
+from orchestrator.runner.changes import adapt_runs, other_points, remarks_on_edits
 from orchestrator.runner.earlier_runs import EarlierRuns, first_stage
 from orchestrator.simulation import receipts
-from orchestrator.simulation.messages import AttemptResult, Failure, Program
-from orchestrator.simulation.outputs import read_outputs
+from orchestrator.simulation.messages import AttemptResult
 from orchestrator.store.folder import RESULTS, Store
-from orchestrator.store.records import Record, Reread, Retry, Start, Stopped
+from orchestrator.store.records import Start, Stopped
 from orchestrator.store.state import State
 from orchestrator.store.upgrade import REMADE, missing_inputs
-from workflows.scheduling.decisions import Ending, Stop
-from workflows.scheduling.runs import DONE, FAILED
-
-_FIXED_DESIGN = ("method", "vacancies", "criterion", "throws")  # the interval relies on them
+from workflows.scheduling.decisions import Stop
+from workflows.scheduling.runs import DONE
 
 
 def begin(
@@ -35,14 +30,19 @@ def begin(
     retry_failed: bool,
     keep_results: bool,
 ) -> None:
-    start, state = _start_record(config, earlier, store.earlier), store.earlier
-    if state is None:
-        store.record([start])
-    else:
-        _refuse_other_points(state, start, config, store.root)
+    state, paid_for = store.earlier, trial.find(config)
+    seed = state.start.seed if state else paid_for.campaign_seed if paid_for else None
+    start = start_record(config, earlier, seed)
+    if state:
         store.record(_receipts(state, store.root))
-        changes = _changes(state, start, config, store.root, retry_failed, keep_results)
-        store.record([*missing_inputs(state, store.root / RESULTS), *changes, start], sync=True)
+        if refusal := other_points(state, start, config, store.root):
+            if state.campaign.runs.count(DONE) or state.file.simulation.manual:
+                raise refusal
+            store.start_afresh()
+    if store.earlier:
+        _resume(store, start, config, retry_failed, keep_results)
+    else:
+        store.record([start])
     receipts.remove(store.root, receipts.keys(store.root))
     (store.root / receipts.FOLDER).mkdir(exist_ok=True)
     imported = store.state.imported
@@ -50,133 +50,76 @@ def begin(
         store.record([first_stage(earlier, store.state)])
     elif earlier and imported and imported.outputs != earlier.outputs_of(imported.kept):
         store.record([replace(imported, outputs=earlier.outputs_of(imported.kept))])
+    if paid_for and not store.earlier:
+        trial.adopt(paid_for, store, config)
 
 
-def _start_record(config: Config, earlier: EarlierRuns | None, state: State | None) -> Start:
+def start_record(config: Config, earlier: EarlierRuns | None, seed: int | None) -> Start:
+    """`seed` serves if the file has none. Failing both, one is drawn."""
     file = config.file
     campaign = file.model_dump(by_alias=True, exclude_none=True)
     if callable(function := file.simulation.function):
         campaign["simulation"]["function"] = getattr(function, "__name__", "callable")
-    drawn = state.start.seed if state else secrets.randbelow(2**31)
-    versions = {name: version(name) for name in ("numpy", "scipy", "numba", "distributed")}
-    versions |= {"lhs-orchestrator": __version__, "python": platform.python_version()}
+    versions = {"lhs-orchestrator": __version__, "python": platform.python_version()}
+    versions |= {name: version(name) for name in ("numpy", "scipy", "numba", "distributed")}
     return Start(
         time=time.time(),
-        seed=drawn if file.seed is None else file.seed,
+        seed=next(x for x in (file.seed, seed, secrets.randbelow(2**31)) if x is not None),
         campaign=campaign,
         text=config.document.text,
-        simulation=fingerprint(config.simulation),
-        warnings=[*config.warnings, *([REMADE] if state and state.outdated else [])],
+        simulation=fingerprint(config.simulation, config.path),
+        warnings=list(config.warnings),
         import_digest=earlier.digest if earlier else None,
         versions=versions,
         defaults=config.defaults,
+        formats=config.formats,
     )
+
+
+def _resume(
+    store: Store, start: Start, config: Config, retry_failed: bool, keep_results: bool
+) -> None:
+    state = store.state
+    old, new = state.start.simulation, start.simulation
+    found = edits(old, new, config.simulation)
+    side = differing(state.side_files, new.side_files, state.side_files)
+    changes = adapt_runs(state, config, store.root, found.certain, retry_failed, keep_results)
+    notices = [REMADE] if state.outdated else []
+    lasting = []
+    if state.campaign.runs.count(DONE):
+        notices += remarks_on_edits(found.unchecked)
+        lasting = [
+            f"{name} changed after run {state.campaign.runs.count(DONE):,}. If the simulation "
+            "depends on it, its runs mix both versions."
+            for name in side
+            if not keep_results
+        ]
+    start = replace(
+        start,
+        simulation=without_caches(new, old),
+        warnings=[*start.warnings, *notices],
+        lasting_warnings=lasting,
+    )
+    # The start comes last: if a crash cuts it off, the changes are found and made again.
+    store.record([*missing_inputs(state, store.root / RESULTS), *changes, start], sync=True)
 
 
 def _receipts(state: State, root: Path) -> list[AttemptResult]:
     """Attempts that ended while the last controller died. Older ones may be of other points."""
     runs = state.campaign.runs
     keys = [key for key in receipts.keys(root) if key.startswith(f"{state.starts}-")]
-    found = [outcome for key in keys for outcome in receipts.read(root, key)]
+    found = [result for key in keys for result in receipts.read(root, key)]
     return [
-        outcome
-        for outcome in sorted(found, key=lambda outcome: outcome.attempt)
-        if outcome.id < len(runs) and outcome.attempt > runs.attempts[outcome.id]
+        result
+        for result in sorted(found, key=lambda result: result.attempt)
+        if result.id < len(runs) and result.attempt > runs.attempts[result.id]
     ]
-
-
-def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    for name in {**old, **new}:
-        if name not in old or name not in new:
-            yield name, "was added" if name in new else "was removed"
-        elif old[name] != new[name]:
-            yield name, f"changed from {_show(old[name])} to {_show(new[name])}"
-
-
-def _show(value: Any) -> str:
-    return str(value).replace("'", "")[:200]
-
-
-def _refuse_other_points(state: State, start: Start, config: Config, root: Path) -> None:
-    def fixed(record: Start) -> dict[Place, Mapping[str, Any]]:
-        campaign = record.campaign
-        pairs = sorted([*sorted((a, b)), rho] for a, b, rho in campaign["correlations"])
-        return {
-            ("parameters",): campaign["parameters"],
-            ("design",): {key: campaign["design"].get(key) for key in _FIXED_DESIGN},
-            (): {"correlations": pairs, "seed": record.seed},
-        }
-
-    changes = [
-        ((*place, name), change)
-        for place, new in fixed(start).items()
-        for name, change in _differences(fixed(state.start)[place], new)
-    ]
-    if start.import_digest != state.start.import_digest:
-        changes.append((("design", "import"), "has other points"))
-    for place, change in changes:
-        raise config.document.error(
-            place,
-            f"{change} since the campaign in {root} began, so its runs do not fit. Change it "
-            "back, or start a new campaign with --out; "
-            "its design.import can reuse the rows of results.csv that still fit.",
-        )
-
-
-def _changes(
-    state: State, start: Start, config: Config, root: Path, retry_failed: bool, keep_results: bool
-) -> list[Record]:
-    """The records that adapt the earlier runs to a mended campaign."""
-    runs, model = state.campaign.runs, config.simulation.model
-    edited = [name for name, _ in _differences(state.start.simulation, start.simulation)]
-    if edited and runs.count(DONE) and not keep_results:
-        raise config.document.error(
-            ("simulation",),
-            f"{', '.join(edited)} changed since the {runs.count(DONE):,} runs in {root} were made. "
-            "If their results still hold, add --keep-results (and --retry-failed to try failed "
-            "runs again). If not, start a new campaign with --out.",
-        )
-    records: list[Record] = []
-    names = list(runs.names) if runs.count(DONE) else []
-    stale = bool(edited) and not keep_results
-    other_outputs = state.file.simulation.outputs != config.file.simulation.outputs
-    if isinstance(model, Program) and other_outputs and not stale and (names or state.unread):
-        records.append(reread := _reread(state, model, config, root))
-        names = next(list(found) for found in reread.runs.values() if not isinstance(found, str))
-    if names and (problem := unknown_output(config.file.stop, config.file.statistics, names)):
-        raise config.document.error(problem.place, str(problem))
-    given_up = state.stop is not None and state.stop.status is Ending.FAILED
-    if runs.count(FAILED) and (retry_failed or (not names and (given_up or edited))):
-        records.append(Retry())
-    return records
-
-
-def _reread(state: State, program: Program, config: Config, root: Path) -> Reread:
-    runs, place = state.campaign.runs, ("simulation", "outputs")
-    found: dict[int, dict[str, float] | str] = {}
-    for run in range(len(runs)):
-        if runs.status[run] == DONE or run in state.unread:
-            if run not in state.folders or not (root / state.folders[run]).is_dir():
-                raise config.document.error(
-                    place,
-                    f"changed, but the folder of run {run} was not kept, so it cannot be read "
-                    "again. Change them back, or start a new campaign with --out.",
-                )
-            try:
-                found[run] = read_outputs(root / state.folders[run], program.outputs)
-            except Failure as failure:
-                found[run] = str(failure)
-    if all(isinstance(result, str) for result in found.values()):
-        first = min(found)
-        where = root / state.folders[first]
-        raise config.document.error(place, f"no kept run has them. In {where}: {found[first]}")
-    return Reread(found)
 
 
 def stop_record(stop: Stop, state: State, config: Config) -> Stopped:
-    edited = [n for n, _ in _differences(state.start.simulation, fingerprint(config.simulation))]
+    now = fingerprint(config.simulation, config.path)
     warnings = [
         f"{name} changed while the campaign ran, so its runs may mix both versions."
-        for name in edited
+        for name in edits(state.start.simulation, now, config.simulation).certain
     ]
-    return Stopped(time.time(), stop.status, stop.reason, warnings)
+    return Stopped(time.time(), stop.status, stop.reason, warnings, now.side_files)

@@ -1,20 +1,22 @@
 """Turns a batch of runs into results, for supervised and in-process simulations alike."""
 
 import errno
+import math
 import shutil
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from itertools import count
 from pathlib import Path
 
 from orchestrator.simulation import receipts
 from orchestrator.simulation.function import Answer
-from orchestrator.simulation.logs import Log
+from orchestrator.simulation.logs import KEPT_BYTES, WHOLE_BYTES, Log
 from orchestrator.simulation.messages import (
     AttemptResult,
     Batch,
     Failure,
+    FinalFailure,
     Function,
     Interrupted,
     Outcome,
@@ -46,7 +48,8 @@ class Attempt:
     def __init__(self, root: Path, runs: Sequence[Run], save: receipts.Save) -> None:
         self.root, self.runs, self._save = root, runs, save
         self.started = time.monotonic()
-        self.unread = False
+        self.unread = self.final = False  # as in AttemptResult
+        self.whole_logs: Collection[str] = ()  # those that outputs are read from
 
     @cached_property
     def folder(self) -> Path:
@@ -54,7 +57,9 @@ class Attempt:
         return new_folder(self.root, self.runs[0])
 
     def open_log(self, name: str) -> Log:
-        return Log(lambda: self.folder / name)
+        return Log(
+            lambda: self.folder / name, WHOLE_BYTES if name in self.whole_logs else KEPT_BYTES
+        )
 
     def drop_folder(self) -> None:
         shutil.rmtree(vars(self).pop("folder"), ignore_errors=True)
@@ -77,7 +82,7 @@ class Attempt:
             result.status, result.outputs = Outcome.DONE, answer
             return
         result.status, result.error = Outcome.FAILED, answer
-        result.unread = self.unread
+        result.unread, result.final = self.unread, self.final
         try:
             with (self.folder / "error.txt").open("a", errors="replace") as file:
                 file.write(f"Run {result.id}: {answer}\n")
@@ -105,16 +110,27 @@ def run_batch(
             attempt = Attempt(root, runs := groups.pop(), save)
             answers: list[Answer] | None = None
             try:
+                _check_values(runs)
                 answers = simulate(attempt)
             except Interrupted:
                 groups = []
             except (Failure, OSError) as failure:
-                if len(runs) > 1:  # halve until the failure is down to the runs that cause it
+                attempt.final = isinstance(failure, FinalFailure)
+                if len(runs) > 1 and not attempt.final:
+                    # Halve until the failure is down to the runs that cause it.
                     groups += [runs[len(runs) // 2 :], runs[: len(runs) // 2]]
                     wasted += time.monotonic() - attempt.started
                     continue
-                answers = [str(failure)]
+                answers = [str(failure)] * len(runs)
             attempt.started, wasted = attempt.started - wasted, 0.0
             results += attempt.results(answers)
             save(results[-len(runs) :])
     return results
+
+
+def _check_values(runs: Sequence[Run]) -> None:
+    """A formula may have no value at a point that the checks before the campaign did not try."""
+    for run in runs:
+        for name, value in run.values.items():
+            if isinstance(value, float) and not math.isfinite(value):
+                raise Failure(f"The parameter '{name}' is {value} here, so nothing was run")

@@ -3,16 +3,19 @@
 import importlib
 import importlib.util
 import inspect
-import math
+import os
 import pickle
 import sys
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from orchestrator.errors import suggest
-from orchestrator.simulation.messages import MAX_OUTPUTS, Failure, Function, Run
+from orchestrator.formats.expression import normal
+from orchestrator.simulation.messages import Failure, Function, Run
+from orchestrator.simulation.values import function_outputs
+from orchestrator.simulation.vectorized import Vectorized
 
 Answer = dict[str, float] | str  # the outputs of a run, or its error
 Model = Callable[[Sequence[Run]], list[Answer]]
@@ -27,21 +30,30 @@ def load(function: Function, names: Sequence[str]) -> Model:
         if isinstance(error, Failure):
             raise
         raise Failure(f"cannot be imported. {_cause(error)}{_place(error)}") from None
-    extras = _match(target, names)
+    keywords, extras = _match(target, names, function.dispensable)
 
     def arguments(run: Run) -> dict[str, Any]:
         offered = {"seed": run.seed, "run_id": run.id}
-        return run.values | {name: offered[name] for name in extras}
+        given = {keywords[name]: run.values[name] for name in keywords}
+        return given | {name: offered[name] for name in extras}
+
+    def answer(result: Any, run: Run) -> Answer:
+        try:
+            return function_outputs(result, function.outputs, run.values)
+        except Exception as error:
+            return describe(error)
+
+    vectorized = Vectorized(target) if function.vectorized else None
 
     def call(runs: Sequence[Run]) -> list[Answer]:
         try:
-            if function.vectorized:
-                results = _call_with_arrays(target, [arguments(run) for run in runs])
-            else:
-                results = [target(**arguments(run)) for run in runs]
+            if vectorized:
+                return list(map(answer, vectorized([arguments(run) for run in runs]), runs))
+            return [answer(target(**arguments(run)), run) for run in runs]
+        except Failure:
+            raise
         except (Exception, SystemExit) as error:
             raise Failure(describe(error)) from None
-        return [_answer(result) for result in results]
 
     return call
 
@@ -72,16 +84,25 @@ def _find(function: Function) -> Callable[..., Any]:
     return target
 
 
-def _match(target: Callable[..., Any], names: Sequence[str]) -> list[str]:
-    """Check the signature, and give which of `seed` and `run_id` it asks for."""
+def _match(
+    target: Callable[..., Any], names: Sequence[str], dispensable: frozenset[str]
+) -> tuple[dict[str, str], list[str]]:
+    """Check the signature. Give the parameters' keywords, and `seed` or `run_id` if it asks."""
     try:
         signature = inspect.signature(target).parameters.values()
     except ValueError:  # compiled functions may have none
-        return []
+        return {name: name for name in names}, []
     named = [p.name for p in signature if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    # Python spells the argument of `def f(µ)` with the Greek letter, not the micro sign.
+    keywords = {name: normal(name) if normal(name) in named else name for name in names}
+    takes_any = any(p.kind == p.VAR_KEYWORD for p in signature)
+    keywords = {
+        n: k for n, k in keywords.items() if takes_any or k in named or n not in dispensable
+    }
+    names = list(keywords.values())
     extras: list[str] = [name for name in ("seed", "run_id") if name in named and name not in names]
     unfilled = [name for name in named if name not in (*names, *extras)]
-    if not any(p.kind == p.VAR_KEYWORD for p in signature):
+    if not takes_any:
         for name in names:
             if name not in named:
                 advice = suggest(name, unfilled) if unfilled else "Add it to the function."
@@ -92,72 +113,7 @@ def _match(target: Callable[..., Any], names: Sequence[str]) -> list[str]:
                 f"its argument '{p.name}' is no parameter. Add it under 'parameters' or give "
                 "it a default."
             )
-    return extras
-
-
-def _call_with_arrays(target: Callable[..., Any], rows: list[dict[str, Any]]) -> list[Any]:
-    import numpy as np
-
-    columns = {}
-    for name in rows[0]:
-        column = [row[name] for row in rows]
-        columns[name] = np.array(column, object if len(set(map(type, column))) > 1 else None)
-    result = target(**columns)
-
-    def split(value: Any, name: str) -> list[Any]:
-        array = np.column_stack(value) if isinstance(value, tuple) else np.asarray(value)
-        if array.shape[:1] != (len(rows),):
-            raise Failure(
-                f"Output '{name}' has shape {array.shape}, but a vectorized function must "
-                f"return a row for each of the {len(rows)} points"
-            )
-        return array.tolist()
-
-    if not isinstance(result, Mapping):
-        return split(result, "y")
-    parts = [split(value, name) for name, value in result.items()]
-    return [
-        {name: part[i] for name, part in zip(result, parts, strict=True)} for i in range(len(rows))
-    ]
-
-
-def _answer(result: Any) -> Answer:
-    try:
-        return flatten(result)
-    except Failure as failure:
-        return str(failure)
-
-
-def flatten(result: Any) -> dict[str, float]:
-    """Finite outputs by name, from a number, a 1-D array or a mapping of either."""
-    if result is None:
-        raise Failure("The function returned nothing; it must return its outputs")
-    if hasattr(result, "_asdict"):
-        result = result._asdict()
-    outputs: dict[str, float] = {}
-    for name, value in result.items() if isinstance(result, Mapping) else [("y", result)]:
-        if hasattr(value, "tolist"):
-            value = value.tolist()
-        many = isinstance(value, list | tuple)
-        if len(outputs) + (len(value) if many else 1) > MAX_OUTPUTS:
-            raise Failure(f"More outputs than the limit of {MAX_OUTPUTS:,}")
-        for i, item in enumerate(value if many else [value]):
-            label = f"{name}[{i}]" if many else str(name)
-            outputs[label] = _finite(item, label)
-    if not outputs:
-        raise Failure("The simulation gave no output")
-    return outputs
-
-
-def _finite(value: Any, name: str) -> float:
-    try:
-        number = float(None if isinstance(value, str | bytes) else value)  # type: ignore[arg-type]
-    except (TypeError, ValueError, OverflowError):
-        advice = "; flatten it to one dimension" if isinstance(value, list | tuple) else ""
-        raise Failure(f"Output '{name}' is {value!r:.80}, not a real number{advice}") from None
-    if not math.isfinite(number):
-        raise Failure(f"Output '{name}' is {'NaN' if math.isnan(number) else number}")
-    return number
+    return keywords, extras
 
 
 def describe(error: BaseException) -> str:
@@ -165,7 +121,7 @@ def describe(error: BaseException) -> str:
     if isinstance(error, Failure):
         return str(error)
     trace = error.__traceback__
-    while trace and trace.tb_frame.f_code.co_filename == __file__:
+    while trace and trace.tb_frame.f_code.co_filename.startswith(os.path.dirname(__file__)):
         trace = trace.tb_next
     return (
         f"{_cause(error)}\n{''.join(traceback.format_exception(type(error), error, trace))[-6000:]}"

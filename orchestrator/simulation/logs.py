@@ -1,25 +1,42 @@
-"""Keeps what a simulation prints, up to a limit."""
+"""Keeps what a simulation prints, up to a limit, and finds the cause of a failure in it."""
 
+import os
+import re
 from collections import deque
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 STDOUT, STDERR = "stdout.log", "stderr.log"
 KEPT_BYTES = 8 * 2**20  # of the start of a stream, and as much of its end
+WHOLE_BYTES = 4 * 2**30  # of the start of a stream that outputs are read from
+GAP = re.compile(r"\[[\d,]+ bytes left out\]$")
+_TAIL_BYTES = 2**16  # that are searched for an error
+_REPORTED = 3000  # characters of a log that go with an error
+# How OpenFOAM, CalculiX, LAMMPS and most other solvers begin one. In standard output, a line that
+# begins with "Error" is as likely to be about a residual.
+_ERROR = re.compile(r"(--> )?FOAM FATAL|\W{0,4}(ERROR|FATAL)\b")
+_ERROR_IN_STDERR = re.compile(rf"{_ERROR.pattern}|(Fortran runtime error|forrtl: severe)")
+_RANK = re.compile(r"^\[\d+\]")
+_MPI_BANNER = re.compile(r"(?ms)^([-=]){70,}\n.*?^\1{70,}$")
+_MPI_ABORT = re.compile(
+    r"MPI_ABORT|Primary job|mpirun (detected|noticed|has exited)|BAD TERMINATION"
+)
+_MPI_LINE = re.compile(r"\[\S+:\d+\] .*(help message|MCA parameter)|Abort\(\d+\) on node|srun: ")
 
 
 class Log:
     """A file that appears with its first byte and loses the middle of a flood."""
 
-    def __init__(self, path: Callable[[], Path]) -> None:
-        self._path = path
+    def __init__(self, path: Callable[[], Path], start_bytes: int = KEPT_BYTES) -> None:
+        self._path, self._start_bytes = path, start_bytes
         self._written = self._held = self._dropped = 0
         self._end: deque[bytes] = deque()
         self.tail = b""
 
     def write(self, data: bytes) -> None:
-        self.tail = (self.tail + data[-3000:])[-3000:]
-        if self._written < KEPT_BYTES:
+        self.tail = (self.tail + data)[-_TAIL_BYTES:]
+        if self._written < self._start_bytes:
             self._append(data)
             return
         if self._end and len(self._end[-1]) < 4096:  # few objects, however small the writes
@@ -43,7 +60,49 @@ class Log:
 
 
 def failure_report(cause: str, logs: Mapping[str, Log], quote: bool) -> str:
-    """The cause on one line, with `quote` followed by the last line printed; then the log's end."""
-    said = (logs[STDERR].tail or logs[STDOUT].tail).decode(errors="replace")
-    last = said.strip().rpartition("\n")[2][:200] if quote else ""
-    return f"{cause}{': ' if last else ''}{last}\n{said}"
+    """One line with the solver's own error and the `cause`, and then the end of its log.
+
+    Without `quote`, as after a signal, the last line printed is unlikely to be the reason.
+    """
+    stderr, stdout = (_own_lines(logs[name].tail) for name in (STDERR, STDOUT))
+    lines = stderr or stdout
+    if error := _error_line(stderr, _ERROR_IN_STDERR) or _error_line(stdout, _ERROR):
+        lines = lines if _error_line(stderr, _ERROR_IN_STDERR) else stdout
+        headline = f"{error} ({cause[0].lower()}{cause[1:]})"
+    elif quote and lines:
+        headline = f"{cause}: {lines[-1].strip():.200}"
+    else:
+        headline = cause
+    if any("\r: " in line or "$'\\r'" in line for line in stderr):
+        headline += " (a script has Windows line ends)"
+    return headline + "\n" + "".join(f"{line}\n" for line in lines)[-_REPORTED:]
+
+
+def solver_error(folder: Path) -> str | None:
+    """The line of an attempt's logs in which the solver reports an error, if there is one."""
+    for name in (STDERR, STDOUT):
+        with suppress(OSError), (folder / name).open("rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
+            if line := _error_line(_own_lines(file.read()), _ERROR):
+                return line
+    return None
+
+
+def _own_lines(tail: bytes) -> list[str]:
+    """Without what an MPI launcher adds when a rank fails."""
+    text = _MPI_BANNER.sub(
+        lambda box: "" if _MPI_ABORT.search(box[0]) else box[0], tail.decode(errors="replace")
+    )
+    return [line for line in text.split("\n") if line.strip() and not _MPI_LINE.match(line)]
+
+
+def _error_line(lines: list[str], pattern: re.Pattern[str]) -> str | None:
+    """The first error, as later ones tend to follow from it. Its text may be on the next line."""
+    bare = [_RANK.sub("", line).strip() for line in lines]
+    if "Traceback (most recent call last):" in bare:  # Python ends with its error
+        return None
+    for line, following in zip(bare, [*bare[1:], ""], strict=False):
+        if pattern.match(line):
+            is_heading = re.search(r"(:|FOAM FATAL.*)$", line)
+            return f"{line.removeprefix('--> ')} {following if is_heading else ''}".strip()[:200]
+    return None

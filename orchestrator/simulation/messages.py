@@ -1,12 +1,44 @@
 """What travels between the controller, the workers and their children."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from orchestrator.formats.expression import Expression
+
 MAX_OUTPUTS = 10_000
+LABEL = "\t"  # between the name of an array's element and the label that pandas gave it
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Where one output is found, and how a series becomes its value. The keys of `outputs`."""
+
+    file: str | None = None
+    regex: str | None = None
+    key: str | None = None
+    column: str | None = None
+    after: str | None = None
+    until: str | None = None
+    axis: str | None = None
+    between: tuple[float, float] | None = None
+    at: tuple[float, ...] | None = None
+    reduce: str | None = None
+
+
+@dataclass(frozen=True)
+class Outputs:
+    readers: Mapping[str, Reader] = field(default_factory=dict)
+    formulas: Mapping[str, Expression] = field(default_factory=dict)  # each may use earlier ones
+    optional: frozenset[str] = frozenset()
+
+    def is_optional(self, name: str) -> bool:
+        """So is each element of an optional array, and each part of an optional mapping."""
+        ends = [found.start() for found in re.finditer(r"[\[.\t]|$", name)] if self.optional else []
+        return any(name[:end] in self.optional for end in ends)
 
 
 @dataclass(frozen=True)
@@ -18,30 +50,47 @@ class Function:
     given: Any = None  # the callable itself, or its pickle for another process
     search: tuple[str, ...] = ()  # folders to import from
     vectorized: bool = False
+    outputs: Outputs = Outputs()
+    dispensable: frozenset[str] = frozenset()  # parameters that formulas use, so it need not
+
+
+class Placeholder(NamedTuple):
+    name: str
+    spec: str  # a Python format, or empty
+
+
+Text = tuple[str | Placeholder, ...]  # a template or a word of a command, in pieces
 
 
 @dataclass(frozen=True)
-class Reader:
-    """Where a program leaves one output."""
-
-    file: str | None = None
-    regex: str | None = None
-    key: str | None = None
-    column: str | None = None
+class Template:
+    text: Text  # bytes that are not UTF-8 are held as Python's surrogate escapes
+    mode: int
+    source: Path
 
 
 @dataclass(frozen=True)
 class Program:
-    command: tuple[str, ...]
-    templates: Mapping[str, tuple[str, int]] = field(default_factory=dict)  # name: text and mode
-    files: Mapping[str, Path] = field(default_factory=dict)  # name: what it links to
-    outputs: Mapping[str, Reader] = field(default_factory=dict)
+    steps: tuple[tuple[Text, ...], ...]  # the words of each command
+    templates: Mapping[str, Template] = field(default_factory=dict)  # by path in the attempt
+    files: Mapping[str, Path] = field(default_factory=dict)  # likewise: what each links to
+    case: Path | None = None
+    outputs: Outputs = Outputs()
+    fail_on: str | None = None
     keep_all: bool = True
+    number_width: int | None = None  # the most characters of a number that has no format
+
+
+@dataclass(frozen=True)
+class Manual:
+    """Runs are made elsewhere, and the user types in their outputs."""
+
+    outputs: Outputs
 
 
 @dataclass(frozen=True)
 class Simulation:
-    model: Function | Program
+    model: Function | Program | Manual
     home: Path  # of the campaign file; functions run there
     timeout: float | None = None
     cores: int = 1
@@ -82,6 +131,7 @@ class AttemptResult:
     error: str | None = None  # its first line is the cause
     folder: str | None = None  # relative to the campaign's folder
     unread: bool = False  # the program succeeded, but its outputs could not be read
+    final: bool = False  # another attempt would fail in the same way
     disk_full: bool = False
 
     def to_json(self) -> dict[str, Any]:
@@ -96,6 +146,14 @@ class AttemptResult:
 
 class Failure(Exception):
     """An attempt failed. The first line of the message is the cause."""
+
+
+class MissingOutput(Failure):
+    """The simulation did not give an output, which is no fault if that is optional."""
+
+
+class FinalFailure(Failure):
+    """The fault lies in how outputs are returned or read, so another attempt is of no use."""
 
 
 class Interrupted(BaseException):

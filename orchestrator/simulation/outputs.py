@@ -1,104 +1,231 @@
-"""Reads the outputs that a program left in its folder."""
+"""Reads the outputs that a program left in its folder, in little memory."""
 
 import json
+import math
+import mmap
+import os
 import re
+import tempfile
 from collections import deque
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
-from orchestrator.errors import InputError, suggest
-from orchestrator.formats.text import read_text
-from orchestrator.simulation.function import flatten
-from orchestrator.simulation.logs import STDOUT
-from orchestrator.simulation.messages import Failure, Reader
+from orchestrator.formats.numerals import parse_printed
+from orchestrator.formats.solver_table import Columns, Line, NoRowsError, TableError
+from orchestrator.formats.text import open_text
+from orchestrator.simulation.logs import GAP, STDOUT
+from orchestrator.simulation.messages import Failure, FinalFailure, MissingOutput, Outputs, Reader
+from orchestrator.simulation.series import reduce_series, why_not_finite
+from orchestrator.simulation.values import flatten, look_up, with_formulas
 
-MAX_BYTES = 256 * 2**20
-# Fortran writes 1.5D+03, and drops the letter from a three-digit exponent: 2.5-120.
-_FORTRAN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[dDqQ]([-+]?\d+)|([-+]\d{3}))")
+MAX_CHARACTERS = 256 * 2**20  # of a line, and of a JSON text
+_IN_MEMORY = 16 * 2**20  # characters; a regular expression searches more than this on disk
 
 
-def read_outputs(folder: Path, readers: Mapping[str, Reader]) -> dict[str, float]:
-    text = cache(lambda name: read_text(folder / name, MAX_BYTES))
-    if not readers:
-        return flatten(_last_line(text(STDOUT) if (folder / STDOUT).exists() else ""))
-    found = {}
-    for name, reader in readers.items():
-        file = STDOUT if reader.file in (None, "stdout") else reader.file
+def read_outputs(folder: Path, outputs: Outputs, values: Mapping[str, Any]) -> dict[str, float]:
+    """`values` are the run's parameters, for formulas."""
+    found: Any = {}
+    for name, reader in (outputs.readers or {"": Reader()}).items():
+        subject = f"Output '{name}' from {source_of(reader)}: " if name else ""
         try:
-            if not (folder / file).exists():
-                raise Failure("the program did not write it")
-            if reader.column is not None:
-                found[name] = _column(folder / file, reader.column)
-            elif reader.key is not None:
-                found[name] = _key(text(file), reader.key)
-            elif reader.regex is not None:
-                found[name] = _match(text(file), reader.regex)
-            else:
-                found[name] = _last_line(text(file))
-        except (Failure, InputError) as error:
-            cause = str(error).replace(f"{folder / file}", "").lstrip(":, ")
-            raise Failure(f"Output '{name}' from {file}: {cause}") from None
-    return flatten(found)
+            found[name] = _read(folder / source_of(reader), reader, outputs.is_optional(name))
+        except MissingOutput as failure:
+            if not outputs.is_optional(name):
+                raise MissingOutput(f"{subject}{failure}") from None
+        except (Failure, TableError) as failure:
+            raise FinalFailure(f"{subject}{failure}") from None
+        except Exception as error:  # such as a lack of memory; the program is not to blame
+            raise FinalFailure(f"{subject}cannot be read ({error!r})") from None
+    return with_formulas(flatten(found if outputs.readers else found[""], outputs), outputs, values)
 
 
-def parse_number(text: str) -> float:
-    text = text.strip()
-    if fortran := _FORTRAN.fullmatch(text):
-        text = f"{fortran[1]}e{fortran[2] or fortran[3]}"
+def source_of(reader: Reader) -> str:
+    return STDOUT if reader.file in (None, "stdout") else os.path.normpath(reader.file or "")
+
+
+def _read(path: Path, reader: Reader, optional: bool) -> Any:
+    if not path.exists():
+        raise MissingOutput("the program did not write it")
+    if reader.column is not None:
+        return _column(path, reader, reader.column, optional)
+    if reader.key is None and reader.regex is None:
+        return _last_line(_last_block(path, reader, check_gaps=False))
+    if reader.key is not None:
+        return _key(path, reader, reader.key)
+    with _searchable(_last_block(path, reader), path.parent) as text:
+        return _matches(text, reader, reader.regex or "")
+
+
+def lines_of(file: TextIO) -> Iterator[Line]:
+    for number, line in enumerate(iter(lambda: file.readline(MAX_CHARACTERS), ""), 1):
+        if len(line) == MAX_CHARACTERS:
+            raise FinalFailure(f"line {number} is past the limit of {MAX_CHARACTERS >> 20} MiB")
+        yield number, line
+
+
+def _lines(path: Path, reader: Reader, check_gaps: bool = True) -> Iterator[Line]:
+    with open_text(path, [name for name in (reader.column, reader.axis) if name]) as file:
+        for line in lines_of(file):
+            if check_gaps and line[1].startswith("[") and GAP.match(line[1]):
+                raise FinalFailure("the middle of this log was not kept, and may have held it")
+            yield line
+
+
+def _blocks(path: Path, reader: Reader) -> list[range]:
+    """The numbers of the lines between each match of `after` and the next of `until`."""
+    after, until = (re.compile(text) if text else None for text in (reader.after, reader.until))
+    blocks, start, has_content, number = [], None if after else 1, False, 0
+    for number, line in _lines(path, reader):
+        line = line.rstrip("\n")
+        has_content = has_content or bool(line.strip())  # a blank line may follow a heading
+        opens = after and after.search(line)
+        if start and (opens or (until and has_content and until.search(line))):
+            blocks.append(range(start, number))
+            start = None
+        if opens:
+            start, has_content = number + 1, False
+    if start and until and not until.search("") and reader.until != reader.after:
+        raise MissingOutput(f"nothing matches 'until' ({reader.until}) from line {start} on")
+    if not (blocks := [*blocks, range(start, number + 1)] if start else blocks):
+        raise MissingOutput(f"nothing matches 'after' ({reader.after})")
+    return blocks
+
+
+def _in_blocks(lines: Iterator[Line], blocks: Iterable[range]) -> Iterator[Iterator[Line]]:
+    """Each block's lines. One must be read to its end before the next."""
+    passed = 0
+    for block in blocks:
+        yield islice(lines, block.start - 1 - passed, block.stop - 1 - passed)
+        passed = block.stop - 1
+
+
+def _last_block(path: Path, reader: Reader, check_gaps: bool = True) -> Iterator[Line]:
+    lines = _lines(path, reader, check_gaps)
+    if reader.after is None and reader.until is None:
+        return lines
+    return next(_in_blocks(lines, _blocks(path, reader)[-1:]))
+
+
+def _column(path: Path, reader: Reader, column: str, optional: bool) -> float | list[float]:
+    """With an axis, which says what each row is, all blocks are joined."""
+    table = Columns([column] if reader.axis is None else [column, reader.axis])
+    blocks: Iterable[Iterator[Line]]
+    if reader.axis is not None and reader.after is not None:
+        blocks = _in_blocks(_lines(path, reader), _blocks(path, reader))
+    else:
+        blocks = [_last_block(path, reader)]
     try:
-        return float(text)
-    except ValueError:
-        comma = " (it has a decimal comma)" if re.fullmatch(r"-?\d+,\d+\S*", text) else ""
-        raise Failure(f"{text[:80]!r} is not a number{comma}") from None
+        value = reduce_series(
+            chain.from_iterable(chain([None], table.rows(b)) for b in blocks), reader
+        )
+    except NoRowsError as error:
+        raise MissingOutput(str(error)) from None
+    if not optional and (cause := why_not_finite(value, reader, table.bad_cell)):
+        raise MissingOutput(cause)
+    return value
 
 
-def _last_line(text: str) -> Any:
-    line = text.rstrip().rpartition("\n")[2].strip()
-    if not line:
-        raise Failure("The program printed nothing; its last line must be a number or JSON")
+@contextmanager
+def _searchable(lines: Iterator[Line], folder: Path) -> Iterator[str | mmap.mmap]:
+    """The text in one piece, since a match may span lines."""
+    size, chunks = 0, []
+    while size <= _IN_MEMORY and (chunk := "".join(text for _, text in islice(lines, 10_000))):
+        size += len(chunk)
+        chunks.append(chunk)
+    if size <= _IN_MEMORY:
+        yield "".join(chunks)
+        return
+    with tempfile.TemporaryFile(dir=folder if os.access(folder, os.W_OK) else None) as file:
+        file.writelines(map(str.encode, chain(chunks, (text for _, text in lines))))
+        file.flush()
+        yield mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)  # closed with its last match
+
+
+def _matches(text: Any, reader: Reader, pattern: str) -> float | list[float]:
+    regex: Any = re.compile(pattern if isinstance(text, str) else pattern.encode(), re.MULTILINE)
+    matches = iter(_needed(regex.finditer(text), reader.reduce))
+    if (first := next(matches, None)) is None:
+        raise MissingOutput(f"nothing matches {pattern}")
+
+    def part(start: int, end: int) -> str:
+        piece = text[max(0, start) : end]
+        return piece if isinstance(piece, str) else piece.decode(errors="replace")
+
+    def number(match: Any) -> list[float]:
+        start, end = match.span(1 if regex.groups else 0)
+        following = part(end, end + 3) if end == match.end() else ""
+        if _cuts_a_number(pattern, part(start - 2, start), part(start, end), following):
+            whole = part(start - 12, end + 12).strip()
+            raise FinalFailure(
+                f"the pattern takes only {part(start, end)!r} of the number in {whole!r}. "
+                r"Capture all of it, as with (\S+)"
+            )
+        return [_number(part(start, end))]
+
+    return reduce_series(map(number, chain([first], matches)), reader)
+
+
+def _needed(matches: Iterator[Any], how: str | None) -> Iterable[Any]:
+    if how in (None, "last"):
+        return deque(matches, maxlen=1)
+    return islice(matches, 1) if how == "first" else matches
+
+
+def _cuts_a_number(pattern: str, before: str, taken: str, after: str) -> bool:
+    """Whether a sign, digits or an exponent lie just outside what the pattern has taken."""
+    if re.search(r"\{\d", pattern) or not taken:  # fields of fixed width may touch
+        return False
+    starts_within = taken[0] in "0123456789." and bool(re.search(r"\d\.?$", before))
+    wants_sign = "-" not in re.sub(r"\[[^\]]*\]", "", pattern).partition("(")[0]
+    drops_sign = (
+        wants_sign and taken[0] in "0123456789." and bool(re.fullmatch(r"[^\w-]?-", before))
+    )
+    ends_within = taken[-1] in "0123456789." and bool(re.match(r"\.?\d|[eEdD][-+]?\d", after))
+    return starts_within or drops_sign or ends_within
+
+
+def _number(text: str) -> float:
     try:
-        return _json(line) if line[0] in "{[" else parse_number(line)
+        return parse_printed(text)
+    except ValueError as error:
+        overflowed = re.fullmatch(r"\s*\**\s*", text)  # Fortran fills a field too narrow with *
+        raise (MissingOutput if overflowed else Failure)(str(error)) from None
+
+
+def _final_line(lines: Iterable[Line]) -> str:
+    return "".join(deque((text for _, text in lines if not text.isspace()), maxlen=1)).strip()
+
+
+def _last_line(lines: Iterable[Line]) -> Any:
+    if not (line := _final_line(lines)):
+        raise MissingOutput("The program printed nothing; its last line must be a number or JSON")
+    try:
+        return _json(line) if line[0] in "{[" else _number(line)
     except Failure as failure:
-        raise Failure(f"The last line must be a number or JSON: {failure}") from None
+        raise MissingOutput(f"The last line must be a number or JSON: {failure}") from None
 
 
 def _json(text: str) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise Failure(f"not valid JSON ({error})") from None
+        raise MissingOutput(f"not valid JSON ({error})") from None
 
 
-def _key(text: str, path: str) -> Any:
+def _key(path: Path, reader: Reader, key: str) -> Any:
+    small = path.stat().st_size <= MAX_CHARACTERS
     try:
-        value = _json(text)
+        value = _json(
+            "".join(text for _, text in _last_block(path, reader, False)) if small else ""
+        )
     except Failure:  # JSON that ends a log
-        value = _json(text.rstrip().rpartition("\n")[2])
-    whole = isinstance(value, dict) and path in value
-    for part in [path] if whole else path.split("."):
-        if isinstance(value, list):
-            value = {str(i): item for i, item in enumerate(value)}
-        if not isinstance(value, dict) or part not in value:
-            advice = suggest(part, value) if isinstance(value, dict) and value else ""
-            raise Failure(f"there is no key '{part}'. {advice}")
-        value = value[part]
-    return parse_number(value) if isinstance(value, str) else value
-
-
-def _match(text: str, pattern: str) -> float:
-    last = deque(re.finditer(pattern, text, re.MULTILINE), maxlen=1)
-    if not last:
-        raise Failure(f"nothing matches {pattern}")
-    return parse_number(last[0][1 if last[0].re.groups else 0] or "")
-
-
-def _column(path: Path, name: str) -> float:
-    from orchestrator.formats.table import read_table
-
-    table = read_table(path, [name])
-    cells = table.text(name)
-    if not cells:
-        raise Failure("it has no rows")
-    return parse_number(cells[-1].replace(",", ".") if table.decimal_comma else cells[-1])
+        value = _json(_final_line(_last_block(path, reader, False)))
+    value = look_up(value, key)
+    if isinstance(value, str):
+        return _number(value)
+    if reader.reduce and isinstance(value, list):
+        return reduce_series(([math.nan if x is None else float(x)] for x in value), reader)
+    return value

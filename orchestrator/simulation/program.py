@@ -1,18 +1,30 @@
-"""Lays out an attempt's folder for an external program."""
+"""One attempt of an external program: lay out its folder, run its steps, read its outputs."""
 
+import errno
 import re
 import shlex
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from orchestrator.formats.text import open_text
 from orchestrator.simulation.attempts import Attempt
-from orchestrator.simulation.logs import STDERR, STDOUT
-from orchestrator.simulation.messages import Failure, Program, Run
-from orchestrator.simulation.outputs import read_outputs
+from orchestrator.simulation.logs import GAP, STDERR, STDOUT, solver_error
+from orchestrator.simulation.messages import (
+    Failure,
+    FinalFailure,
+    MissingOutput,
+    Placeholder,
+    Program,
+    Run,
+    Text,
+)
+from orchestrator.simulation.outputs import lines_of, read_outputs, source_of
+from orchestrator.simulation.placeholders import RUN_FIELDS, fill, written
+from orchestrator.simulation.workspace import lay_out, linked_files
 
-PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\n]{1,200}?)[ \t]*\}\}")
-RUN_FIELDS = ("run.id", "run.seed", "run.mpi")
+_LAUNCHER: Text = (Placeholder("run.mpi", ""),)
 
 
 def execute(
@@ -21,57 +33,107 @@ def execute(
     run_command: Callable[[list[str]], None],
     launcher: Sequence[str] = (),
 ) -> dict[str, float]:
-    """Lay out the attempt's folder, run the program in it, and read its outputs.
-
-    `launcher` holds the words that `{{run.mpi}}` stands for.
-    """
-    command = prepare(program, attempt.runs[0], attempt.folder, launcher)
-    for name in (STDOUT, STDERR):
-        (attempt.folder / name).touch()
-    run_command(command)
+    """`launcher` holds the words that `{{run.mpi}}` stands for."""
+    run, folder = attempt.runs[0], attempt.folder
+    values = placeholder_values(run, launcher)
+    sources = {source_of(reader) for reader in program.outputs.readers.values()}
+    attempt.whole_logs = {STDOUT, STDERR} if program.fail_on else sources
+    lay_out(program, values, folder)
+    shared = linked_files(program)
+    for number, step in enumerate(program.steps, 1):
+        with _naming_step(program, number):
+            _run_step(command_of(step, values, launcher, program), run_command, folder)
+            if number < len(program.steps):
+                _check_logs(program.fail_on, folder)
+    _check_links(shared, linked_files(program))
     attempt.unread = True
-    outputs = read_outputs(attempt.folder, program.outputs)
+    outputs = read_attempt(program, folder, run.values)
     if not program.keep_all:
         attempt.drop_folder()
     return outputs
 
 
-def prepare(program: Program, run: Run, folder: Path, launcher: Sequence[str]) -> list[str]:
-    """Fill `folder` and give the command's arguments."""
-    values = run.values | dict(
-        zip(RUN_FIELDS, (run.id, run.seed, shlex.join(launcher)), strict=True)
-    )
-    for name in (*program.templates, *program.files):
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-    for name, (text, mode) in program.templates.items():
-        (folder / name).write_text(fill(text, values), encoding="utf-8")
-        (folder / name).chmod(mode)
-    for name, source in program.files.items():
-        (folder / name).symlink_to(source)
+def read_attempt(program: Program, folder: Path, values: Mapping[str, Any]) -> dict[str, float]:
+    """The outputs of an attempt whose steps have all exited with 0."""
+    with _naming_step(program, len(program.steps)):
+        _check_logs(program.fail_on, folder)
+    try:
+        return read_outputs(folder, program.outputs, values)
+    except MissingOutput as failure:
+        if said := solver_error(folder):  # some solvers exit with 0 after an error
+            raise Failure(f"{said}\n{failure}") from None
+        raise
+
+
+@contextmanager
+def _naming_step(program: Program, number: int) -> Iterator[None]:
+    try:
+        yield
+    except Failure as failure:
+        if len(program.steps) == 1:
+            raise
+        words = [written(word) for word in program.steps[number - 1] if word != _LAUNCHER]
+        name = " ".join(Path(word).name for word in words)
+        raise type(failure)(f"Step {number} ({name:.40}): {failure}") from None
+
+
+def placeholder_values(run: Run, launcher: Sequence[str]) -> dict[str, Any]:
+    fields = run.id, run.seed, shlex.join(launcher)
+    return run.values | dict(zip(RUN_FIELDS, fields, strict=True))
+
+
+def command_of(
+    step: Sequence[Text], values: Mapping[str, Any], launcher: Sequence[str], program: Program
+) -> list[str]:
     words: list[str] = []
-    for word in program.command:
-        is_launcher = (found := PLACEHOLDER.fullmatch(word)) and found[1] == "run.mpi"
-        words += launcher if is_launcher else [fill(word, values)]
+    for word in step:
+        words += launcher if word == _LAUNCHER else [fill(word, values, program.number_width)]
     return words
 
 
-def parse_placeholder(text: str, names: Container[str]) -> tuple[str, str]:
-    """The name and the format in `x` or `x:10.4f`."""
-    name, _, spec = (text, "", "") if text in names or ":" not in text else text.rpartition(":")
-    return name.strip(), spec
+def _run_step(command: list[str], run_command: Callable[[list[str]], None], folder: Path) -> None:
+    try:
+        run_command(command)
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ENOEXEC, errno.EACCES):
+            raise
+        cause = start_problem(folder / command[0]) or f"cannot be started ({error.strerror})."
+        raise Failure(f"{command[0]} {cause}") from None
 
 
-def fill(text: str, values: Mapping[str, Any]) -> str:
-    """One pass, so that a value is never read as a placeholder. Floats round-trip exactly."""
+def start_problem(script: Path) -> str | None:
+    """Why the system cannot start this file, where its own message would mislead."""
+    try:
+        with script.open("rb") as file:
+            first = file.readline(256)
+    except OSError:
+        return None
+    if first.startswith(b"\xef\xbb\xbf#!"):
+        return "starts with a byte-order mark. Save it as UTF-8 without one."
+    if first.startswith(b"#!") and first.endswith(b"\r\n"):
+        return "has Windows line ends (CRLF). Convert it, as with dos2unix."
+    return None
 
-    def spell(found: re.Match[str]) -> str:
-        name, spec = parse_placeholder(found[1], values)
-        if name not in values:
-            return found[0]
-        value = values[name]
-        try:
-            return format(str(value).lower() if isinstance(value, bool) else value, spec)
-        except ValueError as error:
-            raise Failure(f"{found[0]} cannot format {value!r}: {error}.") from None
 
-    return PLACEHOLDER.sub(spell, text)
+def _check_logs(fail_on: str | None, folder: Path) -> None:
+    if fail_on is None:
+        return
+    search = re.compile(fail_on).search
+    for log in (STDERR, STDOUT):
+        with open_text(folder / log) as file:
+            for number, line in lines_of(file):
+                if search(line):
+                    raise Failure(f"{line.strip():.200}\nfail_on matches line {number} of {log}")
+                if GAP.match(line):
+                    raise FinalFailure(
+                        f"The middle of {log} was not kept, so fail_on cannot pass it"
+                    )
+
+
+def _check_links(before: Mapping[Path, object], after: Mapping[Path, object]) -> None:
+    for path in {**before, **after}:
+        if before.get(path) != after.get(path):
+            raise Failure(
+                f"{path} was written to, and all runs share it through 'files'. Check that it is "
+                "intact. For a copy in each run, give its folder as 'case'."
+            )

@@ -3,6 +3,7 @@
 import errno
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 from orchestrator.config.defaults import Defaults
@@ -88,6 +89,13 @@ class Store:
             else:
                 self._state.apply(record)
         return self._journal.sync(sync)
+
+    def start_afresh(self) -> None:
+        """Set the journal aside, for a campaign that has no result to lose."""
+        self._journal.close()
+        names = (self.root / f"abandoned-{number}.jsonl" for number in count(1))
+        self._journal.path.rename(next(path for path in names if not path.exists()))
+        self._journal, self._state, self.earlier = Journal(self.root), None, None
 
     def close(self) -> None:
         self._journal.close()

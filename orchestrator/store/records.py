@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.config.defaults import FORMAT_1, Defaults
+from orchestrator.config.edits.fingerprint import Fingerprint
 from orchestrator.simulation.messages import AttemptResult
 from workflows.estimation.estimate import ESTIMATOR_VERSION, Estimate
 from workflows.scheduling.decisions import Ending
@@ -30,11 +31,13 @@ class Start:
     seed: int
     campaign: Json  # the campaign file, with its defaults filled in
     text: str  # the same as the user wrote it
-    simulation: dict[str, str]  # digests of what makes the results, by name
+    simulation: Fingerprint
     warnings: list[str]
     import_digest: str | None
     versions: dict[str, str]
     defaults: Defaults  # those of the release that began the campaign
+    formats: dict[str, str] = field(default_factory=dict)  # in which a program gets each value
+    lasting_warnings: list[str] = field(default_factory=list)  # for all later invocations too
     format: int = FORMAT
 
 
@@ -54,7 +57,7 @@ class Inputs:
     """What the runs of a stage are given. It is stored, as libraries change their rounding."""
 
     stage: int
-    numbers: Floats  # the parameters' values, flat and row by row; for choices, their positions
+    numbers: Floats  # row by row: each parameter's value or choice's position, then the formulas
     seeds: NDArray[np.int64]
 
 
@@ -63,9 +66,10 @@ class Stage:
     """The design grows."""
 
     grade: float
-    points: Floats  # the new ones in the unit cube, flat and row by row
+    points: Floats  # the new ones in the unit cube, row by row
     inputs: Inputs | None = None
     imported: Import | None = None
+    excluded: Floats | None = None  # further points, which break a constraint and are no runs
 
 
 @dataclass(frozen=True)
@@ -109,6 +113,7 @@ class Stopped:
     status: Ending
     reason: str
     warnings: list[str] = field(default_factory=list)  # they stay with the campaign
+    side_files: dict[str, str] | None = None  # as in the fingerprint, as the runs left them
 
 
 Record = (
@@ -144,6 +149,8 @@ def encode(record: Record) -> Json:
                 stage["inputs"] = _encode_inputs(record.inputs)
             if record.imported:
                 stage["import"] = asdict(record.imported)
+            if record.excluded is not None:
+                stage["excluded"] = _pack(record.excluded, "<f8")
             return stage
         case Inputs():
             return {"type": "inputs", **_encode_inputs(record)}
@@ -172,14 +179,14 @@ def decode(stored: Mapping[str, Any]) -> Record:
         case "attempt":
             return AttemptResult.from_json(fields)
         case "start":
-            if fields["format"] > FORMAT:
-                raise LaterFormatError(fields["format"])
-            defaults = Defaults(**fields.pop("defaults")) if "defaults" in fields else FORMAT_1
-            return Start(import_digest=fields.pop("import"), defaults=defaults, **fields)
+            return _decode_start(fields)
         case "stage":
             inputs = _decode_inputs(fields["inputs"]) if "inputs" in fields else None
             imported = Import(**fields["import"]) if "import" in fields else None
-            return Stage(fields["grade"], _unpack(fields["points"], "<f8"), inputs, imported)
+            excluded = _unpack(fields["excluded"], "<f8") if "excluded" in fields else None
+            return Stage(
+                fields["grade"], _unpack(fields["points"], "<f8"), inputs, imported, excluded
+            )
         case "inputs":
             return _decode_inputs(fields)
         case "import":
@@ -197,6 +204,19 @@ def decode(stored: Mapping[str, Any]) -> Record:
         case "stop":
             return Stopped(status=Ending(fields.pop("status")), **fields)
     raise ValueError(f"no record has the type '{kind}'")
+
+
+def _decode_start(fields: Json) -> Start:
+    if fields["format"] > FORMAT:
+        raise LaterFormatError(fields["format"])
+    if fields["format"] == 1:
+        python = fields["versions"]["python"].rpartition(".")[0]
+        fields["simulation"] = Fingerprint(fields["simulation"], python=python, format_1=True)
+        fields["defaults"] = FORMAT_1
+    else:
+        fields["simulation"] = Fingerprint(**fields["simulation"])
+        fields["defaults"] = Defaults(**fields["defaults"])
+    return Start(import_digest=fields.pop("import"), **fields)
 
 
 def _encode_inputs(inputs: Inputs) -> Json:

@@ -1,26 +1,27 @@
 """All that is known of a campaign. Live or resumed, it comes from applying journal records."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
-from typing import Any, assert_never
+from typing import assert_never
 
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.config.campaign_file import settings_of
-from orchestrator.config.goal import unknown_output
+from orchestrator.config.campaign_file import settings_of, unknown_name
 from orchestrator.config.parameters import build_space
 from orchestrator.config.schema import CampaignFile
+from orchestrator.config.simulation import outputs_of
 from orchestrator.errors import InputError
-from orchestrator.simulation.messages import AttemptResult, Outcome
+from orchestrator.simulation.messages import AttemptResult, Outcome, Run
 from orchestrator.store import records
-from orchestrator.store.inputs import make_inputs
+from orchestrator.store.inputs import as_written, columns_of, make_inputs
 from orchestrator.store.journal import Journal
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Stop
+from workflows.scheduling.output_names import OutputRules
 from workflows.scheduling.runs import FAILED
 from workflows.settings import Settings
-
-Columns = dict[str, NDArray[Any]]
+from workflows.space import Columns
 
 
 class State:
@@ -28,9 +29,10 @@ class State:
         """From the journal's first record. The parameters never change after it."""
         self.start = start  # of the latest invocation
         self.file = CampaignFile.model_validate(start.campaign)
-        self.space = build_space(self.file.parameters, self.file.correlations)
+        self.space = build_space(self.file)
         self.campaign = Campaign(self.space, self._settings())
         self.starts = 0
+        self.side_files: dict[str, str] = {}  # as the latest invocation left them
         self.stop: Stop | None = None  # of the latest invocation
         self.lasting_warnings: list[str] = []
         self.imported: records.Import | None = None
@@ -75,7 +77,8 @@ class State:
                     self._mark_unread(run, isinstance(result, str))
             case records.SlotCount(time, count):
                 self._count_slots(time, count)
-            case records.Stopped(time, status, reason, warnings):
+            case records.Stopped(time, status, reason, warnings, side_files):
+                self.side_files = self.side_files if side_files is None else side_files
                 self._count_slots(time, 0)
                 self.stop = Stop(status, reason)
                 self.lasting_warnings += warnings
@@ -91,8 +94,14 @@ class State:
         edited = start.simulation != self.start.simulation
         self.start, self.stop = start, None
         self.starts += 1
+        self.lasting_warnings += start.lasting_warnings
         self.file = CampaignFile.model_validate(start.campaign)
-        self.campaign.restart(self._settings(), edited)
+        self.outputs, self.side_files = outputs_of(self.file), start.simulation.side_files
+        self.constants = {n: as_written(x, n, start) for n, x in self.space.constants.items()}
+        simulation = self.file.simulation
+        declared = simulation.function is None and bool(self.outputs.readers)
+        rules = OutputRules(declared, self.outputs.optional, self.outputs.is_optional)
+        self.campaign.restart(self._settings(), edited, rules, keep_planned=bool(simulation.manual))
         kept = len(self.campaign.runs.sizes)
         for stage in range(kept, len(self.grades)):
             self.stored_inputs.pop(stage, None)
@@ -101,7 +110,8 @@ class State:
         self.outdated &= set(range(kept))
 
     def _add_stage(self, stage: records.Stage) -> None:
-        self.campaign.add_stage(stage.points.reshape(-1, self.space.d))
+        excluded = None if stage.excluded is None else stage.excluded.reshape(-1, self.space.d)
+        self.campaign.add_stage(stage.points.reshape(-1, self.space.d), excluded)
         self.grades.append(stage.grade)
         if stage.inputs:
             self.apply(stage.inputs)
@@ -117,7 +127,7 @@ class State:
         interrupted = result.status is Outcome.INTERRUPTED
         answer = result.outputs if result.status is Outcome.DONE else result.error
         self.campaign.tell(
-            result.id, result.attempt, result.seconds, None if interrupted else answer
+            result.id, result.attempt, result.seconds, None if interrupted else answer, result.final
         )
         self._last_seen = result.ended
         self.attempts.append((result.ended, result.seconds, result.status))
@@ -140,8 +150,8 @@ class State:
     def fault(self) -> str | None:
         """A mistake in the campaign file that shows only once the simulation has run."""
         runs = self.campaign.runs
-        if self.campaign.times.learnt and runs.names != self._checked_names:
-            if problem := unknown_output(self.file.stop, self.file.statistics, runs.names):
+        if runs.first_success_known and runs.names != self._checked_names:
+            if problem := unknown_name(self.file, runs.names, self.outputs):
                 return f"{problem.place[0]}: {problem} Mend the campaign and run it again."
             self._checked_names = runs.names
         return None
@@ -158,14 +168,21 @@ class State:
         """The physical values and the seeds of a stage's runs."""
         if stage not in self._stage_inputs:
             inputs = self.inputs_record(stage)
-            columns = self.space.columns(inputs.numbers.reshape(-1, self.space.d))
-            self._stage_inputs[stage] = columns, inputs.seeds
+            self._stage_inputs[stage] = columns_of(self.space, inputs.numbers), inputs.seeds
         return self._stage_inputs[stage]
 
+    def next_attempt(self, run: int) -> Run:
+        """What the simulation is given for this run."""
+        runs = self.campaign.runs
+        stage = bisect_right(runs.sizes, run)
+        (columns, seeds), row = self.stage_inputs(stage), run - runs.first(stage)
+        values = {name: column.item(row) for name, column in columns.items()}
+        return Run(run, runs.attempts.item(run) + 1, seeds.item(row), values | self.constants)
+
     def inputs(self) -> Columns:
-        """The values of each varying parameter, for all points by id."""
+        """The values of each parameter but the constants, for all points by id."""
         stages = [self.stage_inputs(k)[0] for k in range(len(self.campaign.runs.sizes))]
-        stages = stages or [self.space.columns(np.empty((0, self.space.d)))]
+        stages = stages or [columns_of(self.space, np.empty(0))]
         return {name: np.concatenate([stage[name] for stage in stages]) for name in stages[0]}
 
 

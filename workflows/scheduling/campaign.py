@@ -18,6 +18,7 @@ from workflows.scheduling.failure_limit import (
     unlikely_streak,
 )
 from workflows.scheduling.growth import increment
+from workflows.scheduling.output_names import OutputRules, Outputs
 from workflows.scheduling.pacing import Pacing
 from workflows.scheduling.run_times import RunTimes
 from workflows.scheduling.runs import FAILED, IMPORTED, PENDING, RUNNING, Runs
@@ -53,15 +54,27 @@ class Campaign:
 
     # What the campaign is told
 
-    def restart(self, settings: Settings, edited: bool = False) -> None:
-        """Begin again with nothing under way, perhaps with other settings or an `edited` model."""
+    def restart(
+        self,
+        settings: Settings,
+        edited: bool = False,
+        rules: OutputRules | None = None,
+        keep_planned: bool = False,
+    ) -> None:
+        """Begin again with nothing under way, perhaps with other settings or an `edited` model.
+
+        `keep_planned` is for runs that are made elsewhere, and so may have begun unseen.
+        """
         self.pacing.restart(settings, edited)
         before, self.settings = self.settings.goal, settings
-        self.runs.drop_unstarted()
+        if not keep_planned:
+            self.runs.drop_unstarted()
+        if rules and rules != self.runs.rules:
+            self.history.clear()
+            self.runs.change_rules(rules)
         self.release(np.flatnonzero(self.runs.status == RUNNING).tolist())
         self._growing = self._assessing = False
-        failed = self.runs.status == FAILED
-        self._had_failure_streak = bool(unlikely_streak(failed, settings.max_failed))
+        self._look_for_streak()
         goal = settings.goal
         if self.partial:
             self.history.clear()
@@ -71,13 +84,13 @@ class Campaign:
             self.history.pop()
         self._refresh(keep=len(self.history))
 
-    def add_stage(self, points: Floats) -> None:
-        self.runs.add_stage(points)
+    def add_stage(self, points: Floats, excluded: Floats | None = None) -> None:
+        self.runs.add_stage(points, excluded)
         self._growing = False
 
     def add_estimates(self, stage: int, estimates: dict[str, Estimate]) -> None:
         self._assessing = False
-        if stage == len(self.history) and all(name in estimates for name in self.runs.names):
+        if stage == len(self.history) and estimates.keys() >= {*self._estimable(stage)}:
             self.history.append((self._sample_size(stage), estimates))
             self.partial = stage == 0 and not self.runs.all_ended(self.runs.sizes[0])
             self._ever_assessed = max(self._ever_assessed, stage + 1)
@@ -103,9 +116,17 @@ class Campaign:
             self.verdict = replace(self.verdict, converged=False)
 
     def tell(
-        self, run: int, attempt: int, seconds: float, result: Mapping[str, float] | str | None
+        self,
+        run: int,
+        attempt: int,
+        seconds: float,
+        result: Outputs | str | None,
+        final: bool = False,
     ) -> None:
-        """`result` is an attempt's outputs, or its error, or None if it was interrupted."""
+        """`result` is an attempt's outputs, or its error, or None if it was interrupted.
+
+        An error that is `final` is not worth another attempt.
+        """
         runs = self.runs
         if attempt <= runs.attempts[run]:
             return
@@ -116,20 +137,30 @@ class Campaign:
             self.release([run])
         else:
             self.pacing.charge(seconds, succeeded=not isinstance(result, str))
-            self.settle(run, result, self.settings.retries)
+            self.settle(run, result, 0 if final else self.settings.retries)
 
-    def settle(self, run: int, result: Mapping[str, float] | str, retries: int = 0) -> None:
+    def settle(self, run: int, result: Outputs | str, retries: int = 0) -> None:
         """Give a run its outputs, or else one more error."""
-        runs, names = self.runs, self.runs.names
-        problem = result if isinstance(result, str) else runs.succeed(run, result)
-        if problem is not None:
-            runs.errors.setdefault(run, []).append(problem)
-            runs.set_status([run], FAILED if len(runs.errors[run]) > retries else PENDING)
-            if runs.has_failed(run) and not self._had_failure_streak:
-                limit = self.settings.max_failed
-                self._had_failure_streak = in_unlikely_streak(run, runs.has_failed, limit)
-        if self.partial or (names and names != runs.names):
+        runs, required, failed = self.runs, self.runs.required, self.runs.count(FAILED)
+        if isinstance(result, str):
+            runs.fail(run, result, retries)
+        else:
+            runs.succeed(run, result)
+        if runs.count(FAILED) > failed + runs.has_failed(run):  # earlier runs turned out unfitting
+            self._look_for_streak()
+        elif runs.has_failed(run) and not self._had_failure_streak:
+            first = runs.own_points
+            self._had_failure_streak = run >= first and in_unlikely_streak(
+                run - first,
+                lambda k: k >= 0 and runs.has_failed(first + k),
+                self.settings.max_failed,
+            )
+        if self.partial or required != runs.required:
             self._refresh(keep=0)
+
+    def _look_for_streak(self) -> None:
+        failed = self.runs.status[self.runs.own_points :] == FAILED
+        self._had_failure_streak = bool(unlikely_streak(failed, self.settings.max_failed))
 
     def release(self, runs: Sequence[int]) -> None:
         """Take back runs that were asked for and have no result."""
@@ -157,10 +188,29 @@ class Campaign:
         return situation.under_way.batches + self.runs.count(PENDING, self.max_size) + unplanned
 
     def sample(self, stage: int) -> Sample:
-        runs, n = self.runs, self._sample_size(stage)
-        points, values, sizes = runs.points[:n], runs.values[:n], (*runs.sizes[:stage], n)
-        design = self.settings.design
-        return Sample(self.space, design, points, values, runs.names, sizes, runs.own_points)
+        """Each stage's runs, followed by its excluded points, which have no values."""
+        runs, names = self.runs, self._estimable(stage)
+        ends = [*runs.sizes[:stage], self._sample_size(stage)]
+        points, values = runs.points[: ends[-1]], runs.values[: ends[-1]]
+        if names != runs.names:
+            values = values[:, [runs.names.index(name) for name in names]]
+        excluded = runs.excluded[: stage + 1]
+        excluded[-1] = excluded[-1][: len(excluded[-1]) * ends[-1] // runs.sizes[stage]]
+        counts = [len(part) for part in excluded]
+        if any(counts):
+            rows = np.repeat(ends, counts)
+            points = np.insert(points, rows, np.concatenate(excluded), axis=0)
+            values = np.insert(values, rows, np.nan, axis=0)
+        sizes = tuple((ends + np.cumsum(counts)).tolist())
+        return Sample(
+            self.space, self.settings.design, points, values, names, sizes, runs.own_points
+        )
+
+    def _estimable(self, stage: int) -> tuple[str, ...]:
+        """The outputs that any run up to this stage has."""
+        runs = self.runs
+        has_value = np.ravel(np.isfinite(runs.values[: self._sample_size(stage)]).any(axis=0))
+        return tuple(name for name, has in zip(runs.names, has_value, strict=True) if has)
 
     def _sample_size(self, stage: int) -> int:
         size = self.runs.sizes[stage]
@@ -207,7 +257,7 @@ class Campaign:
                 f"The imported runs have no column for the output '{self.runs.missing[0]}'. "
                 "Name their columns after the outputs and run again.",
             )
-        if self.verdict and self.verdict.converged and len(self.history) >= self._ever_assessed:
+        if self._meets_tolerance and self.runs.outputs_known:
             return Stop(
                 Ending.CONVERGED, f"The tolerance is met with {self.history[-1][0]:,} runs."
             )
@@ -215,7 +265,7 @@ class Campaign:
         # Only these two cheap tests are made on every call; `too_many` reads all runs.
         suspect = share_exceeded(self.runs.count(FAILED, size), size, limit)
         if (suspect or self._had_failure_streak) and (
-            reason := too_many(self.runs.status[:size] == FAILED, limit)
+            reason := too_many(self.runs.status[:size] == FAILED, limit, self.runs.own_points)
         ):
             return Stop(Ending.FAILED, reason)
         assessed = self.history[-1][0] if self.history and not self.partial else None
@@ -224,10 +274,15 @@ class Campaign:
         return None
 
     @property
+    def _meets_tolerance(self) -> bool:
+        converged = self.verdict is not None and self.verdict.converged
+        return converged and len(self.history) >= self._ever_assessed
+
+    @property
     def can_assess(self) -> bool:
         """Whether the first stage without estimates is whole."""
         runs = self.runs
-        if len(self.history) == len(runs.sizes):
+        if len(self.history) == len(runs.sizes) or not runs.import_fits:
             return False
         size = runs.sizes[len(self.history)]
         return runs.all_ended(size) and runs.count(FAILED, size) < size
@@ -236,7 +291,11 @@ class Campaign:
     def max_size(self) -> int:
         """The largest design that the budget of runs allows; imported runs are free."""
         free = self.runs.count(IMPORTED)
-        return int(min(self.settings.budget.runs + free, MAX_POINTS))
+        return int(min(self.settings.budget.runs + free, self._most_runs))
+
+    @property
+    def _most_runs(self) -> int:
+        return int(MAX_POINTS * self.space.feasible_share)
 
     @property
     def _awaited_size(self) -> int:
@@ -269,6 +328,8 @@ class Campaign:
         """0 if it is too early to plan that stage."""
         n = len(self.runs)
         usual = increment(self.settings.design, n)
+        if self._meets_tolerance:  # on imported runs alone; one run shows if they are this model's
+            usual = int(len(self.history) == len(self.runs.sizes))
         m = max(0, min(usual, self.max_size - n))
         if len(self.history) < len(self.runs.sizes) and self._run_ahead_limit(situation) <= n:
             return 0
@@ -288,8 +349,8 @@ class Campaign:
             return Stop(Ending.FINISHED, "The wall time is spent.")
         if what == "core_hours":
             spent = f"The budget of {budget.core_hours:g} core-hours is spent"
-        elif self.max_size < MAX_POINTS:
-            spent = f"The budget of {budget.runs:,.0f} runs is spent"
+        elif self.max_size < self._most_runs:
+            spent = f"The budget of {budget.runs:,.0f} run{'s' * (budget.runs != 1)} is spent"
         else:
             spent = f"The design has reached the limit of {MAX_POINTS:,} points"
         if not has_tolerance:

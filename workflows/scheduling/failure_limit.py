@@ -13,14 +13,17 @@ _DECAY = 1.5
 _ROUNDING = 1e-9
 
 
-def too_many(failed: NDArray[np.bool_], limit: float) -> str | None:
-    """Why the design should be given up, if so. `failed` marks its runs, pending ones too."""
+def too_many(failed: NDArray[np.bool_], limit: float, imported: int = 0) -> str | None:
+    """Why the design should be given up, if so. `failed` marks its runs, pending ones too.
+
+    The first `imported` may be sorted by a parameter, so a streak among them means nothing.
+    """
     count = int(np.count_nonzero(failed))
     if count == 0:
         return None
     if count == len(failed):
-        return f"All {count} runs failed."
-    if length := unlikely_streak(failed, limit):
+        return f"All {count} runs failed." if count > 1 else "The only run failed."
+    if length := unlikely_streak(failed[imported:], limit):
         return f"{length} runs in a row failed."
     if share_exceeded(count, len(failed), limit):
         return f"{count} of {len(failed)} runs failed, more than max_failed ({limit:g}) allows."

@@ -1,6 +1,7 @@
 """The size and the points of each stage. Neither depends on a result."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +55,34 @@ def grow(design: Design, points: Floats, m: int, seed: int, stage: int) -> Float
         throws=design.throws,
         rng=rng,
     )
+
+
+def grow_within(
+    allows: Callable[[Floats], NDArray[np.bool_]],
+    share: float,
+    design: Design,
+    points: Floats,
+    m: int,
+    seed: int,
+    stage: int,
+) -> tuple[Floats, Floats]:
+    """`m` new points that the constraints allow, and those beside them that they exclude.
+
+    The design grows over the whole cube, by as many points as it takes at the feasible `share`.
+    """
+    count = math.ceil(m / share)
+    while True:
+        new = stream(seed, stage, 3).permutation(grow(design, points, count, seed, stage))
+        allowed = allows(new)
+        if (lacking := m - np.count_nonzero(allowed)) <= 0:
+            return split_allowed(new, allowed, m)
+        count += math.ceil(lacking / share)
+
+
+def split_allowed(points: Floats, allowed: NDArray[np.bool_], most: float) -> tuple[Floats, Floats]:
+    """The allowed and the excluded points, up to where `most` are allowed."""
+    within = np.cumsum(allowed) <= most
+    return points[within & allowed], points[within & ~allowed]
 
 
 def start_from(points: Floats, known: NDArray[np.bool_], n: int, runs: float, seed: int) -> Reuse:

@@ -11,7 +11,6 @@ import yaml
 from orchestrator import __version__
 from orchestrator.config.document import read_document
 from orchestrator.config.schema import json_schema
-from orchestrator.formats.formatting import plus_minus
 from tests.support import ROOT
 
 
@@ -105,11 +104,3 @@ def test_the_schema_takes_our_campaigns_and_refuses_a_typo():
         jsonschema.validate(read_document(file).data, schema)
     with pytest.raises(jsonschema.ValidationError, match="stopp"):
         jsonschema.validate(yaml.safe_load(files[0].read_text()) | {"stopp": {}}, schema)
-
-
-@pytest.mark.parametrize(
-    ("estimate", "half", "text"),
-    [(0.0569872, 1.1e-4, "0.05699 ± 0.00011"), (1596.7, 120, "1597 ± 120"), (0.0, 0.5, "0 ± 0.5")],
-)
-def test_an_estimate_has_the_digits_of_its_interval(estimate, half, text):
-    assert plus_minus(estimate, (estimate - half, estimate + half)) == text

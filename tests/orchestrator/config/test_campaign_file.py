@@ -102,13 +102,11 @@ def test_yaml_reads_as_people_mean_it(project):
         lambda text: text.replace("\n  ", "\n\xa0\xa0").encode(),
     ],
 )
-def test_any_encoding_gives_the_same_campaign_and_template(project, encode):
+def test_any_encoding_gives_the_same_campaign(project, encode):
     text = "name: café\nparameters:\n  é: [0, 1]\nbudget: {runs: 5}\n"
-    text += "simulation: {command: cat deck, templates: [deck]}\n"
-    deck = project.write("deck", "résistance\n{{é}}\n")
+    text += "simulation: {command: 'echo {{é}}'}\n"
     clean = read(project, text)
     project.file.write_bytes(encode(text))
-    deck.write_bytes(encode(deck.read_text()))
     assert (load(project.file).file, load(project.file).simulation) == (
         clean.file,
         clean.simulation,

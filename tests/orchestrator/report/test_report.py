@@ -15,6 +15,7 @@ from scipy.stats import qmc
 
 import orchestrator
 from orchestrator.config.defaults import current_defaults
+from orchestrator.config.edits.fingerprint import Fingerprint
 from orchestrator.report import axes, labels, spending, write_report
 from orchestrator.report.chart import BLUE, Chart
 from orchestrator.report.view import View
@@ -71,7 +72,17 @@ def browse(folder):
 
 def begun(parameters, time=0.0, **sections):
     campaign = {"parameters": parameters, "simulation": {"function": "m:f"}, **sections}
-    return Start(time, 1, campaign, "", {}, [], None, {"numpy": np.__version__}, current_defaults())
+    return Start(
+        time,
+        1,
+        campaign,
+        "",
+        Fingerprint({}),
+        [],
+        None,
+        {"numpy": np.__version__},
+        current_defaults(),
+    )
 
 
 def played(parameters, model, sizes=(40, 60), unfinished=0, **sections):

@@ -48,7 +48,7 @@ def test_a_tighter_tolerance_continues(project):
 def test_other_points_are_refused_and_nothing_changes(project, change, words):
     project.run()
     before = {path: path.read_bytes() for path in project.out.iterdir()}
-    with pytest.raises(InputError, match=f"{words}.*--out"):
+    with pytest.raises(InputError, match=f"{words}.*with out="):
         project.set(**change).run()
     assert {path: path.read_bytes() for path in project.out.iterdir()} == before
 
@@ -73,7 +73,7 @@ def test_a_fixed_bug_keeps_the_results_and_retries_the_failures(project):
     project.set(simulation={"function": "model.py:f", "max_failed": 0.5}, budget={"runs": 24})
     failed = project.run()["runs"]["failed"]
     project.write("model.py", "def f(a, b): return a")
-    with pytest.raises(InputError, match=r"model.py changed .* --keep-results"):
+    with pytest.raises(InputError, match=r"model.py changed .* keep_results=True"):
         project.run()
     assert project.run(keep_results=True)["runs"]["failed"] == failed > 0
     summary = project.run(retry_failed=True)

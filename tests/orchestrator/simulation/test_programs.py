@@ -6,7 +6,7 @@ import pytest
 
 from orchestrator import InputError
 from orchestrator.simulation.attempts import new_folder
-from orchestrator.simulation.messages import Failure, Reader, Run
+from orchestrator.simulation.messages import Failure, Outputs, Reader, Run
 from orchestrator.simulation.outputs import read_outputs
 
 SOLVER = """
@@ -66,7 +66,7 @@ def test_values_reach_the_program_exactly_and_stay_text(project):
 )
 def test_outputs_are_read(tmp_path, text, reader, expected):
     (tmp_path / "stdout.log").write_text(text)
-    assert read_outputs(tmp_path, {"y": reader}) == expected
+    assert read_outputs(tmp_path, Outputs({"y": reader}), {}) == expected
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_outputs_are_read(tmp_path, text, reader, expected):
 def test_unreadable_outputs_fail_the_run(tmp_path, text, reader, words):
     (tmp_path / "stdout.log").write_text(text)
     with pytest.raises(Failure, match=words):
-        read_outputs(tmp_path, {"y": reader})
+        read_outputs(tmp_path, Outputs({"y": reader}), {})
 
 
 def test_a_timeout_ends_the_whole_tree_and_is_charged(project):

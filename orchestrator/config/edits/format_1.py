@@ -1,41 +1,57 @@
-"""Digests of what makes a simulation's results, so that a change is noticed."""
+"""The digests that format 1 stored, made again so that they can be compared. Never change them."""
 
-import dis
-import hashlib
 import inspect
 import os
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from importlib.machinery import PathFinder
 from numbers import Number
 from pathlib import Path
-from types import CodeType, FunctionType
+from types import FunctionType
 from typing import Any
 
+from orchestrator.config.edits.callables import instructions
+from orchestrator.config.edits.files import digest
 from orchestrator.formats.text import decode
 from orchestrator.simulation.messages import Function, Program, Simulation
+from orchestrator.simulation.placeholders import PLACEHOLDER, written
 
 _HASHED_BYTES = 2**20  # of each end of a large file
 
 
-def fingerprint(simulation: Simulation) -> dict[str, str]:
-    """What makes the results, by name. It is the same wherever the folder is moved."""
+def edits_since(stored: Mapping[str, str], simulation: Simulation, same_python: bool) -> list[str]:
+    """A callable is known by its bytecode, and so only under the `same_python`."""
+    stored, now = dict(stored), _digests(simulation)
+    if "the command" in stored:  # `written` has no spaces inside the braces
+        words = shlex.split(stored["the command"])
+        stored["the command"] = shlex.join(PLACEHOLDER.sub(r"{{\1}}", word) for word in words)
+    if isinstance(simulation.model, Function) and simulation.model.given and not same_python:
+        return []
+    return [name for name in {**stored, **now} if stored.get(name) != now.get(name)]
+
+
+def _digests(simulation: Simulation) -> dict[str, str]:
     model, home = simulation.model, simulation.home
 
     def near(path: Path | str) -> str:
         return str(path).removeprefix(f"{home}/")
 
     if isinstance(model, Program):
-        files = [Path(word) for word in model.command if word.startswith(f"{home}/")]
+        command = [written(word) for step in model.steps for word in step]
+        files = [Path(word) for word in command if word.startswith(f"{home}/")]
+        sources = {name: template.source for name, template in model.templates.items()}
         return {
-            "the command": shlex.join(near(word) for word in model.command),
-            **{name: _digest(text.encode()) for name, (text, _) in model.templates.items()},
+            "the command": shlex.join(map(near, command)),
+            **{name: digest(decode(path.read_bytes())) for name, path in sources.items()},
             **{near(path): _file_digest(path) for path in (*files, *model.files.values())},
+            **({"the case": ""} if model.case else {}),
         }
+    if not isinstance(model, Function):
+        return {}
     if model.given is not None:
-        return {"the function": _digest(repr(_behaviour(model.given, set())).encode())}
+        return {"the function": digest(repr(_behaviour(model.given, set())))}
     found = {"the function": f"{near(model.module)}:{model.name}"}
     if source := _source(model, home):
         found[near(source)] = _file_digest(source)
@@ -67,7 +83,7 @@ def _behaviour(thing: Any, seen: set[int]) -> Any:
     )
     if not isinstance(function, FunctionType):
         return getattr(thing, "__name__", type(thing).__name__)
-    steps = list(_steps(function.__code__))
+    steps = list(instructions(function.__code__))
     read = {name: function.__globals__.get(name) for op, name in steps if op == "LOAD_GLOBAL"}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):  # not assigned yet
@@ -81,26 +97,11 @@ def _behaviour(thing: Any, seen: set[int]) -> Any:
     return steps, _plain(read), defaults, [_behaviour(helper, seen) for helper in helpers]
 
 
-def _steps(code: CodeType) -> Iterator[tuple[str, Any]]:
-    """Its instructions and those of the code within, without line numbers and addresses."""
-    for step in dis.get_instructions(code):
-        if isinstance(step.argval, CodeType):
-            yield from _steps(step.argval)
-        elif isinstance(step.argval, frozenset):
-            yield step.opname, sorted(map(repr, step.argval))
-        else:
-            yield step.opname, step.argval
-
-
 def _plain(values: Mapping[Any, Any]) -> dict[Any, Any]:
     def is_plain(x: Any) -> bool:
         return all(map(is_plain, x)) if isinstance(x, tuple) else isinstance(x, Number | str)
 
     return {name: value for name, value in values.items() if is_plain(value)}
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
 
 
 def _file_digest(path: Path) -> str:
@@ -109,7 +110,7 @@ def _file_digest(path: Path) -> str:
     size = path.stat().st_size
     with path.open("rb") as file:
         head = file.read(_HASHED_BYTES)
-        if size <= _HASHED_BYTES:  # saving text with other line ends or a BOM changes nothing
-            return _digest(head if b"\0\0" in head else decode(head).encode())
+        if size <= _HASHED_BYTES:
+            return digest(head if b"\0\0" in head else decode(head))
         file.seek(-_HASHED_BYTES, os.SEEK_END)
-        return _digest(b"%d" % size + head + file.read())
+        return digest(b"%d" % size + head + file.read())

@@ -1,0 +1,1 @@
+"""Notices that a model was edited, so that runs of two models are never mixed unseen."""

@@ -1,0 +1,131 @@
+"""Digests of all that makes a simulation's results, and what has changed between two sets."""
+
+import os
+import shlex
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from orchestrator.config.commands import SCRIPTS, find_on_path, source_in
+from orchestrator.config.edits import format_1
+from orchestrator.config.edits.callables import Behaviour
+from orchestrator.config.edits.files import Files, digest
+from orchestrator.formats.text import decode
+from orchestrator.simulation.messages import Function, Program, Simulation
+from orchestrator.simulation.placeholders import written
+from orchestrator.simulation.workspace import left_out
+
+PYTHON = "{}.{}".format(*sys.version_info)
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    parts: dict[str, str]  # by name; an edit of any makes another model
+    side_files: dict[str, str] = field(default_factory=dict)  # an edit of these may not matter
+    unchecked: list[str] = field(default_factory=list)
+    python: str = PYTHON
+    # These three are for a function that is given as a callable.
+    values: dict[str, str] = field(default_factory=dict)
+    bytecode: str | None = None
+    source: str | None = None
+    format_1: bool = False  # whether `parts` has the digests of that format, and the rest nothing
+
+
+@dataclass(frozen=True)
+class Edits:
+    certain: list[str]
+    unchecked: list[str]
+
+
+def fingerprint(simulation: Simulation, campaign_file: Path | None) -> Fingerprint:
+    model = simulation.model
+    files = Files(simulation.home, model.search if isinstance(model, Function) else ())
+    if isinstance(model, Program):
+        parts = _program(model, files, campaign_file)
+    elif not isinstance(model, Function):
+        parts = {"the runs' maker": "manual"}
+    elif model.given is not None:
+        found = Behaviour(model.given, files)
+        unchecked = [*files.unchecked, *found.unchecked]
+        return Fingerprint(
+            files.code, files.side, unchecked, PYTHON, found.values, found.bytecode, found.source
+        )
+    elif model.module.endswith(".py"):
+        files.add(Path(model.module))
+        parts = {"the function": f"{files.name(Path(model.module))}:{model.name}"}
+    else:
+        files.add_module(model.module, installed_too=True)
+        parts = {"the function": f"{model.module}:{model.name}"}
+    return Fingerprint(parts | files.code, files.side, list(dict.fromkeys(files.unchecked)))
+
+
+def _program(program: Program, files: Files, campaign_file: Path | None) -> dict[str, str]:
+    parts, commands = {}, []
+    for name, template in program.templates.items():
+        parts[name] = digest(decode(written(template.text).encode(errors="surrogateescape")))
+        if template.mode & 0o100 or template.source.suffix in SCRIPTS:
+            files.follow_script(written(template.text), template.source)
+    for source in program.files.values():
+        (files.add_folder if source.is_dir() else files.add)(source)
+    if program.case:
+        own = [os.path.relpath(campaign_file, program.case)] if campaign_file else []
+        files.add_folder(program.case, [*left_out(program), *own])
+    for step in program.steps:
+        words = [written(word) for word in step]
+        for word in words:
+            _add_word(word, files, program)
+        shown = (
+            files.name(Path(w)) if os.path.isabs(w) and os.path.isfile(w) else w for w in words
+        )
+        commands.append(shlex.join("python" if _is_python(word) else word for word in shown))
+    return {"the command": " ; ".join(commands), **parts}
+
+
+def _is_python(word: str) -> bool:
+    """Another Python is no edit of the model."""
+    return Path(word).name.rstrip("0123456789.") == "python"
+
+
+def _add_word(word: str, files: Files, program: Program) -> None:
+    path = Path(word.rpartition("=")[2])
+    if _is_python(word) or len(word) > 1000 or os.path.normpath(word) in program.templates:
+        return
+    if program.case and (source := source_in({".": program.case}, word)):
+        if source.is_file() and (os.access(source, os.X_OK) or source.suffix.lower() in SCRIPTS):
+            files.add(source)
+    elif path.is_absolute() and path.is_file():
+        is_code = os.access(path, os.X_OK) or path.suffix.lower() in SCRIPTS
+        (files.add if is_code else files.add_side)(path)
+    elif "/" not in word and (found := find_on_path(word)):
+        files.add_side(Path(found))
+
+
+def edits(old: Fingerprint, new: Fingerprint, simulation: Simulation) -> Edits:
+    """What differs from `old` in the `simulation`, whose fingerprint is `new`."""
+    same_python, unchecked = old.python == new.python, list(new.unchecked)
+    comparable = same_python or new.bytecode is None or (old.source and new.source)
+    if not comparable:
+        unchecked.append(f"the function's code, as it was last run by Python {old.python}")
+    if old.format_1:
+        return Edits(format_1.edits_since(old.parts, simulation, same_python), unchecked)
+    certain = differing(old.parts, new.parts, {**old.parts, **new.parts})
+    values = differing(old.values, new.values, old.values)
+    code = old.bytecode != new.bytecode if same_python else old.source != new.source
+    if values or (code and comparable):
+        read = [f"'{name}'" for name in values if name != "the function" and not code]
+        certain.append(f"{read[0]} in the function" if read else "the function")
+    return Edits(certain, unchecked)
+
+
+def differing(
+    old: Mapping[str, str], new: Mapping[str, str], names: Mapping[str, str]
+) -> list[str]:
+    return [name for name in names if old.get(name) != new.get(name)]
+
+
+def without_caches(new: Fingerprint, old: Fingerprint) -> Fingerprint:
+    """A list or mapping that was empty at first, and has been filled since, is not watched."""
+    if old.format_1 or old.bytecode != new.bytecode:
+        return new
+    return replace(new, values={name: x for name, x in new.values.items() if name in old.values})

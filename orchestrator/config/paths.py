@@ -1,0 +1,18 @@
+"""Paths in a campaign file."""
+
+import os
+from pathlib import Path
+
+from orchestrator.config.document import Place, Problem
+from orchestrator.errors import suggest
+
+
+def existing(name: str, home: Path, place: Place) -> Path:
+    path = Path(os.path.abspath(home / os.path.expanduser(name.replace("\\", "/"))))
+    if not os.path.exists(path):
+        beside = os.listdir(path.parent) if os.path.isdir(path.parent) else []
+        advice = (
+            suggest(path.name, beside) if beside else "Paths are relative to the campaign file."
+        )
+        raise Problem(place, f"there is no {path}. {advice}")
+    return path

@@ -1,0 +1,145 @@
+"""Finds the placeholders in templates and commands, and checks them before any run."""
+
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from orchestrator.errors import InputError, suggest
+from orchestrator.formats.numerals import as_spelled
+from orchestrator.formats.text import CODE_PAGES, decode, encoding_of, read_bytes
+from orchestrator.simulation.messages import Failure, Placeholder, Template, Text
+from orchestrator.simulation.placeholders import spelled, split
+
+MAX_TEMPLATE_BYTES = 16 * 2**20
+_COARSE = 0.05  # of a parameter's range: a rounding that changes its distribution
+_FIELD_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d+)")
+_NAME = re.compile(r"[^\W\d][\w.-]*")
+
+
+class Placeholders:
+    """`possible` has, for each name that can be filled in, values that span those it can take."""
+
+    def __init__(self, possible: Mapping[str, list[Any]], number_width: int | None) -> None:
+        self._possible, self._width = possible, number_width
+        self.warnings: dict[object, str] = {}  # one for each cause, however often it recurs
+        self._checked: set[Placeholder] = set()
+
+    def in_word(self, word: str) -> Text:
+        """Raises a `Failure` for one that cannot be filled."""
+        return split(word, lambda found: self._resolve(found, "the command", fixed_columns=False))
+
+    def in_template(self, path: Path, as_utf8: bool) -> Template:
+        """Its bytes are kept, but for line ends, a byte-order mark, and UTF-16 or UTF-32."""
+        data = read_bytes(path, MAX_TEMPLATE_BYTES)
+        if as_utf8 or encoding_of(data) != "utf-8":
+            data = decode(data).encode()
+        text = data.decode("utf-8-sig", errors="surrogateescape").replace("\r\n", "\n")
+        text = text if "\n" in text else text.replace("\r", "\n")
+        line, counted_to = 1, 0
+
+        def resolve(found: re.Match[str]) -> Placeholder | None:
+            nonlocal line, counted_to
+            line, counted_to = line + text.count("\n", counted_to, found.start()), found.start()
+            try:
+                return self._resolve(found, f"{path.name}, line {line}", fixed_columns=True)
+            except Failure as failure:
+                raise InputError(f"{path}, line {line}: {failure}") from None
+
+        pieces = split(text, resolve)
+        if re.search("[\udc80-\udcff]", text) and (name := self._foreign_text(pieces)):
+            self.warnings[path] = (
+                f"{path.name} is not UTF-8, and '{name}' has letters beyond ASCII, so the file is "
+                "read as Windows-1252 and written as UTF-8. Save it as UTF-8 to be sure."
+            )
+            return self.in_template(path, as_utf8=True)
+        self._warn_of_open_braces(path, text)
+        return Template(pieces, path.stat().st_mode & 0o777 | 0o600, path)
+
+    def _foreign_text(self, pieces: Text) -> str | None:
+        names = dict.fromkeys(piece.name for piece in pieces if isinstance(piece, Placeholder))
+        return next((n for n in names if not "".join(map(str, self._possible[n])).isascii()), None)
+
+    def _resolve(self, found: re.Match[str], where: str, fixed_columns: bool) -> Placeholder | None:
+        inside = self._decoded(found[1])
+        name, _, spec = inside.rpartition(":")
+        placeholder = Placeholder(name.strip(), spec)
+        if inside in self._possible or ":" not in inside:
+            placeholder = Placeholder(inside, "")
+        if placeholder.name in self._possible:
+            self._check_format(placeholder, where, fixed_columns)
+            return placeholder
+        shown = "{{" + inside + "}}"
+        if _NAME.fullmatch(placeholder.name):
+            raise Failure(f"{shown} is no parameter. {suggest(placeholder.name, self._possible)}")
+        # Braces with no parameter in them are the solver's own, as in C's {{1, 2}}.
+        words = re.findall(r"[^\W\d][\w.]*", re.sub(r"""%[\d.]*\w|"[^"]*"|'[^']*'""", "", inside))
+        if named := next((word for word in words if word in self._possible), None):
+            advice = (
+                f"A placeholder is {{{{{named}}}}}, or with a format {{{{{named}:10.3e}}}}. "
+                "To compute a value, add a parameter with a 'formula'."
+            )
+            if not re.fullmatch(r"[-\w.]+(\s*,\s*[-\w.]+)+", inside):  # unlike a list
+                raise Failure(f"{shown} cannot be filled. {advice}")
+            self.warnings.setdefault(shown, f"{where}: {shown} is left as it is. {advice}")
+        return None
+
+    def _decoded(self, inside: str) -> str:
+        """A name in a code page is known by matching a parameter's."""
+        data = inside.encode(errors="surrogateescape")
+        with suppress(UnicodeDecodeError):
+            return data.decode()
+        readings = [data.decode(page, errors="replace") for page in CODE_PAGES]
+        known = (r for r in readings if r.partition(":")[0].strip() in self._possible)
+        return next(known, readings[0])
+
+    def _check_format(self, placeholder: Placeholder, where: str, fixed_columns: bool) -> None:
+        name, spec = placeholder
+        if not spec or placeholder in self._checked:
+            return
+        if fixed_columns:
+            self._checked.add(placeholder)
+        values, shown = self._possible[name], f"{where}: {{{{{name}:{spec}}}}}"
+        longest = max((spelled(value, placeholder, self._width) for value in values), key=len)
+        field = _FIELD_WIDTH.match(spec)
+        if fixed_columns and field and len(longest) > int(field[1]):
+            self.warnings[placeholder, "width"] = (
+                f"{shown} can give '{longest}', which has {len(longest)} characters and not "
+                f"{field[1]}. In fixed columns that shifts the line. Give fewer digits."
+            )
+        reals = [value for value in values if isinstance(value, float)]
+        size = (max(reals) - min(reals) or abs(reals[0])) if reals else 0
+        worst = max(reals, key=lambda x: abs(as_spelled(x, spec, None) - x), default=0.0)
+        if abs(as_spelled(worst, spec, None) - worst) > _COARSE * size:
+            self.warnings[placeholder, "rounding"] = (
+                f"{shown} writes {worst:.6g} as {format(worst, spec).strip()}, which is too "
+                "coarse for this parameter. Give more digits."
+            )
+
+    def _warn_of_open_braces(self, path: Path, text: str) -> None:
+        for found in re.finditer(r"\{\{ *([\w.]+) *\}(?!\})|(?<!\{)\{ *([\w.]+) *\}\}", text):
+            if (name := found[1] or found[2]) in self._possible:
+                line = text.count("\n", 0, found.start()) + 1
+                warning = (
+                    f"{path.name}, line {line}: {found[0]} is left as it is. Write {{{{{name}}}}}."
+                )
+                self.warnings[path, "braces"] = warning
+                return
+
+
+def finest_formats(texts: Iterable[Text], possible: Mapping[str, list[Any]]) -> dict[str, str]:
+    """For each name that is filled in, the format among its placeholders that rounds it least."""
+    specs: dict[str, dict[str, None]] = {}
+    for text in texts:
+        for piece in text:
+            if isinstance(piece, Placeholder):
+                specs.setdefault(piece.name, {})[piece.spec] = None
+
+    def rounding(name: str, spec: str) -> float:
+        reals = (x for x in possible[name] if spec and isinstance(x, float))
+        return sum(abs(as_spelled(x, spec, None) - x) for x in reals)
+
+    return {
+        name: min(found, key=lambda spec: rounding(name, spec)) for name, found in specs.items()
+    }

@@ -1,0 +1,217 @@
+"""`pending.csv`: the runs that a user is to make, and the results that come back in it.
+
+Nothing typed into it is lost. A file with a fault is left as it is, and any other is moved to
+`returned/` before a new one is written.
+"""
+
+import io
+import math
+import re
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.formats.numerals import is_number, parse
+from orchestrator.formats.table import MAX_BYTES, Table, read_table, write_table
+from orchestrator.formats.text import name_key, read_bytes, replacing
+from orchestrator.results.files import output_column
+from orchestrator.simulation.messages import AttemptResult, Failure, Outcome
+from orchestrator.simulation.values import with_formulas
+from orchestrator.store.state import State
+from workflows.scheduling.runs import FAILED, PENDING
+from workflows.settings import MAX_POINTS
+
+_ARCHIVE = "returned"
+_FAILED = ("failed", "fail", "error")
+_LACKING = ("nan", "na", "n/a", "#n/a", "null", "none", "-")  # said of an output, unlike a blank
+_MOST_ROUNDING = 0.02  # of a value's range; a coarser rounding makes it another point
+Answer = dict[str, float] | str  # a row's outputs, or why its run failed
+
+
+@dataclass(frozen=True)
+class Returned:
+    results: list[AttemptResult] = field(default_factory=list)
+    typed: dict[int, dict[str, Any]] = field(default_factory=dict)  # by run and column
+    data: bytes = b""  # the file as it was read
+
+
+def read_pending(path: Path, state: State) -> Returned:
+    data = read_bytes(path, MAX_BYTES)
+    outputs = {output_column(name, state): name for name in state.outputs.readers}
+    expected = ["id", *state.file.parameters, *outputs]
+    table = read_table(path, expected, MAX_POINTS)
+    notes = [n for n in table.names if n and n not in expected and table.names.count(n) == 1]
+    present = [name for name in state.file.parameters if name in table.names]
+    cells = {name: table.text(name) for name in ("id", *outputs, *present, *notes)}
+    inputs, runs = state.inputs(), state.campaign.runs
+    ranges = {name: _range(column) for name, column in inputs.items()}
+    answers: dict[int, tuple[int, Answer]] = {}
+    typed: dict[int, dict[str, Any]] = {}
+    for i in range(len(table.rows)):
+        given = {column: cells[column][i] for column in outputs if cells[column][i]}
+        if not cells["id"][i] and not given:
+            continue
+        run = _run_id(table, i, cells["id"][i], len(runs))
+        values = state.next_attempt(run).values
+        for name in present:
+            _check_parameter(table, i, name, cells[name][i], values[name], ranges.get(name, 0))
+        numbers = {column: _number(table, i, column, cell) for column, cell in given.items()}
+        typed.setdefault(run, {}).update({n: cells[n][i] for n in notes if cells[n][i]} | numbers)
+        answer = _answer({outputs[column]: x for column, x in numbers.items()}, state)
+        if runs.status[run] != PENDING:
+            _check_against_record(table, i, run, numbers, outputs, state)
+        if answer is not None and answers.setdefault(run, (i, answer))[1] != answer:
+            other = table.rows[answers[run][0]]
+            raise table.error(i, "id", f"run {run} has another result in row {other}. Keep one.")
+    new = {run: answer for run, (_, answer) in answers.items() if _is_news(state, run, answer)}
+    return Returned(
+        [_result(state, run, answer) for run, answer in sorted(new.items())], typed, data
+    )
+
+
+def _range(column: Any) -> float:
+    is_real = column.dtype.kind == "f" and len(column)
+    return float(np.ptp(np.nanquantile(column, [0.05, 0.95]))) if is_real else 0.0
+
+
+def _run_id(table: Table, i: int, cell: str, count: int) -> int:
+    run = _number(table, i, "id", cell) if is_number(cell) else math.nan
+    if isinstance(run, str) or not (0 <= run < count and run.is_integer()):
+        raise table.error(
+            i, "id", f"no run has the id '{cell:.20}'. Put back the id, or remove the row."
+        )
+    return int(run)
+
+
+def _number(table: Table, i: int, column: str, cell: str) -> float | str:
+    """Or the word, if it is one that says that there is no number."""
+    if cell.lower() in (*_FAILED, *_LACKING):
+        return cell.lower()
+    try:
+        number = parse(cell, *table.convention)
+    except ValueError as error:
+        raise table.error(i, column, f"{error} For a run with no result, write 'failed'.") from None
+    if not math.isfinite(number):
+        raise table.error(
+            i, column, f"{cell} is no finite number. Write 'failed' if the run has none."
+        )
+    return number
+
+
+def _rounding(cell: str) -> float:
+    """Half a unit in the last place of a typed number. An integer's last zeros do not count."""
+    mantissa, _, exponent = re.sub("[dD]", "e", cell).lower().replace("−", "-").partition("e")
+    decimals = re.search(r"[.,](\d*)$", mantissa)
+    zeros = len(mantissa) - len(mantissa.rstrip("0"))
+    place = -len(decimals[1]) if decimals else zeros
+    return 0.5 * 10.0 ** max(-300, min(300, place + int(exponent or 0)))
+
+
+def _is_rounded(typed: float, cell: str, exact: float) -> bool:
+    return abs(typed - exact) <= _rounding(cell) * (1 + 1e-9) + 1e-14 * abs(exact)
+
+
+def _check_parameter(table: Table, i: int, name: str, cell: str, value: Any, spread: float) -> None:
+    if not cell or name_key(cell) == name_key(str(value)):
+        return
+    if is_number(cell) and not isinstance(value, str):
+        typed = _number(table, i, name, cell)
+        slack = _MOST_ROUNDING * (spread or abs(value)) if isinstance(value, float) else 0
+        if (
+            isinstance(typed, float)
+            and abs(typed - value) <= slack
+            and _is_rounded(typed, cell, value)
+        ):
+            return
+    raise table.error(
+        i,
+        name,
+        f"{cell:.40} is not this run's value, {value}. A result must be of the point as it was "
+        "listed: put the value back, and if the run was made with another, make it again.",
+    )
+
+
+def _answer(given: dict[str, float | str], state: State) -> Answer | None:
+    """None while the row lacks an output that the run must have."""
+    if any(word in _FAILED for word in given.values()):
+        return "Marked as failed in pending.csv"
+    required = [name for name in state.outputs.readers if not state.outputs.is_optional(name)]
+    if not given or any(name not in given for name in required):
+        return None
+    if lacking := [name for name in required if isinstance(given[name], str)]:
+        return f"It has no value of '{lacking[0]}' in pending.csv"
+    return {name: x for name, x in given.items() if isinstance(x, float)}
+
+
+def _is_news(state: State, run: int, answer: Answer) -> bool:
+    """A run that has failed may be made again, and then has a result."""
+    status = state.campaign.runs.status[run]
+    return bool(status == PENDING or (status == FAILED and not isinstance(answer, str)))
+
+
+def _check_against_record(
+    table: Table,
+    i: int,
+    run: int,
+    given: dict[str, float | str],
+    outputs: dict[str, str],
+    state: State,
+) -> None:
+    runs = state.campaign.runs
+    recorded = {} if runs.status[run] == FAILED else runs.outputs(run)
+    for column, typed in given.items() if runs.status[run] != FAILED else ():
+        old = recorded.get(outputs[column])
+        if isinstance(typed, str):
+            agrees = old is None and typed in _LACKING
+        else:
+            agrees = old is not None and _is_rounded(typed, table.text(column)[i], old)
+        if not agrees:
+            raise table.error(
+                i,
+                column,
+                f"{typed} conflicts with the result of run {run} that is recorded, "
+                f"{'no value' if old is None else old}. To keep that, remove the row. To correct "
+                "it, mend a copy of results.csv and import it into a new campaign.",
+            )
+
+
+def _result(state: State, run: int, answer: Answer) -> AttemptResult:
+    attempt = state.next_attempt(run)
+    result = AttemptResult(run, attempt.attempt, Outcome.FAILED, 0.0, time.time(), final=True)
+    try:
+        if isinstance(answer, str):
+            raise Failure(answer)
+        result.outputs = with_formulas(answer, state.outputs, attempt.values)
+        result.status = Outcome.DONE
+    except Failure as failure:
+        result.error = str(failure)
+    return result
+
+
+def write_pending(path: Path, state: State, due: Sequence[int], returned: Returned) -> None:
+    """List the runs that are `due`, with all that was typed in their rows so far."""
+    typed = [returned.typed.get(run, {}) for run in due]
+    values = [state.next_attempt(run).values for run in due]
+    columns: dict[str, Any] = {"id": list(due)}
+    columns |= {name: [row[name] for row in values] for name in state.file.parameters}
+    outputs = [output_column(name, state) for name in state.outputs.readers]
+    for column in dict.fromkeys([*outputs, *(name for row in typed for name in row)]):
+        columns[column] = [row.get(column, "") for row in typed]
+    write_table(text := io.StringIO(), {n: np.array(cells, object) for n, cells in columns.items()})
+    if path.exists():
+        if path.read_bytes() != returned.data:
+            raise InputError(f"{path} was saved again while it was read. Run the same command.")
+        if due and returned.data == text.getvalue().encode():
+            return
+        (path.parent / _ARCHIVE).mkdir(exist_ok=True)
+        names = (path.parent / _ARCHIVE / f"pending-{number}.csv" for number in count(1))
+        path.rename(next(name for name in names if not name.exists()))
+    if due:
+        with replacing(path) as file:
+            file.write(text.getvalue())

@@ -1,0 +1,122 @@
+"""The run that `orchestrate check` has paid for. It is the campaign's first, so that can use it."""
+
+import json
+import shutil
+import time
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from orchestrator.config.campaign_file import Config
+from orchestrator.config.edits.fingerprint import Fingerprint
+from orchestrator.runner.planning import stage_planner
+from orchestrator.simulation.attempts import new_folder
+from orchestrator.simulation.messages import AttemptResult, Failure, Outcome, Program, Run
+from orchestrator.simulation.program import read_attempt
+from orchestrator.store.folder import Store, default_folder
+from orchestrator.store.records import Stage
+from orchestrator.store.state import State
+from workflows.scheduling.decisions import Grow
+from workflows.scheduling.runs import PENDING
+from workflows.scheduling.situation import Situation
+
+_RECORD, _FILES = "trial.json", "files"
+
+
+@dataclass(frozen=True)
+class Trial:
+    folder: Path
+    campaign_seed: int
+    conditions: Any  # all that the result depends on
+    outputs: str  # the rules that it was read by
+    result: AttemptResult
+
+    def with_files(self) -> AttemptResult:
+        """The result, with the whole path of the attempt's folder."""
+        files = self.folder / _FILES
+        return replace(self.result, folder=str(files) if files.is_dir() else None)
+
+
+def opening_stage(state: State) -> list[Stage]:
+    """The first stage of a new campaign, unless an import has made it."""
+    decision = None if state.campaign.runs.sizes else state.campaign.decide(Situation())
+    return [stage_planner(state, decision.m)()] if isinstance(decision, Grow) else []
+
+
+def first_run(state: State) -> Run:
+    return state.next_attempt(int((state.campaign.runs.status == PENDING).argmax()))
+
+
+def _conditions(run: Run, simulation: Fingerprint) -> Any:
+    return json.loads(json.dumps([run, asdict(simulation)]))
+
+
+def _rules(config: Config) -> str:
+    return json.dumps(config.file.simulation.model_dump(include={"outputs", "optional", "fail_on"}))
+
+
+def _folder(config: Config) -> Path | None:
+    return default_folder(config.path) / "trial" if config.path else None
+
+
+def keep(config: Config, state: State, run: Run, result: AttemptResult, root: Path) -> Trial | None:
+    """`root` is where the attempt was made. None if it cannot be kept."""
+    if (folder := _folder(config)) is None:
+        return None
+    record = {
+        "campaign_seed": state.start.seed,
+        "conditions": _conditions(run, state.start.simulation),
+        "outputs": _rules(config),
+        "result": result.to_json(),
+    }
+    with suppress(OSError):
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        (folder / _RECORD).write_text(json.dumps(record))
+        if result.folder:
+            shutil.move(root / result.folder, folder / _FILES)
+    return find(config)
+
+
+def find(config: Config) -> Trial | None:
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        if folder := _folder(config):
+            record = json.loads((folder / _RECORD).read_text())
+            return Trial(folder, result=AttemptResult.from_json(record.pop("result")), **record)
+    return None
+
+
+def result_for(trial: Trial, config: Config, state: State, run: Run) -> AttemptResult | None:
+    """The trial's result, if it was this very run. A program's folder is read again if need be."""
+    if trial.conditions != _conditions(run, state.start.simulation):
+        return None
+    files, model = trial.folder / _FILES, config.simulation.model
+    result = trial.with_files()
+    if trial.outputs == _rules(config):
+        return result if result.status is Outcome.DONE else None
+    if not isinstance(model, Program) or not files.is_dir():
+        return None
+    try:
+        outputs = read_attempt(model, files, run.values)
+    except Failure as failure:
+        return replace(result, status=Outcome.FAILED, outputs=None, error=str(failure), unread=True)
+    return replace(result, status=Outcome.DONE, outputs=outputs, error=None, unread=False)
+
+
+def adopt(trial: Trial, store: Store, config: Config) -> None:
+    """For a campaign that has just begun."""
+    store.record(opening_stage(store.state))
+    if not store.campaign.runs.count(PENDING):
+        return
+    run = first_run(store.state)
+    if (result := result_for(trial, config, store.state, run)) is None:
+        return
+    folder = None
+    if result.folder:
+        target = new_folder(store.root, run)
+        target.rmdir()
+        shutil.move(result.folder, target)
+        folder = str(target.relative_to(store.root))
+    store.record([replace(result, folder=folder, ended=time.time())], sync=True)
+    shutil.rmtree(trial.folder, ignore_errors=True)

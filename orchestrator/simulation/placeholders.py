@@ -1,0 +1,47 @@
+"""`{{name}}` and `{{name:format}}` in templates and commands."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from orchestrator.formats.numerals import spell
+from orchestrator.simulation.messages import Failure, Placeholder, Text
+
+PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\n]{1,200}?)[ \t]*\}\}")
+RUN_FIELDS = ("run.id", "run.seed", "run.mpi")
+
+
+def split(text: str, resolve: Callable[[re.Match[str]], Placeholder | None]) -> Text:
+    """`resolve` gives None for braces that are the solver's own."""
+    pieces: list[str | Placeholder] = []
+    end = 0
+    for found in PLACEHOLDER.finditer(text):
+        if placeholder := resolve(found):
+            pieces += [text[end : found.start()], placeholder]
+            end = found.end()
+    return tuple(piece for piece in (*pieces, text[end:]) if piece)
+
+
+def fill(text: Text, values: Mapping[str, Any], width: int | None) -> str:
+    """A value is never read as a placeholder in turn."""
+    return "".join(
+        piece if isinstance(piece, str) else spelled(values[piece.name], piece, width)
+        for piece in text
+    )
+
+
+def spelled(value: Any, placeholder: Placeholder, width: int | None) -> str:
+    try:
+        if isinstance(value, float):
+            return spell(value, placeholder.spec, width)
+        return format(str(value).lower() if isinstance(value, bool) else value, placeholder.spec)
+    except (ValueError, OverflowError) as error:
+        raise Failure(f"{written((placeholder,))} cannot format {value!r}: {error}.") from None
+
+
+def written(text: Text) -> str:
+    """With its placeholders not filled."""
+    return "".join(
+        piece if isinstance(piece, str) else "{{" + ":".join(filter(None, piece)) + "}}"
+        for piece in text
+    )
