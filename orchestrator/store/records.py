@@ -106,6 +106,20 @@ class SlotCount:
 
 
 @dataclass(frozen=True)
+class Usage:
+    """Where the core time of this invocation has gone so far. A later record replaces it."""
+
+    core_seconds: dict[str, float]  # by part; results/usage.py lists them
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something about the cluster that the user should hear of, such as a bad node."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Stopped:
     """An invocation ends."""
 
@@ -127,6 +141,8 @@ Record = (
     | Retry
     | Reread
     | SlotCount
+    | Usage
+    | Notice
     | Stopped
 )
 
@@ -168,6 +184,10 @@ def encode(record: Record) -> Json:
             return {"type": "reread", "runs": runs}
         case SlotCount():
             return {"type": "slots", **asdict(record)}
+        case Usage():
+            return {"type": "usage", **asdict(record)}
+        case Notice():
+            return {"type": "notice", **asdict(record)}
         case Stopped():
             return {"type": "stop", **asdict(record)}
     raise TypeError(f"{record} is never written")
@@ -201,6 +221,10 @@ def decode(stored: Mapping[str, Any]) -> Record:
             )
         case "slots":
             return SlotCount(**fields)
+        case "usage":
+            return Usage(**fields)
+        case "notice":
+            return Notice(**fields)
         case "stop":
             return Stopped(status=Ending(fields.pop("status")), **fields)
     raise ValueError(f"no record has the type '{kind}'")

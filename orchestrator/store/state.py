@@ -43,6 +43,8 @@ class State:
         self.unread: set[int] = set()  # runs whose program succeeded, but not its reading
         self.attempts: list[tuple[float, float, Outcome]] = []  # when each ended, and its seconds
         self.slots: list[tuple[float, int]] = []  # when the number of slots changed, and to what
+        self.usage: dict[int, dict[str, float]] = {}  # core-seconds by invocation and part
+        self.notices: list[str] = []  # of the latest invocation
         self._stage_inputs: dict[int, tuple[Columns, NDArray[np.int64]]] = {}
         self._checked_names: tuple[str, ...] = ()
         self._last_seen = start.time  # the latest time at which a controller was alive
@@ -77,6 +79,10 @@ class State:
                     self._mark_unread(run, isinstance(result, str))
             case records.SlotCount(time, count):
                 self._count_slots(time, count)
+            case records.Usage(core_seconds):
+                self.usage[self.starts] = core_seconds
+            case records.Notice(text):
+                self.notices.append(text)
             case records.Stopped(time, status, reason, warnings, side_files):
                 self.side_files = self.side_files if side_files is None else side_files
                 self._count_slots(time, 0)
@@ -93,6 +99,7 @@ class State:
             self.slots.append((self._last_seen, 0))
         edited = start.simulation != self.start.simulation
         self.start, self.stop = start, None
+        self.notices = []
         self.starts += 1
         self.lasting_warnings += start.lasting_warnings
         self.file = CampaignFile.model_validate(start.campaign)
