@@ -1,8 +1,10 @@
 """What the user asked of a campaign, already validated."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 MAX_POINTS = 1_000_000
 
@@ -30,9 +32,41 @@ class Tolerance:
         return max(self.atol, self.rtol * abs(estimate))
 
 
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+# Each pattern splits a key into the text before the output's name, that name, and the rest.
+_STATISTICS = {
+    ">": re.compile(rf"()(.+?)(\s*>\s*({NUMBER}))"),
+    "<": re.compile(rf"()(.+?)(\s*<\s*({NUMBER}))"),
+    "quantile": re.compile(rf"(quantile\(\s*)(.+?)(\s*,\s*({NUMBER})\s*\))"),
+    "std": re.compile(r"(std\(\s*)(.+?)(\s*\))()"),
+    "sobol": re.compile(r"(sobol\(\s*)(.+?)(\s*\))()"),
+}
+
+
+class Statistic(NamedTuple):
+    """What a key such as `gain > 1.5` or `quantile(drag, 0.95)` asks for."""
+
+    kind: str  # >, <, quantile, std or sobol
+    output: str
+    number: float  # the threshold or the level, where it has one
+    around: tuple[str, str] = ("", "")  # the key's text on either side of the output's name
+
+    def key(self, output: str) -> str:
+        """The same statistic of another output, such as an element of an array."""
+        return output.join(self.around)
+
+
+def statistic_of(key: str) -> Statistic | None:
+    """None for the name of an output, which stands for its mean."""
+    for kind, pattern in _STATISTICS.items():
+        if match := pattern.fullmatch(key):
+            return Statistic(kind, match[2], float(match[4] or 0), (match[1], match[3]))
+    return None
+
+
 @dataclass(frozen=True)
 class Goal:
-    """What to estimate and how well. A key of `outputs` is `gain`, `y[2]` or `gain > 1.5`."""
+    """What to estimate and how well. A key of `outputs` is an output's name or a `Statistic`."""
 
     default: Tolerance | None = None
     outputs: Mapping[str, Tolerance] = field(default_factory=dict)
@@ -45,9 +79,14 @@ class Goal:
 
     def tolerance(self, name: str) -> Tolerance | None:
         """The tolerance on `name`, or None where it is not watched. `y` covers each `y[i]`."""
-        subject, sign, threshold = name.rpartition(" > ")
-        whole = f"{array_name(subject)} > {threshold}" if sign else array_name(name)
+        statistic = statistic_of(name)
+        whole = statistic.key(array_name(statistic.output)) if statistic else array_name(name)
         return self.outputs.get(name) or self.outputs.get(whole) or self.default
+
+    def statistics(self, name: str) -> dict[str, Statistic]:
+        """Those statistics of the output `name` that have a tolerance, by their keys."""
+        asked = filter(None, map(statistic_of, self.outputs))
+        return {s.key(name): s for s in asked if s.output in (name, array_name(name))}
 
     def target(self, name: str, estimate: float) -> float | None:
         """The half-width that `name` is allowed, or None where it is not watched."""

@@ -1,18 +1,22 @@
 """The keys that say what to estimate and how well: `stop` and `statistics`."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 from pydantic import BeforeValidator
 
-from orchestrator.config import values
 from orchestrator.config.document import Place, Problem
 from orchestrator.config.section import Level, Number, Section, as_list, key
 from orchestrator.errors import suggest
-from workflows.settings import Goal, Tolerance, array_name
+from workflows.settings import NUMBER, Goal, Tolerance, array_name, statistic_of
 
-_COMPARISON = re.compile(r"(.+?)\s*>\s*([-+.\deE]+)")
+# Names such as <E> and A->B are left alone.
+_LIKE_AN_EVENT = re.compile(
+    rf"\s[<>](\s|$)|[<>=!]=|[≤≥]|^{NUMBER}\s*[<>]|\s[<>]\S+$|[<>]\s*[-+.\d]"
+)
+_LIKE_A_STATISTIC = re.compile(r"(std|quantile|sobol)\s*\(", re.IGNORECASE)
 
 
 class ToleranceSection(Section):
@@ -22,7 +26,9 @@ class ToleranceSection(Section):
 
 class StopSection(ToleranceSection):
     confidence: Number = key("The confidence level of the intervals", 0.95, ge=0.5, lt=1)
-    outputs: dict[str, ToleranceSection] = key("Tolerances for 'name' or 'name > 1.5'", {})
+    outputs: dict[str, ToleranceSection] = key(
+        "Tolerances for 'y', 'y > 1.5', 'y < 0', 'std(y)', 'quantile(y, 0.95)' or 'sobol(y)'", {}
+    )
 
 
 class Statistics(Section):
@@ -35,20 +41,44 @@ class Statistics(Section):
 
 
 def watched(key: str) -> tuple[str, str]:
-    """The output that a key of `stop.outputs` is about, and the key in its usual spelling."""
-    if comparison := _COMPARISON.fullmatch(key.strip()):
-        return comparison[1], f"{comparison[1]} > {values.number(comparison[2])!r}"
-    return key, key
+    """The output that a key of `stop.outputs` is about, and the key that its estimate has.
+
+    That is the key as written, except that `y>1` has always become `y > 1.0`.
+    """
+    statistic = statistic_of(key.strip())
+    if statistic is None:
+        return key, key
+    if statistic.kind == ">":
+        return statistic.output, f"{statistic.output} > {statistic.number!r}"
+    return statistic.output, key.strip()
 
 
 def check_tolerances(stop: StopSection) -> None:
     for name, tolerance in stop.outputs.items():
         if not (tolerance.rtol or tolerance.atol):
             raise Problem(("stop", "outputs", name), "needs an rtol or an atol above 0.")
-        try:
-            watched(name)
-        except ValueError as error:
-            raise Problem(("stop", "outputs", name), f"the threshold {error}") from None
+        if mistake := _mistake(name.strip()):
+            raise Problem(("stop", "outputs", name), mistake)
+
+
+def _mistake(key: str) -> str | None:
+    """What is wrong with a key that is meant as a statistic. Any other may be an output's name."""
+    statistic = statistic_of(key)
+    subject = statistic.output if statistic else key
+    if statistic and not math.isfinite(statistic.number):
+        return "the number is too large."
+    if statistic and statistic.kind == "quantile" and not 0 < statistic.number < 1:
+        return "the level must lie between 0 and 1, as in quantile(drag, 0.95)."
+    if statistic and statistic_of(subject):
+        return f"'{subject}' is no output. Use a formula under simulation.outputs to combine them."
+    if _LIKE_AN_EVENT.search(subject):
+        return (
+            "an event is an output, then > or <, then a number, as in 'margin < 0'. To compare "
+            "two outputs, give their difference as a formula under simulation.outputs."
+        )
+    if _LIKE_A_STATISTIC.match(subject):
+        return "write it as std(drag), quantile(drag, 0.95) or sobol(drag)."
+    return None
 
 
 def unknown_output(
@@ -56,7 +86,7 @@ def unknown_output(
 ) -> Problem | None:
     """The first key that asks about an output that the simulation does not have."""
     asked: Iterable[tuple[Place, str]] = [
-        *((("stop", "outputs", key), watched(key)[0]) for key in stop.outputs),
+        *((("stop", "outputs", k), k if k in names else watched(k)[0]) for k in stop.outputs),
         *((("statistics", "exceedance", key), key) for key in statistics.exceedance),
     ]
     known = dict.fromkeys([*names, *map(array_name, names)])

@@ -18,10 +18,10 @@ def design_of(d, n, seed=0, design=DEFAULT):
     return grow(design, np.empty((0, d)), n, seed, 0)
 
 
-def sample_of(where, points, values, imported=0):
+def sample_of(where, points, values, imported=0, design=DEFAULT):
     values = np.asarray(values, float).reshape(len(points), -1)
     names = ("y",) if values.shape[1] == 1 else tuple(f"y[{k}]" for k in range(values.shape[1]))
-    return Sample(where, DEFAULT, points, values, names, (len(points),), imported)
+    return Sample(where, design, points, values, names, (len(points),), imported)
 
 
 def sampled(problem, n, seed=0, design=DEFAULT):
@@ -39,7 +39,8 @@ def campaign(problem, seed=0, goal=None, design=DEFAULT, budget=5000, start=None
     points = design_of(problem.d, design.initial, seed, design) if start is None else start
     while True:
         values = problem.evaluate(points, seed)
-        sample = sample_of(problem.space, points, values, 0 if start is None else len(start))
+        imported = 0 if start is None else len(start)
+        sample = sample_of(problem.space, points, values, imported, design)
         history.append((len(points), assess(sample, goal)))
         found, m = verdict(history, goal), increment(design, len(points))
         if found.converged or len(points) + m > budget:

@@ -1,38 +1,30 @@
-"""Which surrogates each output of a sample gets. With many outputs, most share their terms."""
+"""Which surrogates each output of a sample gets. With many outputs, most share their fits."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from workflows.estimation.guards import MIN_RUNS, DesignCheck
+from workflows.estimation.guards import MIN_RUNS
+from workflows.estimation.missing import missing_region
+from workflows.estimation.output import Output
 from workflows.sample import Sample
 from workflows.space import Floats
 from workflows.surrogates.features import Features
 from workflows.surrogates.kinds import KINDS
-from workflows.surrogates.polynomial import Polynomial, fit_polynomial
+from workflows.surrogates.polynomial import fit_polynomial
 from workflows.surrogates.protocol import Surrogate
-from workflows.surrogates.shared import fit_shared
+from workflows.surrogates.region import region_of
+from workflows.surrogates.shared import Remembered, SharedBasis, fit_shared
 from workflows.surrogates.training import TrainingSet
-from workflows.surrogates.values import rounding, scaled
+from workflows.surrogates.values import is_constant, rounding, scaled
 
+# Outputs that different runs lack cannot share a fit. So many such groups get a polynomial.
+MAX_GROUPS = 12
 _thread_pools = cache(ThreadpoolController)
-
-
-@dataclass(frozen=True)
-class Output:
-    """The runs of one output, and the surrogates fitted to them."""
-
-    training: TrainingSet
-    design: DesignCheck
-    y: Floats  # at each run, divided by `scale` so that its squares stay finite
-    scale: float
-    polynomial: Polynomial | None = None
-    fits: Sequence[Surrogate] = ()  # all of them, the polynomial included
-    fitted_alone: bool = False  # whether their terms were chosen for this output alone
 
 
 @contextmanager
@@ -42,30 +34,89 @@ def reproducible() -> Iterator[None]:
         yield
 
 
-def training_set(sample: Sample) -> TrainingSet:
-    succeeded = np.asarray(np.isfinite(sample.values).all(1))
-    return TrainingSet(Features(sample.space), sample.points, succeeded)
+class Fitter:
+    """Fits the outputs of one sample, and keeps what is costly to fit again."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self._alone: dict[int, Output] = {}
+
+    @cached_property
+    def _within(self) -> tuple[TrainingSet, Floats]:
+        """The points that meet the constraints, and their values."""
+        space, points, values = self.sample.space, self.sample.points, self.sample.values
+        if space.constrained:
+            within = space.feasible(points) | np.isfinite(values).any(1)
+            points, values = points[within], values[within]
+        usable = np.asarray(np.isfinite(values).any(1))
+        return TrainingSet(Features(space), region_of(space), points, usable), values
+
+    def alone(self, column: int) -> Output:
+        """One output with every kind of surrogate that suits it."""
+        if column not in self._alone:
+            training, values = self._within
+            y, scale = scaled(values[:, column])
+            self._alone[column] = _fit_alone(training.using(np.isfinite(y)), y, float(scale))
+        return self._alone[column]
+
+    def together(self) -> Iterator[tuple[int, Output]]:
+        """Each output that can be fitted, with the surrogates that it shares with others."""
+        _, values = self._within
+        for columns, basis, missing in self._groups:
+            fits = fit_shared(
+                basis, values if len(columns) == values.shape[1] else values[:, columns]
+            )
+            for column, (polynomial, candidates, scale) in zip(columns, fits, strict=True):
+                yield (
+                    column,
+                    Output(basis.training, polynomial.y, scale, polynomial, candidates, missing),
+                )
+
+    @cached_property
+    def _groups(self) -> list[tuple[Sequence[int], SharedBasis, "_SharedRegion"]]:
+        training, values = self._within
+        by_runs: dict[bytes, list[int]] = {}
+        for column, y in enumerate(values.T):
+            by_runs.setdefault(np.packbits(np.isfinite(y)).tobytes(), []).append(column)
+        groups: list[tuple[Sequence[int], SharedBasis, _SharedRegion]] = []
+        for columns in sorted(by_runs.values(), key=len, reverse=True)[:MAX_GROUPS]:
+            runs = training.using(np.isfinite(values[:, columns[0]]))
+            if len(runs.rows) >= MIN_RUNS:
+                own = values if len(by_runs) == 1 else values[:, columns]
+                basis = SharedBasis(runs, own, kernel=not groups)
+                groups.append((columns, basis, _SharedRegion(basis.typical)))
+        return groups
 
 
-def fit_alone(
-    training: TrainingSet, design: DesignCheck, values: Floats, *, all_kinds: bool = True
-) -> Output:
-    """One output with a polynomial of its own and, with `all_kinds`, the others that suit it."""
-    y, scale = scaled(values)
+def _fit_alone(training: TrainingSet, y: Floats, scale: float) -> Output:
     known = y[training.rows]
-    if len(known) < MIN_RUNS or np.ptp(known) <= rounding(known):
-        return Output(training, design, y, float(scale))
+    if len(known) < MIN_RUNS or is_constant(known):
+        return Output(training, y, scale)
     polynomial = fit_polynomial(training, y)
-    fits: list[Surrogate] = [polynomial]
-    if all_kinds and np.abs(y - polynomial.held_out)[training.usable].max() > rounding(known):
-        fits += [surrogate for fit in KINDS for surrogate in fit(polynomial)]
-    return Output(training, design, y, float(scale), polynomial, fits, fitted_alone=True)
+    candidates: list[Surrogate] = [polynomial]
+    if np.abs(y - polynomial.held_out)[training.usable].max() > rounding(known):
+        for fit in KINDS:
+            with suppress(np.linalg.LinAlgError):  # The other kinds may still suit.
+                candidates += fit(polynomial)
+    return Output(training, y, scale, polynomial, candidates)
 
 
-def fit_together(training: TrainingSet, design: DesignCheck, values: Floats) -> Iterator[Output]:
-    """Each column of `values`, with a polynomial in terms that all share."""
-    if len(training.rows) < MIN_RUNS:
-        yield from (fit_alone(training, design, y) for y in values.T)
-        return
-    for polynomial, scale in fit_shared(training, values):
-        yield Output(training, design, polynomial.y, scale, polynomial, [polynomial])
+@dataclass(frozen=True, eq=False)
+class _RememberedSurrogate(Surrogate):
+    function: Remembered
+
+    def __call__(self, points: Floats) -> Floats:
+        return self.function(points)
+
+
+class _SharedRegion:
+    """`missing_region`, found once for all outputs of a group."""
+
+    def __init__(self, typical: Surrogate) -> None:
+        found = missing_region(typical)
+        self._region = found and _RememberedSurrogate(
+            found.name, found.training, found.fitted, found.held_out, 1.0, Remembered(found)
+        )
+
+    def __call__(self, fit: Surrogate) -> Surrogate | None:
+        return self._region

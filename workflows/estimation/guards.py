@@ -6,15 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.evenness import distortion
+from kernels.regression import products
 from kernels.tails import tail
+from workflows.estimation.interval import tail_index
+from workflows.estimation.output import CONTENDER, Output
 from workflows.sample import Sample
 from workflows.space import Floats
-from workflows.surrogates.values import rounding
+from workflows.surrogates.bases import has_mean, level_edges
+from workflows.surrogates.values import is_binary, rounding
 
-MIN_RUNS = 30
-RARE = 0.01  # equal outputs end once an event this likely would have shown itself
-TAIL = 10  # the runs that a tail is judged by
-SETTLED = 1000  # from here on, a few outlying residuals only widen the interval
+MIN_RUNS = 12  # for a fit, and for convergence where the user asked for a small first stage
+USUAL_MIN_RUNS = 30
+RARE = 0.01  # Where the runs hint at something unseen, an event this likely must be ruled out.
+TAIL_RUNS = 10
+# There is no mean from a tail index of 1 on. Ten runs of such a tail give less one time in six.
+HEAVY_TAIL = 0.7
+EXPLAINED = 0.01  # A fit that leaves no more of the variance has explained a tail.
+UNRUN_CHOICES = 0.001  # the probability of the choices that may be left without a run
 
 
 @dataclass(frozen=True)
@@ -23,6 +31,8 @@ class DesignCheck:
 
     distortion: float = 0.0  # see kernels.evenness
     doubt: str | None = None
+    min_runs: int = MIN_RUNS
+    points: int = 0
 
 
 def check_design(sample: Sample) -> DesignCheck:
@@ -31,33 +41,14 @@ def check_design(sample: Sample) -> DesignCheck:
         # Later points make up for a cluster in the moments that are tested, but not in all others.
         share = sample.imported / len(sample.points)
         bias = max(bias, share * min(1.5, distortion(sample.points[: sample.imported])))
-    return DesignCheck(bias, _design_doubt(sample, bias))
-
-
-def doubt(y: Floats, residuals: Floats, jump: float, confidence: float) -> str | None:
-    """What is amiss with the values of an output or the residuals of its control variate."""
-    n, noise = len(y), rounding(y)
-    if n < MIN_RUNS:
-        return f"{n} runs are too few to trust an interval; it takes {MIN_RUNS}"
-    if jump:  # the size of the event is known, and the interval allows for it
-        return None
-    if np.ptp(y) <= noise:
-        needed = math.ceil(math.log(min(1 - confidence, 0.05)) / math.log(1 - RARE))
-        rule = f"it takes {needed} to rule out a {RARE:.0%} event"
-        return f"all {n} runs gave the same value; {rule}" if n < needed else None
-    unexplained = residuals @ residuals > 0.01 * n * y.var()
-    if (unexplained and tail(y, TAIL, noise).index > 1) or (
-        n < SETTLED and tail(residuals, TAIL, noise + 1e-7 * y.std()).index > 1
-    ):
-        return (
-            "a few runs lie far from the rest (a rare event, a sharp peak or a heavy tail), "
-            "so more extreme values may not have been seen yet"
-        )
-    return None
+    # Failures or constraints must not turn a first stage of the usual size into a small one.
+    min_runs = int(
+        np.clip(min(sample.design.initial, sample.sizes[0]) // 2, MIN_RUNS, USUAL_MIN_RUNS)
+    )
+    return DesignCheck(bias, _design_doubt(sample, bias), min_runs, len(sample.points))
 
 
 def _design_doubt(sample: Sample, bias: float) -> str | None:
-    """What is amiss with the points themselves."""
     # Below a tenth of the design, what is left of their unevenness only widens the interval.
     if bias and 10 * sample.imported >= len(sample.points):
         return (
@@ -65,11 +56,106 @@ def _design_doubt(sample: Sample, bias: float) -> str | None:
             "growing the design evens this out"
         )
     # Choices and switches have no order, so the values that were run say nothing of the others.
-    for parameter, u in zip(
-        sample.space.parameters, sample.space.correlate(sample.points).T, strict=True
-    ):
-        if parameter.discrete and (parameter.choices or np.ptp(parameter.support) == 1):
-            seen = np.unique(parameter.quantile(u))
-            if (parameter.cdf(seen) - parameter.cdf(seen - 1)).sum() < 1 - 1 / SETTLED:
+    u = sample.space.correlate(sample.points)
+    for j, parameter in enumerate(sample.space.parameters):
+        if parameter.levels is not None and (parameter.choices or len(parameter.levels) == 2):
+            edges = level_edges(parameter)
+            seen = np.unique(np.searchsorted(edges, u[:, j]))
+            if np.diff(edges, prepend=0, append=1)[seen].sum() < 1 - UNRUN_CHOICES:
                 return f"some values of the parameter '{parameter.name}' have not been run"
+    return None
+
+
+def runs_to_rule_out(confidence: float) -> int:
+    """So many runs all miss a RARE region less often than the confidence allows."""
+    return math.ceil(math.log(min(1 - confidence, 0.05)) / math.log(1 - RARE))
+
+
+def too_few(n: int, design: DesignCheck) -> str | None:
+    if n < 2:
+        return "fewer than two runs have given a value"
+    if n < design.min_runs:
+        return f"{n} runs are too few to trust an interval; it takes {design.min_runs}"
+    return None
+
+
+def constant_doubt(n: int, confidence: float) -> str | None:
+    needed = runs_to_rule_out(confidence)
+    if n >= needed:
+        return None
+    return f"all {n} runs gave the same value; it takes {needed} to rule out a {RARE:.0%} event"
+
+
+def _unseen_share(n: int, confidence: float) -> float:
+    """The largest region that n runs may all miss, at this confidence: about 3/n at 95%."""
+    return float(1 - (1 - confidence) ** (1 / n))
+
+
+def constant_note(n: int, confidence: float) -> str:
+    share = _unseen_share(n, confidence)
+    return f"all runs gave the same value; an event rarer than {share:.2%} may have been missed"
+
+
+def small_sample_note(n: int, confidence: float) -> str:
+    return (
+        f"the interval rests on {n} runs, which could all have missed a region that holds "
+        f"{_unseen_share(n, confidence):.0%} of the probability"
+    )
+
+
+def tail_doubt(y: Floats, output: Output | None, confidence: float) -> str | None:
+    """Whether the extremes of the values `y`, or of their residuals, are still unresolved."""
+    if is_binary(y):  # The size of the event is known, and the interval allows for it.
+        return None
+    far_runs = tail_index(y) > (HEAVY_TAIL if len(y) >= USUAL_MIN_RUNS else 1)
+    if output:
+        if name := _grows_without_mean(output, far_runs):
+            return f"it grows with '{name}', which has no mean, so its own mean may not exist"
+        unexplained = output.squared_error(output.fit) / y.var()
+        if unexplained < 0.5 and sum(w for w, part in output.fit.parts if part.jump) >= 0.5:
+            # The far runs are the other side of a jump, unless one is far from those as well.
+            second, first = np.sort(np.abs(y - np.median(y)))[-2:]
+            far_runs = far_runs and first > 1.5 * second
+        else:
+            early = len(y) < runs_to_rule_out(confidence)
+            far_runs = (far_runs and unexplained > EXPLAINED) or (early and _far_residuals(output))
+    if not far_runs:
+        return None
+    return (
+        "a few runs lie far from the rest (a rare event, a sharp peak or a heavy tail), so more "
+        "extreme values may not have been seen yet, and the mean may not even exist"
+    )
+
+
+def _far_residuals(output: Output) -> bool:
+    """Whether a few residuals dwarf the others, as at the foot of a peak that no run has hit."""
+    y, usable, polynomial = output.values, output.training.usable, output.candidates[0]
+    seen = np.abs(y - polynomial.fitted[usable])
+    # A flexible fit spreads one run's surprise over its neighbours, so ask the polynomial too.
+    close = output.squared_error(polynomial) <= CONTENDER * output.squared_error(output.fit)
+    for fit in [output.fit, polynomial] if close else [output.fit]:
+        unseen = y - fit.held_out[usable]
+        # The geometric mean with the seen residual is no larger at the design's edge.
+        residuals = np.sign(unseen) * np.sqrt(np.abs(unseen) * np.minimum(seen, np.abs(unseen)))
+        if tail(residuals, min(TAIL_RUNS, len(y) // 3), rounding(y) + 1e-7 * y.std()).index > 1:
+            return True
+    return False
+
+
+def _grows_without_mean(output: Output, heavy: bool) -> str | None:
+    """A parameter that has no mean, such as a Cauchy one, and that the output follows outwards."""
+    training, polynomial = output.training, output.polynomial
+    space, rows = training.features.space, training.rows
+    for j, parameter in enumerate(space.parameters):
+        if polynomial is None or has_mean(parameter):
+            continue
+        if heavy and j in polynomial.axes:
+            return parameter.name
+        x = parameter.quantile(space.correlate(training.points[rows])[:, j])
+        columns = products(training.table, polynomial.expansion.terms)
+        y, columns = output.y[rows], np.vstack([np.ones(len(x)), columns, x / np.abs(x).max()]).T
+        without, with_it = (y - c @ np.linalg.lstsq(c, y)[0] for c in (columns[:, :-1], columns))
+        # The polynomial's terms all have means, so the value itself would mend what they miss.
+        if with_it.std() < without.std() / 2 and without.std() > rounding(y):
+            return parameter.name
     return None

@@ -1,27 +1,21 @@
 """What the runs say of each output beside its mean: spread, quantiles, exceedance, sensitivity."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from workflows.estimation.control import half_width
-from workflows.estimation.estimate import exceedance as probability
-from workflows.estimation.estimate import finite
-from workflows.estimation.fitting import Output, fit_alone, fit_together, reproducible, training_set
-from workflows.estimation.guards import check_design
-from workflows.estimation.sensitivity import Sensitivity
+from workflows.estimation.assessment import assessment_of
+from workflows.estimation.figures import Figures
+from workflows.estimation.fitting import reproducible
+from workflows.estimation.prediction import prediction_error
 from workflows.sample import Sample
-from workflows.settings import Goal, array_name
-from workflows.space import Floats
-from workflows.surrogates.training import MAX_TRAINING_RUNS
-from workflows.surrogates.values import scaled
+from workflows.settings import Goal, Statistic, array_name
+from workflows.surrogates.region import MAX_NODES
 
-MAX_DESCRIBED_ALONE = 8  # more outputs than this share their terms
+# Nodes times runs times outputs, which is about the cost of evaluating the fits. Each output
+# gets at least LEAST_NODES in each sequence.
+NODE_WORK, LEAST_NODES = 2**23, 2**12
 
 
 def describe(
@@ -31,66 +25,35 @@ def describe(
     exceedance: Mapping[str, Sequence[float]],
 ) -> dict[str, dict[str, Any]]:
     """Strict JSON for each output. A key `y` of `exceedance` covers each `y[i]`."""
-    thresholds = {
-        name: exceedance.get(name, exceedance.get(array_name(name), ())) for name in sample.names
-    }
-    with reproducible():
-        training, design = training_set(sample), check_design(sample)
-        described, sensitivity = {}, Sensitivity()
-        # To stay quick, a large campaign is fitted in part, and its exceedances are counted.
-        part = slice(None, None, math.ceil(len(sample.points) / MAX_TRAINING_RUNS) or 1)
-        fitted = replace(training, points=sample.points[part], usable=training.usable[part])
-        few = len(sample.names) <= MAX_DESCRIBED_ALONE
-        alone = (
-            fit_alone(fitted, design, y, all_kinds=bool(thresholds[name]) and part.step == 1)
-            for name, y in zip(sample.names, sample.values[part].T, strict=True)
-        )
-        outputs = alone if few else fit_together(fitted, design, sample.values[part])
-        for name, values, output in zip(sample.names, sample.values.T, outputs, strict=True):
-            y, scale = scaled(np.ascontiguousarray(values))
-            whole = output if few and part.step == 1 else Output(training, design, y, float(scale))
-            ordered = np.sort(y[training.usable])
-            described[name] = {
-                "std_interval": _std_interval(ordered, float(scale), goal.confidence),
-                "quantiles": [_quantile(ordered, float(scale), q, goal) for q in quantiles],
-                "exceedance": [_exceedance(whole, t, goal) for t in thresholds[name]],
-                "sensitivity": sensitivity(output, 1 - training.usable.mean()),
+
+    def described(name: str, figures: Figures) -> dict[str, Any]:
+        def entry(kind: str, number: float = 0.0) -> dict[str, Any]:
+            value, interval = figures.figure(Statistic(kind, name, number))[1]
+            return {
+                "estimate": value if len(figures.y) else None,
+                "interval": interval and [*interval],
             }
-    return described
+
+        if goal.statistics(name):  # The figures then agree with the estimates that were watched.
+            figures.nodes = MAX_NODES
+        std, thresholds = entry("std"), exceedance.get(name, exceedance.get(array_name(name), ()))
+        return {
+            "std": std["estimate"],
+            "std_interval": std["interval"],
+            "quantiles": [{"level": level, **entry("quantile", level)} for level in quantiles],
+            "exceedance": [{"threshold": t, **entry(">", t)} for t in thresholds],
+            "sensitivity": figures.sensitivity,
+            "fit": _fit(figures),
+        }
+
+    with reproducible():
+        assessment = assessment_of(sample, goal)
+        work = len(sample.points) * max(len(assessment.alone), 1)
+        return assessment.each(described, int(np.clip(NODE_WORK // work, LEAST_NODES, MAX_NODES)))
 
 
-def _std_interval(y: Floats, scale: float, confidence: float) -> list[float] | None:
-    """From the interval of the mean squared deviation, taken on a log scale as it is skewed."""
-    if len(y) < 4:
+def _fit(figures: Figures) -> dict[str, Any] | None:
+    """The name of the fit, and the root mean square error of its predictions."""
+    if figures.output is None:
         return None
-    if y[0] == y[-1]:
-        return [0.0, 0.0]
-    squares = (y - y.mean()) ** 2 * len(y) / (len(y) - 1)
-    variance = squares.mean()
-    # The second part covers two equally likely values, whose squared deviations do not vary.
-    ratio = math.exp(half_width(squares / variance - 1, confidence) + 4 / len(y))
-    return [finite(math.sqrt(variance * factor) * scale) for factor in (1 / ratio, ratio)]
-
-
-def _quantile(ordered: Floats, scale: float, level: float, goal: Goal) -> dict[str, Any]:
-    """The interval is between two order statistics, and null until both exist."""
-    n = len(ordered)
-    if not n:
-        return {"level": level, "estimate": None, "interval": None}
-    low, high = _ranks(n, level, goal.confidence)
-    interval = [float(ordered[k]) * scale for k in (low, high)] if low >= 0 and high < n else None
-    below, share = divmod(min(max(level * n - 0.5, 0), n - 1), 1)
-    a, b = ordered[int(below)], ordered[min(int(below) + 1, n - 1)]
-    return {"level": level, "estimate": float(a + share * (b - a)) * scale, "interval": interval}
-
-
-@lru_cache(maxsize=256)
-def _ranks(n: int, level: float, confidence: float) -> tuple[int, int]:
-    low, high = stats.binom.interval(confidence, n, level)
-    return int(low) - 1, int(high)
-
-
-def _exceedance(output: Output, threshold: float, goal: Goal) -> dict[str, Any]:
-    found = probability(output, threshold, goal)
-    interval = list(found.interval) if found.interval else None
-    return {"threshold": threshold, "estimate": found.estimate, "interval": interval}
+    return {"name": figures.output.fit.name, "error": prediction_error(figures)}

@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
+from workflows.estimation.assessment import assess, excesses, over_target
+from workflows.estimation.estimate import Estimate
+from workflows.settings import Goal, statistic_of
 
-from workflows.estimation.estimate import Estimate, estimate, exceedance
-from workflows.estimation.fitting import Output, fit_alone, fit_together, reproducible, training_set
-from workflows.estimation.guards import check_design
-from workflows.sample import Sample
-from workflows.settings import Goal, Tolerance, array_name
+__all__ = ["Verdict", "assess", "over_target", "verdict"]
 
-# Of more outputs than this, only so many, the furthest from their targets, are fitted alone.
-MAX_ASSESSED_ALONE = 16
+# A half-width falls as runs^−rate. `python -m benchmarks.corpus.calibrate` prints the rates that
+# nine campaigns in ten lie between.
+SLOW_RATE, FAST_RATE = 0.5, 3.0
+MAX_FORECAST_EXCESS = 8  # From further off, the range would be too wide to be of use.
 
 History = Sequence[tuple[int, dict[str, Estimate]]]
 
@@ -23,94 +23,54 @@ class Verdict:
     converged: bool
     worst: str | None = None  # the watched output furthest from its target
     target: float | None = None  # the half-width that it is allowed
-    runs_needed: int | None = None  # about how many more
+    runs_range: tuple[int, int] | None = None  # for how many more runs the tolerance needs
     warnings: list[str] = field(default_factory=list)
 
-
-def assess(sample: Sample, goal: Goal) -> dict[str, Estimate]:
-    """An estimate of each output, and of each exceedance probability that has a tolerance."""
-    found: dict[str, dict[str, Estimate]] = {}
-    with reproducible():
-        training, design, alone = training_set(sample), check_design(sample), list(sample.names)
-        if len(alone) > MAX_ASSESSED_ALONE:
-            outputs = zip(sample.names, fit_together(training, design, sample.values), strict=True)
-            found = {name: _estimates(name, output, goal) for name, output in outputs}
-            excess = {name: max(_excesses(found[name], goal).values(), default=0) for name in found}
-            short = [name for name in found if excess[name] > 1]
-            alone = sorted(short, key=lambda name: -excess[name])[:MAX_ASSESSED_ALONE]
-        for name in alone:
-            output = fit_alone(training, design, sample.values[:, sample.names.index(name)])
-            found[name] = _estimates(name, output, goal)
-    return {key: e for estimates in found.values() for key, e in estimates.items()}
-
-
-def _estimates(name: str, output: Output, goal: Goal) -> dict[str, Estimate]:
-    found = {name: estimate(output, goal)}
-    for key in goal.outputs:
-        subject, sign, threshold = key.rpartition(" > ")
-        if sign and subject in (name, array_name(name)):
-            found[f"{name} > {threshold}"] = exceedance(output, float(threshold), goal)
-    return found
+    @property
+    def runs_needed(self) -> int | None:
+        """The geometric middle of that range, for a guess at the time to go."""
+        return self.runs_range and round(math.sqrt(math.prod(self.runs_range)))
 
 
 def verdict(history: History, goal: Goal) -> Verdict:
     """Judge the last stage of `history`: the design's size and the estimates after each stage."""
     n, estimates = history[-1] if history else (0, {})
-    excess, warnings = _excesses(estimates, goal), _warnings(n, estimates, goal)
+    excess, warnings = excesses(estimates, goal), _warnings(estimates, goal)
     if not excess:
         return Verdict(False, warnings=warnings)
     doubted = [name for name in excess if estimates[name].doubt]
     short = [name for name in excess if excess[name] > 1]
     worst = max(short or doubted or excess, key=excess.__getitem__)
     target = goal.target(worst, estimates[worst].estimate)
-    needed = _runs_needed(history, worst, excess[worst]) if short else None
+    needed = runs_range(n, excess[worst]) if short and not doubted else None
     return Verdict(not short and not doubted, worst, target, needed, warnings)
 
 
-def over_target(half_width: float, target: float) -> float:
-    """Above 1, the tolerance is not met."""
-    return half_width / target if target else math.inf if half_width else 0.0
+def runs_range(n: int, excess: float) -> tuple[int, int] | None:
+    """The further runs that narrow a half-width `excess` times, at the fast and the slow rate."""
+    if not excess < MAX_FORECAST_EXCESS:
+        return None
+    low, high = (math.ceil(n * excess ** (1 / rate)) - n for rate in (FAST_RATE, SLOW_RATE))
+    return low, high
 
 
-def _excesses(estimates: dict[str, Estimate], goal: Goal) -> dict[str, float]:
-    """For each watched output, its half-width over the one that it is allowed."""
-    return {
-        name: over_target(found.half_width, target)
-        for name, found in estimates.items()
-        if (target := goal.target(name, found.estimate)) is not None
-    }
-
-
-def _runs_needed(history: History, name: str, excess: float) -> int | None:
-    """Extrapolate the rate at which the interval has narrowed, held between n^−½ and n^−2."""
-    n, rate = history[-1][0], 0.5
-    halves = [(m, e[name].half_width) for m, e in history if name in e and 4 * m >= n]
-    logs = np.log([(m, half) for m, half in halves if 0 < half < math.inf])
-    if len(logs) >= 3:
-        rate = float(np.clip(-np.polyfit(logs[:, 0], logs[:, 1], 1)[0], 0.5, 2))
-    # Beyond this the figure means nothing: the target is zero, or below rounding.
-    return max(1, math.ceil(n * excess ** (1 / rate) - n)) if excess < 1e6 else None
-
-
-def _warnings(n: int, estimates: dict[str, Estimate], goal: Goal) -> list[str]:
+def _warnings(estimates: dict[str, Estimate], goal: Goal) -> list[str]:
     subjects: dict[str, list[str]] = {}
     for name, found in estimates.items():
-        for remark in _remarks(n, found, goal.tolerance(name), goal.confidence):
+        for remark in _remarks(name, found, goal):
             subjects.setdefault(remark, []).append(name)
     return [f"For {_listed(names)}, {remark}." for remark, names in subjects.items()]
 
 
-def _remarks(
-    n: int, found: Estimate, tolerance: Tolerance | None, confidence: float
-) -> Iterator[str]:
+def _remarks(name: str, found: Estimate, goal: Goal) -> Iterator[str]:
     if found.doubt:
         yield f"the interval cannot be trusted yet: {found.doubt}"
-    elif not found.std:
-        share = -math.log(1 - confidence) / n
-        yield f"all runs gave the same value; an event rarer than {share:.2%} may have been missed"
+    yield from found.notes
+    tolerance = goal.tolerance(name)
     near_zero = 0 < found.half_width < math.inf and found.half_width >= abs(found.estimate)
     if near_zero and tolerance and not tolerance.atol:
-        yield "the mean may be zero, and then rtol is never met: set atol as well"
+        subject = "it" if statistic_of(name) else "the mean"
+        yield f"{subject} may be zero, and then rtol is never met: set atol as well"
 
 
 def _listed(names: list[str]) -> str:

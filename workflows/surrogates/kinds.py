@@ -2,12 +2,18 @@
 
 from collections.abc import Callable
 
-from workflows.surrogates.boundary import fit_boundaries
-from workflows.surrogates.exponential import fit_exponential
+from workflows.surrogates.exponential import fit_exponentials
+from workflows.surrogates.gaussian_process import fit_gaussian_process
+from workflows.surrogates.jump import fit_jump
 from workflows.surrogates.polynomial import Polynomial
 from workflows.surrogates.protocol import Surrogate
 from workflows.surrogates.ridge import fit_ridges
 
 # Each takes the output's polynomial, which holds the runs and shows which parameters matter.
 # It returns no surrogate where its kind does not suit the output.
-KINDS: list[Callable[[Polynomial], list[Surrogate]]] = [fit_exponential, fit_ridges, fit_boundaries]
+KINDS: list[Callable[[Polynomial], list[Surrogate]]] = [
+    fit_ridges,
+    fit_exponentials,
+    fit_jump,
+    fit_gaussian_process,
+]

@@ -1,87 +1,75 @@
 """What every kind of surrogate offers. `kinds.py` lists the kinds."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
 
 from kernels.strata import Integers
 from workflows.space import Floats
-from workflows.surrogates.cubature import cubature
 from workflows.surrogates.training import TrainingSet
 
 # Fresh points find squared residuals up to about 1 + 5·terms/runs times the leave-one-out ones.
 SELECTION_OPTIMISM = 5
+# Cubature takes up to this many nodes in each sequence, or more for a campaign of many runs.
+USUAL_NODES = 2**13
 
 
-class Surrogate(Protocol):
+@dataclass(frozen=True, eq=False)
+class Surrogate(ABC):
     """A cheap function g, fitted to the runs of one output."""
 
-    @property
-    def training(self) -> TrainingSet: ...
+    name: str  # as the report prints it
+    training: TrainingSet
+    fitted: Floats  # g at each run
+    held_out: Floats  # at each run, the prediction of a fit that has not seen that run
+    inflation: float  # the factor by which the squared held-out residuals understate the error
 
-    @property
-    def fitted(self) -> Floats:
-        """g at each run."""
-
-    @property
-    def held_out(self) -> Floats:
-        """At each run, the prediction of a fit that has not seen that run."""
-
-    @property
-    def inflation(self) -> float:
-        """The factor by which the squared held-out residuals understate the error."""
-
+    @abstractmethod
     def __call__(self, points: Floats) -> Floats:
         """g at points of the unit cube."""
 
     def integral(self, accuracy: float) -> tuple[float, float]:
-        """The mean of g over the unit cube, and a bound on that figure's error."""
+        """The mean of g over the region, and a bound on that figure's error.
 
-    def without_outermost(self, count: int) -> tuple[Integers, "Surrogate | None"]:
-        """The `count` outermost runs, and a refit without them if there is one. Expensive."""
+        A kind that has a closed form overrides this.
+        """
+        return self.training.region.mean(self, accuracy, self.max_nodes)
+
+    @property
+    def max_nodes(self) -> int:
+        """The most nodes of each Sobol' sequence that it is worth evaluating g at."""
+        return max(USUAL_NODES, 16 * len(self.fitted))
+
+    @property
+    def jump(self) -> float:
+        """The size of any discontinuity in g. The runs fix its place to within a run or so."""
+        return 0.0
 
 
-def selection_inflation(training: TrainingSet, coefficients: int) -> float:
-    """Leaving a run out does not undo its part in choosing the terms."""
-    return 1 + SELECTION_OPTIMISM * coefficients / (int(training.usable.sum()) - coefficients)
-
-
-def integral_by_cubature(surrogate: Surrogate, accuracy: float) -> tuple[float, float]:
-    """`Surrogate.integral` for a kind that has no closed form."""
-    runs, d = surrogate.training.points.shape
-    return cubature(surrogate, d, accuracy, runs)
-
-
-@dataclass(frozen=True)
-class Transformed:
+@dataclass(frozen=True, eq=False)
+class Transformed(Surrogate):
     """link(g) for a surrogate g."""
 
     inner: Surrogate
     link: Callable[[Floats], Floats]
 
-    @property
-    def training(self) -> TrainingSet:
-        return self.inner.training
-
-    @cached_property
-    def fitted(self) -> Floats:
-        return self.link(self.inner.fitted)
-
-    @cached_property
-    def held_out(self) -> Floats:
-        return self.link(self.inner.held_out)
-
-    @property
-    def inflation(self) -> float:
-        return self.inner.inflation
-
     def __call__(self, points: Floats) -> Floats:
         return self.link(self.inner(points))
 
-    def integral(self, accuracy: float) -> tuple[float, float]:
-        return integral_by_cubature(self, accuracy)
 
-    def without_outermost(self, count: int) -> tuple[Integers, Surrogate | None]:
-        outer, refit = self.inner.without_outermost(count)
-        return outer, refit and Transformed(refit, self.link)
+def transformed(name: str, inner: Surrogate, link: Callable[[Floats], Floats]) -> Transformed:
+    fitted, held_out = link(inner.fitted), link(inner.held_out)
+    return Transformed(name, inner.training, fitted, held_out, inner.inflation, inner, link)
+
+
+def selection_inflation(training: TrainingSet, coefficients: float) -> float:
+    """Leaving a run out does not undo its part in choosing the terms."""
+    runs = int(training.usable.sum())
+    return 1 + SELECTION_OPTIMISM * coefficients / max(runs - coefficients, 1)
+
+
+def held_out_everywhere(fitted: Floats, rows: Integers, held_out: Floats) -> Floats:
+    """Held-out predictions at all runs: those outside `rows` were never seen by the fit."""
+    predictions = fitted.copy()
+    predictions[rows] = held_out
+    return predictions

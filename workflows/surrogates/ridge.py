@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -12,42 +11,21 @@ from kernels.selection import MAX_TERMS
 from kernels.strata import Integers
 from workflows.space import Floats
 from workflows.surrogates.polynomial import Expansion, Polynomial
-from workflows.surrogates.protocol import Surrogate, integral_by_cubature, selection_inflation
+from workflows.surrogates.protocol import Surrogate, held_out_everywhere, selection_inflation
 from workflows.surrogates.training import TrainingSet
 from workflows.surrogates.values import is_binary
 
 RUNS_PER_WEIGHT = 4
 
 
-@dataclass(frozen=True)
-class Ridge:
-    training: TrainingSet
-    y: Floats
+@dataclass(frozen=True, eq=False)
+class Ridge(Surrogate):
     index: Expansion  # the weighted sum
     level: float
     spline: Callable[[Floats], Floats]
-    residuals: Floats  # leave-one-out, at the training runs
-    inflation: float
 
     def __call__(self, points: Floats) -> Floats:
         return self.level + self.spline(self.index(points))
-
-    @cached_property
-    def fitted(self) -> Floats:
-        return self(self.training.points)
-
-    @cached_property
-    def held_out(self) -> Floats:
-        held_out, rows = self.fitted.copy(), self.training.rows
-        held_out[rows] = self.y[rows] - self.residuals
-        return held_out
-
-    def integral(self, accuracy: float) -> tuple[float, float]:
-        return integral_by_cubature(self, accuracy)
-
-    def without_outermost(self, count: int) -> tuple[Integers, Surrogate | None]:
-        outer = self.training.outermost(self.index.terms, self.y, count)
-        return outer, _fit(self.training.without(outer), self.y, self.index.terms)
 
 
 def fit_ridges(polynomial: Polynomial) -> list[Surrogate]:
@@ -66,5 +44,9 @@ def _fit(training: TrainingSet, y: Floats, terms: Integers) -> Ridge | None:
     if fit is None:
         return None
     index = Expansion(training.features, terms, np.zeros(()), fit.weights)
+    fitted = known.mean() + fit.link(index(training.points))
+    held_out = held_out_everywhere(fitted, training.rows, known - fit.held_out)
     inflation = selection_inflation(training, fit.size)
-    return Ridge(training, y, index, known.mean(), fit.link, fit.held_out, inflation)
+    return Ridge(
+        "ridge spline", training, fitted, held_out, inflation, index, known.mean(), fit.link
+    )

@@ -1,82 +1,164 @@
-"""Polynomials for many outputs at once: all share one set of terms, so one solve fits them all."""
+"""Fits for many outputs at once, at little more than the cost of one.
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+All share one set of polynomial terms and one kernel, so a few matrix products fit them all.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
-from kernels.regression import independent
+from kernels.regression import independent, products
 from kernels.selection import MAX_FACTORS, MAX_TERMS
 from kernels.strata import Integers
 from workflows.space import Floats
-from workflows.surrogates.polynomial import Polynomial, fit_terms
-from workflows.surrogates.protocol import Surrogate
+from workflows.surrogates.gaussian_process import NAME as PROCESS_NAME
+from workflows.surrogates.gaussian_process import tune_smoother
+from workflows.surrogates.polynomial import Expansion, Polynomial, fit_terms
+from workflows.surrogates.protocol import USUAL_NODES, Surrogate, held_out_everywhere
+from workflows.surrogates.region import FIRST_NODES, SCRAMBLES, spread
 from workflows.surrogates.training import TrainingSet
 from workflows.surrogates.values import scaled
 
-COMPONENTS = 6  # The terms are chosen for this many principal components,
+COMPONENTS = 6  # The terms and the kernel are chosen for this many principal components,
 SAMPLED_OUTPUTS = 64  # of at most this many of the outputs.
 BLOCK_VALUES = 2**21  # 16 MB of outputs are fitted at a time.
+MAX_KERNEL_VALUES = 2**22  # Runs times outputs. More go without the kernel, which would take long.
 
 
-class SharedTerms:
-    def __init__(self, training: TrainingSet, values: Floats) -> None:
+class SharedBasis:
+    """The functions that the fits are sums of: 1, the terms, and a kernel for each run."""
+
+    def __init__(self, training: TrainingSet, values: Floats, *, kernel: bool) -> None:
         self.training = training
-        self._sampled = scaled(values[:, :: 1 + values.shape[1] // SAMPLED_OUTPUTS])[0]
-        self.terms = _choose_terms(training, self._sampled)
-        self._refits: dict[int, tuple[Integers, TrainingSet, Integers]] = {}
+        components = _components(training, values)
+        self.terms = _choose_terms(training, components)
+        mixed = np.zeros(len(values))
+        mixed[training.rows] = components.sum(0)
+        self.typical = fit_terms(training, self.terms, mixed[:, None])[0]  # of a typical output
+        kernel = kernel and values.size <= MAX_KERNEL_VALUES and len(components) > 0
+        self.smoother = tune_smoother(self.typical) if kernel else None
 
-    def without_outermost(self, count: int) -> tuple[Integers, TrainingSet, Integers]:
-        """The `count` outermost runs, the other runs, and the terms that those choose."""
-        if count not in self._refits:
-            outer = self.training.outermost(self.terms, self._sampled, count)
-            inner = self.training.without(outer)
-            self._refits[count] = outer, inner, _choose_terms(inner, self._sampled)
-        return self._refits[count]
+    def __call__(self, coefficients: Floats, points: Floats) -> Floats:
+        """For each column of `coefficients`, the sum of the functions at `points`."""
+        count = len(self.terms) + 1
+        sums = Expansion(self.training.features, self.terms, coefficients[0], coefficients[1:count])
+        if not self.smoother or len(coefficients) == count:
+            return sums(points)
+        return sums(points) + self.smoother.process(coefficients[count:], points)
+
+    @cached_property
+    def means(self) -> Floats:
+        """The mean of each function by two or more rules, a column each, to show the error."""
+        region, process = self.training.region, self.smoother and self.smoother.process
+        exact = np.eye(len(self.terms) + 1, 1)
+        if region.whole and not process:
+            return exact.repeat(2, axis=1)
+        if process and process.separable:
+            return np.vstack([exact.repeat(2, axis=1), process.kernel_means()])
+
+        def sums(points: Floats) -> Floats:
+            terms = products(self.training.features.table(points, self.terms), self.terms).sum(1)
+            return np.concatenate([[len(points)], terms, process.sums(points) if process else []])
+
+        totals = np.array([sum(map(sums, parts)) for parts in region.sequences(USUAL_NODES)]).T
+        return totals / totals[0]
 
 
-@dataclass(frozen=True)
-class Block:
-    """Outputs that are fitted, and refitted, in one solve."""
+class Remembered:
+    """A function that keeps its last values, as each output in turn asks for the same points."""
 
-    shared: SharedTerms
-    values: Floats
-    _refits: dict[int, list[Polynomial]] = field(default_factory=dict)
+    def __init__(self, function: Callable[[Floats], Floats]) -> None:
+        self._function = function
+        self._last: tuple[Floats, Floats] | None = None
 
-    def without_outermost(self, count: int) -> tuple[Integers, list[Polynomial]]:
-        outer, inner, terms = self.shared.without_outermost(count)
-        if count not in self._refits:
-            self._refits[count] = fit_terms(inner, terms, self.values)
-        return outer, self._refits[count]
+    def __call__(self, points: Floats) -> Floats:
+        last = self._last
+        if last is None or last[0] is not points:
+            last = self._last = points, np.asfortranarray(self._function(points))
+        return last[1]
 
 
-@dataclass(frozen=True)
-class SharedPolynomial(Polynomial):
-    block: Block
+@dataclass(frozen=True, eq=False)
+class SharedFit(Surrogate):
+    basis: SharedBasis
+    coefficients: Floats  # of the first functions of the basis
+    block: Remembered  # the fits of this output and its neighbours, a column each
     column: int
 
-    def without_outermost(self, count: int) -> tuple[Integers, Surrogate | None]:
-        outer, refits = self.block.without_outermost(count)
-        return outer, refits[self.column]
+    def __call__(self, points: Floats) -> Floats:
+        return self.block(points)[:, self.column]
+
+    def integral(self, accuracy: float) -> tuple[float, float]:
+        means = self.coefficients @ self.basis.means[: len(self.coefficients)]
+        of_terms = np.abs(self.coefficients[1 : len(self.basis.terms) + 1])
+        error = of_terms @ self.training.features.mean_errors[self.basis.terms].prod(1)
+        if len(means) == 2:  # a fine rule and a coarse one
+            return float(means[0]), float(error + abs(means[0] - means[1]))
+        return float(means.mean()), float(error + spread(means))
+
+    @property
+    def max_nodes(self) -> int:
+        return FIRST_NODES
 
 
-def fit_shared(training: TrainingSet, values: Floats) -> Iterator[tuple[Polynomial, float]]:
-    """For each column of `values`: a polynomial for it divided by a scale, and that scale."""
-    shared, width = SharedTerms(training, values), max(1, BLOCK_VALUES // len(values))
+def fit_shared(
+    basis: SharedBasis, values: Floats
+) -> Iterator[tuple[Polynomial, list[Surrogate], float]]:
+    """For each column of `values`, divided by a scale: its polynomial, its fits, and that scale."""
+    width = max(1, BLOCK_VALUES // max(len(values), SCRAMBLES * FIRST_NODES))
     for start in range(0, values.shape[1], width):
         columns, scales = scaled(np.asfortranarray(values[:, start : start + width]))
-        block = Block(shared, columns)
-        for k, fit in enumerate(fit_terms(training, shared.terms, columns)):
-            yield SharedPolynomial(**vars(fit), block=block, column=k), float(scales[k])
+        polynomials = fit_terms(basis.training, basis.terms, columns)
+        kinds = [_polynomials(basis, polynomials), *_processes(basis, columns)]
+        for polynomial, scale, *fits in zip(polynomials, scales.tolist(), *kinds, strict=True):
+            yield polynomial, fits, scale
 
 
-def _choose_terms(training: TrainingSet, values: Floats) -> Integers:
-    """The terms of the outputs' leading principal components."""
-    rows = values[training.rows] - values[training.rows].mean(0)
+def _polynomials(basis: SharedBasis, polynomials: list[Polynomial]) -> list[Surrogate]:
+    sums = np.array(
+        [np.append(p.expansion.intercept, p.expansion.coefficients) for p in polynomials]
+    )
+    block = Remembered(partial(basis, sums.T))
+    return [
+        SharedFit(p.name, p.training, p.fitted, p.held_out, p.inflation, basis, sums[k], block, k)
+        for k, p in enumerate(polynomials)
+    ]
+
+
+def _processes(basis: SharedBasis, values: Floats) -> list[list[Surrogate]]:
+    if (smoother := basis.smoother) is None:
+        return []
+    slopes, of_kernels, unseen = smoother.fit(values)
+    sums = np.vstack([np.zeros((len(basis.terms) + 1, values.shape[1])), of_kernels])
+    # The trend's terms are among the polynomial's.
+    places = [1 + basis.terms.tolist().index(term) for term in smoother.terms.tolist()]
+    sums[[0, *places]] = slopes
+    block = Remembered(partial(basis, sums))
+    fitted = block(basis.training.points)
+    held_out = np.asfortranarray(held_out_everywhere(fitted, smoother.rows, unseen))
+    common = zip(fitted.T, held_out.T, sums.T, strict=True)
+    return [
+        [
+            SharedFit(PROCESS_NAME, basis.training, a, b, smoother.inflation, basis, c, block, k)
+            for k, (a, b, c) in enumerate(common)
+        ]
+    ]
+
+
+def _components(training: TrainingSet, values: Floats) -> Floats:
+    """The outputs' leading principal components at the training runs, a row each."""
+    rows = scaled(values[training.rows, :: 1 + values.shape[1] // SAMPLED_OUTPUTS])[0]
+    rows = rows - rows.mean(0)
     rows /= np.linalg.norm(rows, axis=0).clip(1e-6)
     directions, sizes, _ = np.linalg.svd(rows, full_matrices=False)
-    found = [training.select_terms(y) for y in directions.T[sizes > 1e-6][:COMPONENTS]]
+    return (directions * sizes).T[sizes > 1e-6][:COMPONENTS]
+
+
+def _choose_terms(training: TrainingSet, components: Floats) -> Integers:
+    found = [training.select_terms(y) for y in components]
     terms = np.vstack([np.zeros((0, MAX_FACTORS), np.int64), *found])
     # A product of correlated parameters would need a cubature for each output.
     terms = np.delete(terms, training.features.correlated_products(terms), axis=0)
-    return independent(training.table, terms)[: min(MAX_TERMS, len(rows) // 2)]
+    return independent(training.table, terms)[: min(MAX_TERMS, len(training.rows) // 2)]

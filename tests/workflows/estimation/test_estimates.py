@@ -21,9 +21,10 @@ from tests.workflows.sampling import (
 )
 from workflows.estimation.statistics import describe
 from workflows.estimation.stopping import assess, verdict
+from workflows.parameter import Tabulated
 from workflows.scheduling.growth import grow
 from workflows.settings import Design, Goal, Tolerance
-from workflows.space import Parameter, Space
+from workflows.space import Formula, Parameter, Space
 
 
 @pytest.mark.parametrize(
@@ -147,11 +148,12 @@ def test_runs_beyond_those_fitted_still_count():
     assert found.half_width == pytest.approx(1.96 * 0.3 / 200, rel=0.05)
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 30, 64])
+@pytest.mark.parametrize("n", [1, 2, 3, 12, 64])
 @pytest.mark.parametrize("outputs", [1, 20])
 @pytest.mark.filterwarnings("error")
 def test_awkward_outputs_give_strict_json(n, outputs):
-    points, goal = design_of(2, n), Goal(Tolerance(0.01), {"y > 0.5": Tolerance(atol=0.1)})
+    keys = "y > 0.5", "y < 0", "std(y)", "quantile(y, 0.9)", "sobol(y)"
+    points, goal = design_of(2, n), Goal(Tolerance(0.01), dict.fromkeys(keys, Tolerance(atol=0.1)))
     u = points[:, 0]
     awkward = 0 * u, np.exp(700 * u), 1.7e308 * (2 * u - 1), 5e-324 * (u > 0.5), 1e15 + u
     for y in *awkward, np.where(u > 0.3, np.nan, u), np.nan * u:
@@ -159,4 +161,102 @@ def test_awkward_outputs_give_strict_json(n, outputs):
         estimates = assess(sample, goal)
         figures = [*map(asdict, estimates.values()), asdict(verdict([(n, estimates)], goal))]
         figures.append(describe(sample, goal, [0.0, 0.5], {"y": [1e308]}))
-        assert json.loads(json.dumps(figures, allow_nan=False))
+        assert "the fit failed" not in json.dumps(figures, allow_nan=False)
+
+
+@pytest.mark.parametrize("outputs", [1, 20])
+@pytest.mark.parametrize("part", ["fitting.Features", "figures.integrate", "figures.Distribution"])
+def test_an_error_in_a_fit_leaves_the_plain_figures(monkeypatch, part, outputs):
+    def broken(*_):
+        raise MemoryError("no room")
+
+    monkeypatch.setattr(f"workflows.estimation.{part}", broken)
+    points, goal = design_of(2, 64), Goal(outputs={"std(y)": Tolerance(0.1)})
+    sample = sample_of(cube(2), points, np.repeat(points[:, :1], outputs, axis=1))
+    found = assess(sample, goal)[sample.names[-1]]
+    assert found.estimate == found.mean
+    assert covers(found.interval, 0.5)
+    assert "the fit failed (MemoryError: no room)" in found.notes[0]
+    assert covers(describe(sample, goal, [0.5], {})[sample.names[0]]["std_interval"], 12**-0.5)
+
+
+def test_a_long_discrete_tail_is_integrated():
+    problem = Problem("", "", space(stats.zipf(4), (1, 3)), lambda x: x.prod(1), 0, 1e-6)
+    n, estimates, found = campaign(problem, budget=64)
+    assert (n, found.converged, estimates["y"].notes) == (64, True, ())
+    assert covers(estimates["y"].interval, 2 * stats.zipf(4).mean())
+
+
+@pytest.mark.parametrize("unit", [1e-9, 2e5])
+def test_measured_values_converge_like_a_continuous_law(unit):
+    measured = np.random.default_rng(0).lognormal(0, 0.2, 200)
+    where = Space((Parameter("E", Tabulated(unit * measured)), Parameter("u", stats.uniform())))
+    mean = 1.5 * np.mean(1 / measured)
+    problem = Problem("", "", where, lambda x: (1 + x[:, 1]) * unit / x[:, 0], mean, 1e-3)
+    n, estimates, _ = campaign(problem)
+    assert n == 64
+    assert covers(estimates["y"].interval, mean)
+
+
+@pytest.mark.parametrize("outputs", [1, 20])
+def test_with_constraints_it_is_the_mean_over_the_feasible_region(outputs):
+    where, points = (
+        replace(cube(2), constraints=(Formula(lambda x: x["x0"] < x["x1"]),)),
+        design_of(2, 128),
+    )
+    values = np.where(where.feasible(points), points[:, 0] ** 2, np.nan)
+    sample = sample_of(where, points, np.repeat(values[:, None], outputs, axis=1))
+    found = assess(sample, UNWATCHED)[sample.names[-1]]
+    assert (found.doubt, found.notes) == (None, ())
+    assert covers(found.interval, 1 / 6)
+    assert found.half_width < 1e-3
+    median = describe(sample, UNWATCHED, [0.5], {})[sample.names[-1]]["quantiles"][0]
+    assert covers(median["interval"], (1 - 0.5**0.5) ** 2)
+
+
+@pytest.mark.parametrize("outputs", [4, 20])
+def test_each_output_is_estimated_among_the_runs_that_have_it(outputs):
+    points = design_of(2, 200)
+    values = np.repeat(points[:, :1], outputs, axis=1)
+    values[points[:, 0] > 0.5, 1] = values[1:, 2] = values[:, 3] = np.nan
+    sample = sample_of(cube(2), points, values)
+    whole, half, single, absent, *_ = assess(sample, UNWATCHED).values()
+    assert whole.interval == pytest.approx([0.5, 0.5])
+    assert covers(half.interval, 0.25)
+    assert half.half_width < 0.01
+    assert (single.estimate, single.interval, absent.interval) == (points[0, 0], None, None)
+    figures = describe(sample, UNWATCHED, [0.5], {})
+    assert covers(figures["y[1]"]["quantiles"][0]["interval"], 0.25)
+    assert figures["y[3]"]["quantiles"][0]["estimate"] is None
+
+
+def test_a_few_scattered_failures_do_not_multiply_the_cost():
+    borehole = PROBLEMS["borehole"]
+
+    def unlucky(x):
+        return np.where(1e9 * x[:, 0] % 1 < 0.04, np.nan, borehole.function(x))
+
+    ends = [campaign(replace(borehole, function=unlucky), seed) for seed in range(5)]
+    assert np.median([n for n, _, _ in ends]) <= 100
+    assert all(
+        e["y"].estimate == pytest.approx(borehole.mean, rel=borehole.rtol) for _, e, _ in ends
+    )
+    assert any("taken for accidents" in "".join(found.warnings) for _, _, found in ends)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [("cliff", "jump"), ("tent", "Gaussian"), ("range", "Gaussian")]
+)
+def test_kinks_and_jumps_get_their_own_kind_of_fit(name, kind):
+    sample = sampled(PROBLEMS[name], 200)
+    found = assess(sample, UNWATCHED)["y"]
+    assert kind in describe(sample, UNWATCHED, [], {})["y"]["fit"]["name"]
+    assert covers(found.interval, PROBLEMS[name].mean)
+    assert found.half_width < 1.96 * found.std / 200**0.5  # that of the plain mean of random runs
+
+
+def test_24_runs_get_a_fit():
+    problem = PROBLEMS["borehole"]
+    found = [assess(sampled(problem, 24, seed), UNWATCHED)["y"] for seed in range(10)]
+    assert sum(covers(e.interval, problem.mean) for e in found) >= 9
+    assert np.median([e.half_width / e.std for e in found]) < 0.08

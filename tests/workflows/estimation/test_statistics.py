@@ -5,9 +5,10 @@ import pytest
 from scipy import stats
 
 from benchmarks.problems import PROBLEMS, Problem, cube, normals, space
-from tests.workflows.sampling import UNWATCHED, covers, design_of, sample_of, sampled
+from tests.workflows.sampling import UNWATCHED, campaign, covers, design_of, sample_of, sampled
 from workflows.estimation.statistics import describe
-from workflows.settings import Design
+from workflows.estimation.stopping import assess
+from workflows.settings import Design, Goal, Tolerance
 
 
 def sensitivity(sample):
@@ -36,7 +37,7 @@ def test_the_indices_of_discrete_and_skewed_parameters():
 @pytest.mark.parametrize(
     ("name", "n", "reason"),
     [("correlated", 64, "correlated"), ("chaotic", 200, "poor"), ("failing", 64, "failed"),
-     ("thesis", 10, "30 successful")],
+     ("thesis", 10, "12 successful")],
 )  # fmt: skip
 def test_indices_are_withheld_with_the_reason(name, n, reason):
     found = sensitivity(sampled(PROBLEMS[name], n))
@@ -65,3 +66,79 @@ def test_an_array_name_covers_its_outputs_and_far_quantiles_have_no_interval():
     for figures in found.values():
         assert figures["exceedance"][0]["estimate"] == pytest.approx(0.25, abs=0.01)
         assert figures["quantiles"][0]["interval"] is None
+
+
+def test_equal_runs_give_no_interval_of_no_width():
+    sample = sample_of(cube(2), design_of(2, 100), np.zeros(100))
+    found = describe(sample, UNWATCHED, [0.99], {"y": [0.0]})["y"]
+    assert assess(sample, UNWATCHED)["y"].interval is None
+    assert found["std_interval"] is found["quantiles"][0]["interval"] is None
+    assert found["exceedance"][0]["interval"] == pytest.approx([0, 0.03], abs=1e-3)
+
+
+def test_a_good_fit_narrows_every_statistic():
+    problem = Problem("", "", normals(3), lambda x: np.sinh(x.sum(1) / 3**0.5 / 2), 0, 0)
+    found = describe(sampled(problem, 200), UNWATCHED, [0.95], {"y": [0.5]})["y"]
+    for interval, truth in [
+        (found["std_interval"], (np.expm1(0.5) / 2) ** 0.5),
+        (found["quantiles"][0]["interval"], np.sinh(stats.norm.ppf(0.95) / 2)),
+        (found["exceedance"][0]["interval"], stats.norm.sf(2 * np.arcsinh(0.5))),
+    ]:
+        assert covers(interval, truth)
+        assert np.ptp(interval) < 0.03 * truth
+
+
+def test_the_runs_put_back_the_noise_that_a_fit_lacks():
+    problem, law = (
+        Problem("", "", normals(2), lambda x: x[:, 0], 0, 0, noise=1),
+        stats.norm(0, 2**0.5),
+    )
+    found = describe(sampled(problem, 1000), UNWATCHED, [0.9], {"y": [2.0]})["y"]
+    assert covers(found["std_interval"], law.std())
+    assert covers(found["quantiles"][0]["interval"], law.ppf(0.9))
+    assert covers(found["exceedance"][0]["interval"], law.sf(2))
+
+
+def test_the_indices_of_a_kinked_output_lie_in_their_intervals():
+    parts = 1 / 3 / (1 + np.array([0, 1, 4.5, 9, 99, 99, 99, 99])) ** 2
+    variance = np.prod(1 + parts) - 1
+    exact = {"first_order": parts, "total": parts / (1 + parts) * (variance + 1)}
+    found = sensitivity(sampled(PROBLEMS["sobol-g"], 300))
+    for key, shares in exact.items():
+        intervals = list(found[f"{key}_interval"].values())
+        assert all(map(covers, intervals, shares / variance))
+        assert np.ptp(intervals, axis=1).max() < 0.1
+
+
+def test_correlated_parameters_get_correlation_ratios():
+    where = space(*[stats.norm()] * 3, correlations=(("x0", "x1", 0.6),))
+    r = 2 * np.sin(np.pi * 0.6 / 6)
+    found = sensitivity(sampled(Problem("", "", where, lambda x: x[:, 0] + x[:, 2], 0, 0), 64))
+    assert found["first_order"] is None
+    assert list(found["correlation_ratio"].values()) == pytest.approx(
+        [0.5, r * r / 2, 0.5], abs=0.005
+    )
+    assert all(map(covers, found["correlation_ratio_interval"].values(), [0.5, r * r / 2, 0.5]))
+
+
+@pytest.mark.parametrize(
+    ("key", "tolerance", "truth"),
+    [("y < 0.5", Tolerance(0.05), stats.lognorm(0.8).cdf(0.5)),
+     ("std(y)", Tolerance(0.02), stats.lognorm(0.8).std()),
+     ("quantile(y, 0.95)", Tolerance(0.02), stats.lognorm(0.8).ppf(0.95)),
+     ("sobol(y)", Tolerance(atol=0.03), 1 - np.expm1(0.48) / np.expm1(0.64))],
+)  # fmt: skip
+def test_each_statistic_can_carry_a_tolerance(key, tolerance, truth):
+    n, estimates, found = campaign(
+        PROBLEMS["lognormal"], goal=Goal(outputs={key: tolerance}), budget=200
+    )
+    assert (found.converged, found.worst) == (True, key)
+    assert n <= 125
+    assert covers(estimates[key].interval, truth)
+
+
+def test_a_statistic_of_an_array_is_watched_for_each_element():
+    points, goal = design_of(2, 64), Goal(outputs={"quantile(y, 0.5)": Tolerance(0.1)})
+    found = assess(sample_of(cube(2), points, points * [1, 4]), goal)
+    assert found["quantile(y[1], 0.5)"].estimate == pytest.approx(2, abs=1e-3)
+    assert goal.target("quantile(y[1], 0.5)", 2) == 0.2

@@ -29,6 +29,7 @@ def test_a_constant_ends_but_not_at_once(value):
     n, estimates, found = campaign(problem_of(lambda x: np.full(len(x), value)))
     assert (n, found.converged, estimates["y"].estimate) == (305, True, value)
     assert "may have been missed" in found.warnings[0]
+    assert estimates["y"].interval is None
 
 
 @pytest.mark.parametrize("base", [0, 1])
@@ -57,9 +58,50 @@ def test_an_output_without_a_mean_does_not_converge():
     assert not any(campaign(problem, seed, budget=250)[2].converged for seed in range(2))
 
 
-def test_a_tiny_first_stage_does_not_converge():
+def test_a_small_first_stage_converges_from_12_runs_and_says_what_it_may_have_missed():
     n, _, found = campaign(problem_of(lambda x: 9 + x[:, 0], rtol=0.5), design=Design(initial=2))
-    assert (n, found.converged) == (30, True)
+    assert (n, found.converged) == (12, True)
+    assert "a region that holds 22% of the probability" in found.warnings[0]
+
+
+def test_a_usual_first_stage_with_few_values_is_not_a_small_one():
+    points = design_of(2, 64)
+    values = np.where(points[:, 1] < 0.3, points[:, 0], np.nan)
+    assert "it takes 30" in assess(sample_of(cube(2), points, values), UNWATCHED)["y"].doubt
+
+
+@pytest.mark.parametrize(
+    ("law", "function"),
+    [(stats.cauchy(5), lambda x: x[:, 0]), (stats.cauchy(), lambda x: 5 + x[:, 1] + x[:, 0] / 1000),
+     (stats.pareto(1), lambda x: x[:, 0] * (1 + x[:, 1])), (stats.t(2), lambda x: x[:, 0] ** 2),
+     (stats.norm(), lambda x: 5 + (1 + x[:, 1]) / x[:, 0]),
+     (stats.levy(), lambda x: x[:, 0] ** 0.5)],
+    ids=["cauchy", "faint", "pareto", "square", "ratio", "root"],
+)  # fmt: skip
+def test_no_mean_is_claimed_where_there_is_none(law, function):
+    problem = Problem("", "", space(law, (0, 1)), function, np.nan, 0.2)
+    for seed in range(2):
+        found = campaign(problem, seed, budget=200)[2]
+        assert not found.converged
+        assert "exist" in found.warnings[0]
+
+
+def test_a_bounded_function_of_a_parameter_without_a_mean_converges():
+    problem = Problem(
+        "", "", space(stats.cauchy(), (0, 1)), lambda x: 2 + np.arctan(x[:, 0]), 2, 1e-3
+    )
+    n, estimates, found = campaign(problem, budget=100)
+    assert (n, found.converged) == (64, True)
+    assert covers(estimates["y"].interval, 2)
+
+
+def test_a_fixed_element_of_an_array_waits_only_if_others_show_a_threshold():
+    points, times, goal = design_of(2, 64), np.arange(4), Goal(Tolerance(0.5))
+    smooth = times * (1 + points[:, :1])
+    found = verdict([(64, assess(sample_of(cube(2), points, smooth), goal))], goal)
+    assert found.converged
+    assert "For 'y[0]', all runs gave the same value; an event rarer" in found.warnings[0]
+    assert "299" in assess(sample_of(cube(2), points, (smooth - 1.5).clip(0)), goal)["y[0]"].doubt
 
 
 def test_a_switch_that_was_never_on_raises_a_doubt():
@@ -84,7 +126,7 @@ def test_uneven_imports_are_doubted_until_growth_outweighs_them():
 def test_a_mean_of_zero_under_rtol_is_named_at_the_first_stage():
     problem = problem_of(lambda x: x[:, 0] - x[:, 1])
     found = campaign(problem, budget=64)[2]
-    assert (found.converged, found.runs_needed) == (False, None)
+    assert (found.converged, found.runs_range) == (False, None)
     assert "atol" in found.warnings[0]
     found = campaign(problem, goal=Goal(Tolerance(0.01, 1e-6)))[2]
     assert (found.converged, found.warnings) == (True, [])
@@ -96,7 +138,8 @@ def test_the_worst_watched_output_decides():
 
     goal = Goal(outputs={"a": Tolerance(0.1), "b": Tolerance(0.01, atol=0.5)})
     found = verdict([(100, {"a": about(1.5), "b": about(1), "c": about(99)})], goal)
-    assert (found.converged, found.worst, found.target, found.runs_needed) == (False, "b", 0.5, 300)
+    assert (found.converged, found.worst, found.target) == (False, "b", 0.5)
+    assert found.runs_range[0] < 300 <= found.runs_range[1]  # 300 at the rate of Monte Carlo
     assert verdict([(100, {"a": about(1), "b": about(0.5), "c": about(9, "odd")})], goal).converged
     found = verdict([(100, {"a": about(0.1, "odd"), "b": about(0.5)})], goal)
     assert (found.converged, found.worst) == (False, "a")
@@ -104,9 +147,14 @@ def test_the_worst_watched_output_decides():
 
 
 @pytest.mark.parametrize("name", ["noisy", "step"])
-def test_the_runs_needed_are_about_right(name):
-    n, _, early = campaign(PROBLEMS[name], budget=250)
-    assert 0.5 < (n + early.runs_needed) / campaign(PROBLEMS[name])[0] < 2
+def test_the_range_of_runs_needed_holds_the_truth(name):
+    n, _, early = campaign(PROBLEMS[name], budget=125)
+    assert covers(early.runs_range, campaign(PROBLEMS[name])[0] - n)
+
+
+def test_no_range_of_runs_is_given_from_far_off():
+    found = campaign(replace(PROBLEMS["thesis"], rtol=1e-6), budget=64)[2]
+    assert (found.converged, found.runs_range) == (False, None)
 
 
 def test_a_tolerance_on_an_exceedance_uses_the_fit_of_its_output():

@@ -1,0 +1,179 @@
+"""The estimates of a sample. Any error in a fit leaves its output with the plain figures."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from workflows.estimation.estimate import Estimate
+from workflows.estimation.figures import Figures
+from workflows.estimation.fitting import Fitter, reproducible
+from workflows.estimation.guards import check_design, constant_doubt, constant_note
+from workflows.estimation.output import Output
+from workflows.sample import Sample
+from workflows.settings import Goal, array_name
+from workflows.surrogates.region import MAX_NODES
+from workflows.surrogates.values import plateaus
+
+# How many outputs get fits of their own: as many as make so many runs in all, within these limits.
+RUNS_FITTED_ALONE, LEAST_ALONE, MOST_ALONE = 2400, 2, 16
+
+Result = TypeVar("Result")
+
+
+class Assessment:
+    def __init__(self, sample: Sample, goal: Goal) -> None:
+        self.sample, self.goal = sample, goal
+        self._fitter, self._design = Fitter(sample), check_design(sample)
+        runs = int(np.isfinite(sample.values).any(1).sum())
+        self._most_alone = int(np.clip(RUNS_FITTED_ALONE // max(runs, 1), LEAST_ALONE, MOST_ALONE))
+
+    @cached_property
+    def _shared_estimates(self) -> dict[int, dict[str, Estimate]]:
+        """From the shared fits, which cost about as much as one more output's own."""
+        if len(self.sample.names) <= self._most_alone + 1:
+            return {}
+        return dict(self._apply(self._estimates, self._shared(), MAX_NODES))
+
+    @cached_property
+    def alone(self) -> list[int]:
+        """The outputs with fits of their own: all, or those furthest from their tolerances."""
+        if not self._shared_estimates:
+            return list(range(len(self.sample.names)))
+        excess = {
+            column: max(excesses(estimates, self.goal).values(), default=0)
+            for column, estimates in self._shared_estimates.items()
+        }
+        doubted = {
+            column
+            for column, estimates in self._shared_estimates.items()
+            if any(
+                e.doubt and not e.constant and self.goal.tolerance(k) for k, e in estimates.items()
+            )
+        }
+        short = [column for column in excess if excess[column] > 1 or column in doubted]
+        return sorted(short, key=lambda column: -excess[column])[: self._most_alone]
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        by_column = self._shared_estimates | dict(
+            self._apply(self._estimates, self._own(), MAX_NODES)
+        )
+        found = {key: e for column in sorted(by_column) for key, e in by_column[column].items()}
+        return found | self._fixed_elements(found)
+
+    def each(self, function: Callable[[str, Figures], Result], nodes: int) -> dict[str, Result]:
+        """`function` of each output's name and figures, from the fits that its estimate used."""
+        shared = (pair for pair in self._shared() if pair[0] not in self.alone)
+        found = dict(self._apply(function, shared, nodes)) if self._shared_estimates else {}
+        found |= self._apply(function, self._own(), nodes)
+        return {self.sample.names[column]: found[column] for column in sorted(found)}
+
+    def _own(self) -> Iterator[tuple[int, Output | Exception | None]]:
+        for column in self.alone:
+            try:
+                yield column, self._fitter.alone(column)
+            except Exception as error:
+                yield column, error
+
+    def _shared(self) -> Iterator[tuple[int, Output | Exception | None]]:
+        left, failure = dict.fromkeys(range(len(self.sample.names))), None
+        try:
+            for column, output in self._fitter.together():
+                del left[column]
+                yield column, output
+        except Exception as error:
+            failure = error
+        yield from ((column, failure) for column in left)
+
+    def _apply(
+        self,
+        function: Callable[[str, Figures], Result],
+        outputs: Iterator[tuple[int, Output | Exception | None]],
+        nodes: int,
+    ) -> Iterator[tuple[int, Result]]:
+        for column, output in outputs:
+            name, values = self.sample.names[column], self.sample.values[:, column]
+            try:
+                if isinstance(output, Exception):
+                    raise output
+                result = function(name, Figures(values, output, self._design, self.goal, nodes))
+            except Exception as error:  # Hours of runs must not be left without a result.
+                failure = f"{type(error).__name__}: {error}"
+                result = function(
+                    name, Figures(values, None, self._design, self.goal, nodes, failure)
+                )
+            yield column, result
+
+    def _estimates(self, name: str, figures: Figures) -> dict[str, Estimate]:
+        asked = self.goal.statistics(name)
+        others = {
+            key: figures.estimate(asked[key]) for key in asked if key not in self.sample.names
+        }
+        return {name: figures.estimate(), **others}
+
+    def _fixed_elements(self, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
+        """Constant elements of an array that need no further runs, such as an initial condition.
+
+        They qualify where other elements vary, and none of those rests on one value in some runs
+        only. That would show a threshold, which a constant element may just not have reached yet.
+        """
+        arrays: dict[str, list[int]] = {}
+        for column, name in enumerate(self.sample.names):
+            if array_name(name) != name:
+                arrays.setdefault(array_name(name), []).append(column)
+        names, fixed = self.sample.names, {}
+        for columns in arrays.values():
+            varying = [column for column in columns if not estimates[names[column]].constant]
+            if len(varying) in (0, len(columns)):
+                continue
+            if any(len(plateaus(y[np.isfinite(y)])) for y in self.sample.values.T[varying]):
+                continue
+            for column in sorted(set(columns) - set(varying)):
+                n = int(np.isfinite(self.sample.values[:, column]).sum())
+                for key in names[column], *self.goal.statistics(names[column]):
+                    found = estimates[key]
+                    if found.doubt and found.doubt == constant_doubt(n, self.goal.confidence):
+                        notes = (constant_note(n, self.goal.confidence),)
+                        fixed[key] = replace(found, doubt=None, notes=notes)
+        return fixed
+
+
+def over_target(half_width: float, target: float) -> float:
+    """Above 1, the tolerance is not met."""
+    return half_width / target if target else np.inf if half_width else 0.0
+
+
+def excesses(estimates: dict[str, Estimate], goal: Goal) -> dict[str, float]:
+    """For each watched estimate, its half-width over the one that it is allowed."""
+    return {
+        name: over_target(found.half_width, target)
+        for name, found in estimates.items()
+        if (target := goal.target(name, found.estimate)) is not None
+    }
+
+
+_last: list[tuple[bytes, Assessment]] = []
+
+
+def assessment_of(sample: Sample, goal: Goal) -> Assessment:
+    """The last one is kept, as the summary, the report and predictions use the same fits."""
+    digest = hashlib.sha256(repr((sample.names, sample.sizes, sample.imported, goal)).encode())
+    for array in sample.points, sample.values:
+        digest.update(np.ascontiguousarray(array).data)
+    for key, found in _last:
+        if key == digest.digest() and found.sample.space is sample.space:
+            return found
+    _last.clear()  # first, to free its memory
+    found = Assessment(sample, goal)
+    _last[:] = [(digest.digest(), found)]
+    return found
+
+
+def assess(sample: Sample, goal: Goal) -> dict[str, Estimate]:
+    """An estimate of each output's mean, and of each statistic that has a tolerance."""
+    with reproducible():
+        return dict(assessment_of(sample, goal).estimates)

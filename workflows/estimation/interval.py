@@ -1,0 +1,86 @@
+"""The half-width of an interval, from the signs of error that the runs and the fit show.
+
+Student's interval of the held-out residuals is the least that it can be. `WEIGHTS` says how much
+each further sign adds. `python -m benchmarks.corpus.calibrate` fits and prints all constants here.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from kernels.tails import tail
+from workflows.space import Floats
+from workflows.surrogates.values import rounding
+
+
+class Signs(NamedTuple):
+    """Each is on the scale of an error in the mean."""
+
+    optimism: float  # what choosing terms on the same runs hides from the held-out residuals
+    jump: float  # one run's worth of a discontinuity
+    disagreement: float  # between the estimates that the good surrogates give
+    extrapolation: float  # the part of ∫g that lies beyond the largest and the least run
+    tail: float  # residuals at the extreme runs, by how heavy the output's tail is
+
+
+WEIGHTS = Signs(optimism=0.35, jump=0.65, disagreement=0.65, extrapolation=2.3, tail=0.25)
+# Factors on the half-widths of the other statistics.
+VARIANCE_FACTOR, PROBABILITY_FACTOR, SENSITIVITY_FACTOR = 1.0, 1.3, 1.0
+
+# The errors that the signs stand for have heavier tails than the normal law. Student's law with
+# these degrees of freedom carries the calibration, made at 95%, to other confidence levels.
+SIGN_FREEDOM = 4
+EXTREME_RUNS = 5
+MAX_AMPLIFICATION = 300  # of the error at the extreme runs, in the region beyond them
+MAX_TAIL_INDEX = 0.8  # Beyond it the guards take over.
+
+
+class Evidence(NamedTuple):
+    runs: int
+    standard_error: float  # of the mean of the held-out residuals
+    signs: Signs
+    integration_error: float
+
+
+def half_width(evidence: Evidence, confidence: float, weights: Signs = WEIGHTS) -> float:
+    """The parts are taken as independent, so they add in squares."""
+    sampling = student(evidence.runs - 1, confidence) * evidence.standard_error
+    further = student(SIGN_FREEDOM, confidence) * np.linalg.norm(
+        np.multiply(weights, evidence.signs)
+    )
+    return float(np.linalg.norm([sampling, further, evidence.integration_error]))
+
+
+@lru_cache(maxsize=64)
+def student(freedom: int, confidence: float) -> float:
+    return float(special.stdtrit(freedom, (1 + confidence) / 2))
+
+
+def standard_error(residuals: Floats) -> float:
+    return float(np.linalg.norm(residuals) / len(residuals))
+
+
+def tail_index(y: Floats) -> float:
+    """Hill's estimate, from about the √n runs furthest from the median."""
+    count = max(min(10, len(y) // 3), round(len(y) ** 0.5))
+    return tail(y, count, rounding(y)).index
+
+
+def tail_signs(y: Floats, residuals: Floats, at_nodes: Floats) -> tuple[float, float]:
+    """`Signs.extrapolation` and `Signs.tail`, given the surrogate's values over the region."""
+    distances = np.abs(y - np.partition(y, len(y) // 2)[len(y) // 2])
+    extreme = np.argsort(distances)[-EXTREME_RUNS:]
+    missed, size = np.linalg.norm(residuals[extreme]), np.linalg.norm(distances[extreme])
+    if not size:
+        return 0.0, 0.0
+    beyond = np.abs(at_nodes - at_nodes.clip(y.min(), y.max())).mean()
+    # In a Pareto tail of index ξ, the values beyond a point exceed it by ξ/(1 − ξ) of itself.
+    index = min(tail_index(y), MAX_TAIL_INDEX)
+    # The relative error further out lies between that at the extreme runs and 1, so take their
+    # geometric mean. A fit that is exact up to rounding stays so.
+    relative = min(np.sqrt(missed / size), MAX_AMPLIFICATION * missed / size)
+    return float(beyond * relative), float(
+        relative * distances.max() / len(y) * index / (1 - index)
+    )
