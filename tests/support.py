@@ -11,6 +11,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import hypothesis
 import psutil
 import pytest
 import yaml
@@ -78,7 +79,7 @@ class Project:
 
     def write(self, name, text):
         path = self.folder / name
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(textwrap.dedent(text).lstrip("\n"))
         if text.lstrip().startswith("#!"):
             path.chmod(0o755)
@@ -95,9 +96,12 @@ class Project:
 
     def run(self, **options):
         """Through the Python API, in this process."""
+        return self.result(**options).summary
+
+    def result(self, **options):
         import orchestrator
 
-        return orchestrator.run(self.file, **options).summary
+        return orchestrator.run(self.file, **options)
 
     def start(self, *arguments, **options):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -156,3 +160,15 @@ def finish(process, code=0):
     stdout, stderr = process.communicate(timeout=240)
     assert process.returncode == code, f"{stdout}\n{stderr}"
     return subprocess.CompletedProcess(process.args, code, stdout, stderr)
+
+
+def seeded(examples=100):
+    """Settings for a property test. EXAMPLES=100000 turns each into a long, random search."""
+    many = int(os.environ.get("EXAMPLES", 0))
+    return hypothesis.settings(
+        max_examples=many or examples,
+        derandomize=not many,
+        deadline=None,
+        database=None,
+        suppress_health_check=list(hypothesis.HealthCheck),
+    )

@@ -24,9 +24,10 @@ from orchestrator.simulation.placeholders import fill
 from orchestrator.simulation.program import placeholder_values
 from orchestrator.store.folder import default_folder, stored_defaults
 from orchestrator.store.state import State
-from workflows.settings import MAX_POINTS
+from workflows.settings import MAX_POINTS, array_name
 
 _LISTED = 20
+_ELEMENTS = 5  # of an array
 _WORTH_KEEPING = 1.0  # seconds of a run that the campaign should not pay for again
 _QUICK = 2.0  # seconds of a run, below which more points are tried
 
@@ -142,12 +143,13 @@ def _show_outputs(
     if earlier:
         earlier.require(names, rules)
     _print(f"Outputs, after {duration(seconds)}:")
-    _print(
-        *(
-            f"  {name} = {x}"
-            for name, x in list(zip(names, outputs.values(), strict=True))[:_LISTED]
+    arrays: dict[str, list[str]] = {}
+    for name, value in zip(names, outputs.values(), strict=True):
+        arrays.setdefault(array_name(name), []).append(f"  {name} = {value}")
+    for lines in list(arrays.values())[:_LISTED]:
+        _print(
+            *(lines if len(lines) <= _ELEMENTS else [*lines[: _ELEMENTS - 2], "  ...", lines[-1]])
         )
-    )
 
 
 def _purchases(config: Config, seconds: float) -> Iterator[str]:

@@ -88,20 +88,26 @@ def _misread(
     at: Callable[[Values], AttemptResult],
 ) -> Iterator[str]:
     """A solver that reads only part of a long number gives another result for a shorter one."""
-    short = {
-        n: float(f"{x:.{_SHORT_DIGITS}g}") if isinstance(x, float) else x for n, x in values.items()
-    }
-    other = at(short).outputs or {}
-    for name, x in outputs.items():
+
+    def rounded(digits: int) -> dict[str, float]:
+        short = {
+            n: float(f"{x:.{digits}g}") if isinstance(x, float) else x for n, x in values.items()
+        }
+        return at(short).outputs or {}
+
+    def jumps(name: str, a: dict[str, float], b: dict[str, float]) -> bool:
         slack = _JUMP * abs(typical.get(name, 0))
-        if name in other and not math.isclose(x, other[name], rel_tol=_JUMP, abs_tol=slack):
-            if at(values).outputs == outputs:  # else it is noise
-                yield (
-                    f"'{name}' goes from {x:.6g} to {other[name]:.6g} when the inputs are rounded "
-                    f"to {_SHORT_DIGITS} digits. Unless the model is chaotic, it misreads long "
-                    "numbers: give the placeholders a format, such as {{x:.6e}}."
-                )
-            return
+        return name in b and not math.isclose(a[name], b[name], rel_tol=_JUMP, abs_tol=slack)
+
+    short = rounded(_SHORT_DIGITS)
+    for name in [name for name in outputs if jumps(name, outputs, short)][:1]:
+        # Noise and chaos also set two short spellings apart.
+        if name in (shorter := rounded(_SHORT_DIGITS - 1)) and not jumps(name, short, shorter):
+            yield (
+                f"'{name}' goes from {outputs[name]:.6g} to {short[name]:.6g} when the inputs are "
+                f"rounded to {_SHORT_DIGITS} digits, so the program seems to misread long "
+                "numbers. Give the placeholders a format, such as {{x:.6e}}."
+            )
 
 
 def _required(state: State, outputs: dict[str, float]) -> set[str]:

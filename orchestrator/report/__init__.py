@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from orchestrator.formats.formatting import duration
+from orchestrator.formats.formatting import duration, percent_below
 from orchestrator.formats.text import replacing
 from orchestrator.report import answer, design, distributions, failures, labels, responses, spending
 from orchestrator.report.view import View
@@ -23,7 +23,8 @@ def write_report(root: Path, state: State, summary: dict[str, Any]) -> Path:
             summary=summary,
             state=state,
             view=view,
-            answers=answer.rows(view),
+            answers=(answers := answer.rows(view)),
+            gaps=answer.gaps(view, answers),
             convergence=answer.convergence(view),
             distributions=distributions.section(view),
             responses=responses.section(view),
@@ -50,6 +51,7 @@ def _template() -> jinja2.Template:
         "moment": labels.moment,
         "number": labels.number,
         "percent": labels.percent,
+        "percent_below": percent_below,
         "plus_minus": labels.estimate,
         "rounded": labels.rounded,
         "source": labels.source,

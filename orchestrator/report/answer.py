@@ -16,9 +16,8 @@ _STAGES = 150
 
 def rows(view: View) -> list[dict[str, Any]]:
     """The leading outputs, then those short of their targets, then the others."""
-    names = sorted(
-        view.outputs, key=lambda name: (name not in view.leading, (view.excess(name) or 0) <= 1)
-    )
+    others = (name for name in view.outputs if name not in view.leading)
+    names = [*view.leading, *sorted(others, key=lambda name: (view.excess(name) or 0) <= 1)]
     return [_row(view, name) for name in names[:_ROWS]]
 
 
@@ -31,6 +30,12 @@ def _row(view: View, name: str) -> dict[str, Any]:
         verdict = "in doubt"
     return output | {
         "name": name,
+        "title": view.title(name),
+        "kind": "Mean of"
+        if name in view.columns
+        else ""
+        if name.endswith(")")
+        else "Probability of",
         "error": half_width(output),
         "verdict": verdict,
         "sensitivity": sensitivity,
@@ -38,17 +43,36 @@ def _row(view: View, name: str) -> dict[str, Any]:
     }
 
 
+def gaps(view: View, shown: list[dict[str, Any]]) -> list[str]:
+    """Why a figure of the table is missing, or a whole section of the page."""
+    notes, stages = [], len(view.summary["stages"])
+    if shown and not stages:
+        notes.append("Intervals, spreads and sensitivities come once the first stage is whole.")
+    elif any(row["interval"] is None for row in shown):
+        notes.append("An output has no interval while its runs cannot bound the error.")
+    if stages and any(row["target"] is None for row in shown):
+        notes.append("An output without a target has no tolerance under stop.")
+    withheld = (row["sensitivity"]["withheld"] for row in shown if row["sensitivity"])
+    for reason in list(dict.fromkeys(filter(None, withheld)))[:3]:
+        notes.append(f"Where no parameter is named, {reason}.")
+    if stages == 1:
+        notes.append("There is no chart of convergence, as the estimate rests on one stage.")
+    if view.successful == 1:
+        notes.append("There are no charts of the outputs, as only one run has succeeded.")
+    return notes
+
+
 def convergence(view: View) -> list[tuple[str, list[Chart]]]:
     found = []
     for name in view.leading:
         stages = [s for s in view.summary["stages"] if s["outputs"].get(name, {}).get("interval")]
-        if stages := [stages[k] for k in evenly(len(stages), _STAGES)]:
+        if len(stages := [stages[k] for k in evenly(len(stages), _STAGES)]) > 1:
             sizes = np.array([stage["size"] for stage in stages], float)
             estimates = [stage["outputs"][name] for stage in stages]
             runs = axes.growing("runs", sizes)
             charts = [_estimates(view, name, runs, sizes, estimates)]
             halves, target = np.array([*map(half_width, estimates)]), view.outputs[name]["target"]
-            if len(stages) > 1 and halves.any():
+            if halves.any():
                 charts.append(_half_widths(runs, sizes, halves, target))
             found.append((name, charts))
     return found
@@ -62,18 +86,15 @@ def _estimates(
     ).T
     target = view.outputs[name]["target"]
     bounds = [best[-1] - target, best[-1] + target] if target else []
-    chart = Chart(runs, axes.linear(name, [*low, *high, *mean, *bounds]), "Estimate")
+    chart = Chart(runs, axes.linear(view.title(name), [*low, *high, *mean, *bounds]), "Estimate")
     interval = f"{percent(view.summary['confidence'])} interval"
-    if len(sizes) > 1:
-        chart.band(sizes, low, high, MIST, interval)
-    else:
-        chart.line(sizes[0], [low[0], high[0]], BLUE, interval)
+    chart.band(sizes, low, high, MIST, interval)
     for bound in bounds:
         chart.level(bound, ORANGE, "target")
     if (mean != best).any():
         chart.dots(sizes, mean, GREY, "plain mean")
-    chart.line(sizes, best, BLUE, "estimate" if len(sizes) > 1 else "")
-    chart.dots(sizes, best, BLUE, "" if len(sizes) > 1 else "estimate")
+    chart.line(sizes, best, BLUE, "estimate")
+    chart.dots(sizes, best, BLUE)
     return chart
 
 

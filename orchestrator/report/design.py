@@ -18,7 +18,7 @@ def section(state: State) -> dict[str, Any]:
     runs, grades = state.campaign.runs, state.grades
     # Whole stages, as a random part of a design looks no more even than random points.
     ids = np.arange(max((n for n in runs.sizes if n <= _DOTS), default=min(len(runs), _DOTS)))
-    charts = [_points(state, ids)] if runs.sizes else []
+    charts = [_points(state, ids)] if len(ids) > 1 else []
     if len(runs.sizes) > 1:
         charts.append(_grades(runs.sizes, grades))
     stages = [

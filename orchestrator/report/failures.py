@@ -25,7 +25,7 @@ def section(view: View) -> dict[str, Any] | None:
     names = view.space.names
     order.sort(key=lambda j: names[j] != failures["parameter"])
     drawn = np.union1d(some(failed, _DOTS), some(successful, _DOTS))
-    charts = [_map(view, drawn, order)]
+    charts = [_map(view, drawn, order)] if len(drawn) > 1 else []
     if len(successful):
         charts.append(_rates(view, np.union1d(failed, successful), order[0]))
     return {

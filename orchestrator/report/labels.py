@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from orchestrator.formats import formatting
 from orchestrator.formats.formatting import plus_minus, printable
 from orchestrator.store.records import Start
 
@@ -50,7 +51,7 @@ def rounded(value: float | None, error: float | None) -> str:
 def span(interval: Sequence[float] | None) -> str:
     if interval is None:
         return "–"
-    return " to ".join(rounded(end, interval[1] / 2 - interval[0] / 2) for end in interval)
+    return _typeset(formatting.span(interval))
 
 
 def _typeset(text: str) -> str:

@@ -16,7 +16,7 @@ _DOTS = 36_000  # in all these charts; each takes 30 bytes
 
 
 def section(view: View) -> dict[str, Any]:
-    names = [name for name in view.leading if name in view.columns and view.successful]
+    names = [name for name in view.leading if view.can_chart(name)]
     counts = [
         min(view.space.d, _FURTHER // (len(names) - 1) if k else _PARAMETERS)
         for k in range(len(names))
@@ -26,7 +26,7 @@ def section(view: View) -> dict[str, Any]:
     groups = []
     for name, count in zip(names, counts, strict=True):
         y = view.values(name)
-        y_axis, charts = axes.fitting(name, y), []
+        y_axis, charts = axes.fitting(view.title(name), y), []
         for j in _ranked(view, name, y_axis.place(y))[:count]:
             x_axis, x = parameter(j)
             chart = Chart(x_axis, y_axis, small=True)
@@ -41,7 +41,7 @@ def _ranked(view: View, name: str, places: Floats) -> list[int]:
     if total := view.outputs[name].get("sensitivity", {}).get("total"):
         indices = [total[parameter] for parameter in view.space.names]
         return sorted(range(view.space.d), key=lambda j: -indices[j])
-    return view.by_influence(view.ids, places)
+    return view.by_influence(view.ids[~np.isnan(places)], places[~np.isnan(places)])
 
 
 def _trend(places: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.report import axes
+from orchestrator.results.overview import title
 from orchestrator.store.state import State
 from workflows.estimation.estimate import max_error
 from workflows.estimation.stopping import over_target
@@ -15,7 +16,7 @@ from workflows.space import Floats
 Ids = NDArray[np.intp]
 _LEADING = 6  # outputs that get every kind of chart
 _CELLS = 2_000_000  # runs times columns that the charts are computed from
-_SHORTEST_ARRAY = 4  # the elements of a shorter one are shown like other outputs
+_SHORTEST_ARRAY = 4  # unless it is a curve, a shorter one's elements are shown like other outputs
 _ELEMENT = re.compile(r"(.*)\[([0-9]{1,9})\]", re.DOTALL)
 
 
@@ -25,7 +26,7 @@ class View:
         self.runs = runs = state.campaign.runs
         self.outputs: dict[str, dict[str, Any]] = summary["outputs"]
         self.columns = {name: j for j, name in enumerate(runs.names) if name in self.outputs}
-        self.arrays = _arrays(list(self.columns))
+        self.arrays = _arrays(self.outputs, list(self.columns))
         self.leading = self._leading()
         self._inputs = state.inputs()
 
@@ -38,7 +39,15 @@ class View:
         return some(ids, max(500, _CELLS // (self.space.d + len(self.columns))))
 
     def values(self, name: str) -> Floats:
+        """NaN in the runs that lack an optional output."""
         return self.runs.values[self.ids, self.columns[name]]
+
+    def can_chart(self, name: str) -> bool:
+        """A chart of one point shows nothing."""
+        return name in self.columns and int(np.isfinite(self.values(name)).sum()) > 1
+
+    def title(self, name: str) -> str:
+        return title(name, self.outputs[name])
 
     def excess(self, name: str) -> float | None:
         """The half-width of an output's interval over its target, if it has one."""
@@ -61,7 +70,8 @@ class View:
             key = f"{array}{name[element.end() :]}" if element and array else name
             chosen.setdefault((bool(array), key), name)
         first = set(list(chosen.values())[:_LEADING])
-        return [name for name in self.outputs if name in first]
+        leading = [name for name in self.outputs if name in first]
+        return sorted(leading, key=lambda name: self.excess(name) is None)
 
     def parameter(self, j: int, ids: Ids) -> tuple[axes.Axis, Floats]:
         """An axis for a parameter, and its values in these runs. Choices go by position."""
@@ -105,7 +115,7 @@ def half_width(output: dict[str, Any]) -> float:
     return max_error(output["estimate"], output["interval"])
 
 
-def _arrays(names: list[str]) -> dict[str, dict[int, str]]:
+def _arrays(outputs: dict[str, dict[str, Any]], names: list[str]) -> dict[str, dict[int, str]]:
     """For each array output, the names of its elements by index."""
     arrays: dict[str, dict[int, str]] = {}
     for name in names:
@@ -114,5 +124,5 @@ def _arrays(names: list[str]) -> dict[str, dict[int, str]]:
     return {
         array: dict(sorted(elements.items()))
         for array, elements in arrays.items()
-        if len(elements) >= _SHORTEST_ARRAY
+        if len(elements) >= (2 if "at" in outputs[elements[min(elements)]] else _SHORTEST_ARRAY)
     }

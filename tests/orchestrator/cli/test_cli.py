@@ -8,9 +8,11 @@ import jsonschema
 import pytest
 import yaml
 
+import orchestrator
 from orchestrator import __version__
 from orchestrator.config.document import read_document
 from orchestrator.config.schema import json_schema
+from orchestrator.formats.formatting import percent_below, plus_minus
 from tests.support import ROOT
 
 
@@ -104,3 +106,26 @@ def test_the_schema_takes_our_campaigns_and_refuses_a_typo():
         jsonschema.validate(read_document(file).data, schema)
     with pytest.raises(jsonschema.ValidationError, match="stopp"):
         jsonschema.validate(yaml.safe_load(files[0].read_text()) | {"stopp": {}}, schema)
+
+
+def test_the_answer_says_what_it_covers_in_80_columns_and_in_a_notebook(project):
+    name = "<b>ignited" + "_very" * 20
+    project.write(
+        "model.py",
+        f"def f(a, b): return {{{name!r}: -1e-100 / 3 + b / 1e110 if a < 0.94 else None}}",
+    )
+    project.env["COLUMNS"] = "80"
+    project.set(design={"initial": 100}, budget={"runs": 130}, stop={"rtol": 1e-15})
+    done = project.cli(code=3)
+    summary = project.summary()
+    assert summary["outputs"][name]["covers"] == pytest.approx(0.94, abs=0.01)
+    shown = f"cover only the {percent_below(summary['outputs'][name]['covers'])} of runs"
+    page, notebook = (
+        (project.out / "report.html").read_text(),
+        orchestrator.load(project.out)._repr_html_(),
+    )
+    assert all(shown in text for text in (summary["reason"], done.stdout, page, notebook))
+    lines = (done.stdout + done.stderr).split("\n")
+    assert max(len(line) for line in lines if name not in line) <= 80
+    assert plus_minus(*map(summary["outputs"][name].get, ("estimate", "interval"))) in done.stdout
+    assert "<td>&lt;b&gt;ignited" in notebook

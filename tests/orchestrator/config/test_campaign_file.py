@@ -174,6 +174,17 @@ MANY = "parameters: {" + ", ".join(f"p{i}: [0, 1]" for i in range(1001)) + "}\n"
         (program("{command: echo, outputs: {y: {regex: '('}}}"), 4, "regular expression"),
         (program("{command: echo, outputs: {y: {file: ../y}}}"), 4, "share"),
         (program("{command: echo, files: [model.py], templates: [model.py]}"), 4, "overlaps"),
+        (program("{command: echo, steps: [echo]}"), 3, "not both 'command' and 'steps'"),
+        (program("{function: model.py:f, case: .}"), 3, "goes with command or steps"),
+        (program("{command: echo, case: model.py}"), 4, "no folder"),
+        (program("steps: [echo, no-such-solver]"), 4, "not on the PATH"),
+        (program("{command: echo, fail_on: '('}"), 4, "regular expression"),
+        (program("{command: echo, outputs: {y: {column: 1, at: [1]}}}"), 4, "needs an 'axis'"),
+        (program("{command: echo, outputs: {y: {reduce: max}}}"), 4, "needs a series"),
+        (program("{command: echo, outputs: {y: {}, z: {formula: yy}}}"), 4, "Did you mean 'y'"),
+        (program("{command: echo, outputs: {y: {}}, optional: [yy]}"), 4, "Did you mean 'y'"),
+        (program("{function: model.py:f, outputs: {y: {regex: x}}}"), 4, "does not go with"),
+        (program("{command: echo, files: model.py, outputs: {y: {file: model.py}}}"), 4, "share"),
         (BOMB, 14, "limit of 50,000 values"),
         ("a: " + "[" * 30 + "]" * 30, 1, "limit of 20 levels"),
         (MANY, 1, "the limit is 1,000"),
@@ -200,9 +211,3 @@ def test_files_that_are_no_campaign(project, data, words):
     project.file.write_bytes(data)
     with pytest.raises(InputError, match=words):
         load(project.file)
-
-
-def test_an_unknown_placeholder_is_found_in_its_template(project):
-    project.write("deck", "int m[2][2] = {{1, 2}};\nlength {{ aa }}\n")
-    with pytest.raises(InputError, match=r"deck, line 2: .* Did you mean 'a'"):
-        read(project, program("{command: cat, templates: deck}"))

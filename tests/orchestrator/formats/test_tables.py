@@ -2,13 +2,14 @@ import io
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
 
 from orchestrator.errors import InputError
 from orchestrator.formats.points import read_points
 from orchestrator.formats.table import read_table, safe_text, write_table
+from tests.support import seeded
 from workflows.space import Parameter, Space
 
 PLAIN = "a,größe\n0.5,-1250.25\n0.125,3\n"
@@ -139,15 +140,7 @@ def test_impossible_values_are_named(read, row, message):
         read_points(read(f"x,cells,solver\n1,1,direct\n{row}", SPACE.names), SPACE)
 
 
-_SEEDED = settings(
-    derandomize=True,
-    deadline=None,
-    database=None,
-    suppress_health_check=[HealthCheck.function_scoped_fixture],
-)
-
-
-@_SEEDED
+@seeded()
 @given(st.lists(st.tuples(st.floats(allow_nan=False), st.text("=+-@'a1,;\"é")), min_size=1))
 def test_what_is_written_reads_back_exactly(read, rows):
     numbers, words = zip(*rows, strict=True)
@@ -158,7 +151,7 @@ def test_what_is_written_reads_back_exactly(read, rows):
     assert not any(safe_text(word).startswith(tuple("=+-@")) for word in words)
 
 
-@_SEEDED
+@seeded()
 @given(st.lists(st.text('01.,;\t "#x-', max_size=8), max_size=6), st.sampled_from([(), ("x",)]))
 def test_any_text_gives_a_table_or_a_message(read, lines, expected):
     try:
@@ -175,3 +168,36 @@ def test_too_many_rows_are_refused(tmp_path, rows):
     assert len(read_table(path, max_rows=rows).rows) == rows
     with pytest.raises(InputError, match="limit of 3"):
         read_table(path, max_rows=3)
+
+
+def test_too_many_cells_are_refused_before_they_are_parsed(tmp_path):
+    path = tmp_path / "wide.csv"
+    path.write_text("a,b,c\n" + "0.1,0.2,0.3\n" * 3000 + '"broken\n')
+    with pytest.raises(InputError, match="more cells than the limit of 100"):
+        read_table(path, max_cells=100)
+
+
+@seeded()
+@given(
+    st.lists(st.tuples(*[st.floats(-1e9, 1e9)] * 2), min_size=1, max_size=5),
+    st.sampled_from([",", ";", "\t", "  ", "|"]),
+    st.sampled_from(["{!r}", "{:.3f}", "{:,.3f}", "{:,.1f}", "{:.6E}", "{:,.0f}"]),
+    st.booleans(),
+)
+def test_a_table_gives_the_numbers_written_or_an_error(read, rows, separator, form, comma):
+    def cell(x):
+        text = form.format(x).translate(str.maketrans(",.", ".,") if comma else {})
+        return f'"{text}"' if separator in text else text
+
+    # Nothing in a file can tell a whole number with a point for thousands from a decimal one.
+    assume(not (comma and form == "{:,.0f}"))
+    assume(not (form == "{:,.0f}" and separator == ";"))
+    lines = [separator.join(line) for line in (["a", "b"], *(map(cell, row) for row in rows))]
+    try:
+        found = [read("\n".join(lines), ["a", "b"]).numbers(name).tolist() for name in "ab"]
+    except InputError as error:
+        assert "could be" in str(error)
+    else:
+        assert found == [
+            [float(form.format(x).replace(",", "")) for x in c] for c in zip(*rows, strict=True)
+        ]

@@ -167,8 +167,9 @@ STATES = {
     "no run": (lambda: played(SQUARE, None, [8], unfinished=8), ["design", "record"]),
     "one run": (
         lambda: played(SQUARE, lambda a, b: {"y": a}, [8], unfinished=7),
-        ["distributions", "responses", "design", "spending", "record"],
+        ["design", "spending", "record"],
     ),
+    "one stage": (lambda: played(SQUARE, lambda a, b: {"y": a}, [40]), ALL[1:]),
     "all failed": (
         lambda: played({"a": UNIT}, lambda a: "no", [8]),
         ["design", "spending", "failures", "record"],
@@ -333,3 +334,24 @@ def test_a_mark_lies_at_its_ticks_whatever_the_users_matplotlib_settings():
     assert (x / 1200, 1 - y / 720) == pytest.approx((across["2"], up["100"]), abs=1e-3)
     with matplotlib.rc_context({"path.sketch": (1, 9, 2), "figure.facecolor": "black"}):
         assert draw()[1] == svg
+
+
+def test_a_missing_chart_or_figure_is_explained(tmp_path):
+    page = report(tmp_path, played(SQUARE, lambda a, b: {"y": a}, [8]))
+    assert "no chart of convergence, as the estimate rests on one stage" in page
+    assert "An output without a target" in page
+    page = report(tmp_path, played(SQUARE, lambda a, b: {"y": a}, [8], unfinished=7))
+    assert "only one run has succeeded" in page
+    assert "once the first stage is whole" in page
+
+
+def test_a_curve_is_drawn_along_its_axis_with_its_unit_and_its_share(project):
+    project.write("model.py", "def f(a, b): return {'t': [0, 200 + 800 * b], 'T': [0, a], 'z': a}")
+    curve = {"axis": "t", "at": [100, 150, 600], "unit": "K"}
+    simulation = {"function": "model.py:f", "outputs": {"T": curve}, "optional": ["T"]}
+    project.set(simulation=simulation, design={"initial": 40}, budget={"runs": 40}).run()
+    page = (project.out / "report.html").read_text(encoding="utf-8")
+    chart = re.search('alt="T \\(K\\) against t".*?x-name', page, re.S)[0]
+    assert {"200", "600"} <= set(re.findall(r">(\d+)</span>", chart))
+    assert "T[2] (at 600, K) <i>in 50% of runs" in page
+    assert not re.search(r"\b(nan|inf|None)\b", re.sub('src=".*?"', "", page))

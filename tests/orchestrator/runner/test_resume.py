@@ -1,12 +1,9 @@
 """Continuing a campaign after its file or its model has changed, or from earlier runs."""
 
-import csv
-
 import numpy as np
 import pytest
 
-import orchestrator
-from orchestrator import InputError, design
+from orchestrator import InputError
 
 
 def test_growing_12_24_31_repeats_nothing_and_shows_the_true_grade(project):
@@ -81,79 +78,6 @@ def test_a_fixed_bug_keeps_the_results_and_retries_the_failures(project):
     assert summary["stages"][0]["outputs"]["y"]["mean"] == pytest.approx(0.5, abs=0.04)
 
 
-def importing(project, rows, header=("A", "b", "note", "y"), **sections):
-    with (project.folder / "earlier.csv").open("w", newline="") as file:
-        csv.writer(file).writerows([header, *rows])
-    model = "def f(a, b, run_id):\n    print(run_id, file=open('calls', 'a'))\n    return a * b"
-    project.write("model.py", model)
-    parameters = {"a": [10, 20], "b": [0, 1]}
-    return project.set(parameters=parameters, design={"import": "earlier.csv"}, **sections)
-
-
-def earlier(points):
-    return [[10 + 10 * u, v, "ok", (10 + 10 * u) * v] for u, v in points.tolist()]
-
-
-def test_an_import_is_checked_and_no_kept_row_is_simulated(project):
-    rows = earlier(design.latin_hypercube(15, 2, rng=1))
-    with pytest.raises(InputError, match=r"earlier.csv.* 17.*'a'"):
-        importing(project, [*rows, [25, 0.5, "", 1]], budget={"runs": 100}).run()
-    assert not project.out.exists()
-    rows[3][3] = ""
-    summary = importing(project, rows).run()
-    assert summary["runs"] == {"done": 100, "failed": 0, "imported": 14}
-    assert summary["stages"][0]["grade"] == 1
-    assert [run for run in project.calls() if run < 15] == [3]
-    assert [float(row["a"]) for row in project.rows()[:15]] == [row[0] for row in rows]
-    assert summary["outputs"]["y"]["estimate"] == pytest.approx(7.5, rel=1e-3)
-
-
-def test_an_import_without_outputs_gives_the_points(project):
-    rows = [row[:2] for row in earlier(design.latin_hypercube(10, 2, rng=1))]
-    summary = importing(project, rows, header="ab", budget={"runs": 20}).run()
-    assert summary["runs"] == {"done": 20, "failed": 0, "imported": 0}
-    assert [float(row["a"]) for row in project.rows()[:10]] == [row[0] for row in rows]
-
-
-def test_a_misnamed_output_column_can_be_mended(project):
-    rows = earlier(design.latin_hypercube(16, 2, rng=1))
-    summary = importing(
-        project, rows, header=("a", "b", "note", "result"), budget={"runs": 48}
-    ).run()
-    assert summary["status"] == "failed"
-    assert "no column for the output 'y'" in summary["reason"]
-    assert importing(project, rows).run()["runs"] == {"done": 48, "failed": 0, "imported": 16}
-
-
-@pytest.mark.parametrize(
-    "points",
-    [
-        np.random.default_rng(1).random((60, 2)) * 0.4,
-        np.stack(np.meshgrid(*[np.linspace(0, 1, 5)] * 2), -1).reshape(-1, 2),
-        (np.arange(64)[:, None] + [0.5, 0.5]) / 64,
-    ],
-    ids=["clustered", "factorial", "diagonal"],
-)
-@pytest.mark.parametrize("estimator", ["auto", "mean"])
-def test_an_uneven_import_does_not_bias_the_answer(project, points, estimator):
-    importing(project, earlier(points), stop={"rtol": 0.05}, budget={}, estimator=estimator)
-    summary = project.run()
-    assert summary["status"] == "converged"
-    assert summary["outputs"]["y"]["estimate"] == pytest.approx(7.5, rel=0.05)
-    assert summary["runs"]["imported"] + len(summary["rows_left_out"]) == len(points)
-    assert any("left out" in text for text in summary["warnings"]) == bool(summary["rows_left_out"])
-
-
-def test_results_can_be_imported_into_a_new_campaign(project):
-    project.set(design={"initial": 64}, budget={"runs": 64}).run()
-    project.set(design={"import": "campaign.out/results.csv"}, budget={"runs": 16})
-    assert project.run(out=project.folder / "next")["runs"] == {
-        "done": 16,
-        "failed": 0,
-        "imported": 64,
-    }
-
-
 def test_a_boslhs_start_is_jittered_within_its_strata(project):
     project.set(design={"method": "boslhs", "initial": 16, "growth": "double"}, budget={"runs": 32})
     assert [stage["grade"] for stage in project.run()["stages"]] == [1, 1]
@@ -162,45 +86,23 @@ def test_a_boslhs_start_is_jittered_within_its_strata(project):
     assert np.std(16 * points % 1) > 0.1
 
 
-class Scaled:
-    def __init__(self, k):
-        self.k, self.calls = k, 0
-
-    def __call__(self, a, b):
-        self.calls += 1
-        return self.k * a
-
-
-def from_source(k):
-    exec(f"K = {k}\ndef helper(a): return K * a\ndef f(a, b): return helper(a)", scope := {})
-    return scope["f"]
+def test_a_campaign_whose_every_run_failed_starts_afresh_with_a_mended_range(project):
+    project.write("model.py", "import math\ndef f(a, b): return math.sqrt(a)")
+    assert project.set(parameters={"a": [-2, -1], "b": [0, 1]}).run()["status"] == "failed"
+    summary = project.set(parameters={"a": [1, 2], "b": [0, 1]}).run()
+    assert summary["runs"] == {"done": 12, "failed": 0, "imported": 0}
+    assert "math domain error" in (project.out / "abandoned-1.jsonl").read_text()
 
 
-@pytest.mark.parametrize("make", [lambda k: lambda a, b: k * a, Scaled, from_source])
-def test_a_callable_that_reads_other_values_is_another_simulation(project, make):
-    def run(k):
-        return orchestrator.run(
-            project.settings | {"simulation": {"function": make(k)}}, project.out
-        )
-
-    assert run(1).summary == run(1).summary
-    with pytest.raises(InputError, match="the function changed"):
-        run(10)
+def test_another_confidence_holds_for_every_stage(project):
+    project.set(budget={"runs": 60}).run()
+    changed = project.set(stop={"confidence": 0.8}).run()
+    assert changed["stages"] == project.run(out=project.folder / "direct")["stages"]
 
 
-def test_a_model_that_changes_during_the_campaign_leaves_a_warning(project):
-    project.write(
-        "model.py", "def f(a, b):\n    print('#', file=open(__file__, 'a'))\n    return a"
-    )
-    for _ in range(2):
-        assert "model.py changed while" in project.run(keep_results=True)["warnings"][0]
-
-
-def test_an_import_in_other_units_is_noticed(project):
-    rows = [[*row[:3], 1000 * row[3]] for row in earlier(design.latin_hypercube(32, 2, rng=1))]
-    assert "disagree on 'y'" in importing(project, rows, budget={"runs": 32}).run()["warnings"][0]
-
-
-def test_units_in_a_header_are_a_missing_column(project):
-    with pytest.raises(InputError, match="no column 'a'"):
-        importing(project, [[11, 0.5, 1], [12, 0.6, 2]], header=("a (m)", "b (m)", "y")).run()
+def test_no_error_in_a_statistic_or_a_chart_hides_the_runs(project, monkeypatch):
+    monkeypatch.setattr("orchestrator.results.summary.describe", lambda *_: 1 / 0)
+    monkeypatch.setattr("orchestrator.report.write_report", lambda *_: 1 / 0)
+    project.run()
+    assert len(project.rows()) == 12
+    assert sum("ZeroDivisionError" in text for text in project.summary()["warnings"]) == 2

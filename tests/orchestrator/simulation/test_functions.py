@@ -48,7 +48,7 @@ def test_every_pool_gives_the_same_points_and_result(project, dask_cluster):
     assert found[0][1] == "converged"
     assert len(found[0][3]) > 2
     assert all(other == found[0] for other in found[1:])
-    assert not project.running("execution.")
+    assert not project.running("orchestrator.")
 
 
 def test_a_mapping_with_a_closure_and_many_outputs(tmp_path):
@@ -234,3 +234,14 @@ def test_a_tolerance_on_an_exceedance_probability(project):
     low, high = summary["outputs"]["y > 1.5"]["interval"]
     assert summary["status"] == "converged"
     assert low < 0.125 < high <= low + 0.06
+
+
+def test_a_users_module_with_the_full_name_of_ours_works_or_is_refused_by_name(project):
+    project.write("workflows/__init__.py", "")
+    project.write("workflows/settings.py", "value = 3")
+    project.write("model.py", "from workflows.settings import value\ndef f(a, b): return value")
+    assert project.set(cluster=LOCAL).run()["outputs"]["y"]["mean"] == 3
+    assert "holds workflows.settings" in project.set(cluster={"kind": "serial"}).cli(code=2).stderr
+    script = "import workflows.settings, orchestrator; orchestrator.run('campaign.yaml')"
+    done = subprocess.run([sys.executable, "-c", script], cwd=project.folder, capture_output=True)
+    assert b"holds workflows.settings" in done.stderr

@@ -1,13 +1,13 @@
 """External programs as simulations."""
 
 import json
+import re
 
 import pytest
 
 from orchestrator import InputError
 from orchestrator.simulation.attempts import new_folder
-from orchestrator.simulation.messages import Failure, Outputs, Reader, Run
-from orchestrator.simulation.outputs import read_outputs
+from orchestrator.simulation.messages import Run
 
 SOLVER = """
     #!/bin/sh
@@ -50,42 +50,6 @@ def test_values_reach_the_program_exactly_and_stay_text(project):
         assert (folder / "mesh").is_symlink()
         assert not row["word"].startswith("=")
     assert not list(project.folder.rglob("owned"))
-
-
-@pytest.mark.parametrize(
-    ("text", "reader", "expected"),
-    [
-        ("log\n1.5D+03\n\n", Reader(), {"y": 1500}),
-        ("2.5-120", Reader(), {"y": 2.5e-120}),
-        ("gain = 1\r\ngain = -2.5\r\nbye", Reader(regex=r"gain = (\S+)$"), {"y": -2.5}),
-        ('{"forces": {"drag": [1, 2]}}', Reader(key="forces.drag"), {"y[0]": 1, "y[1]": 2}),
-        ('log\n{"f": [1, 2]}', Reader(key="f.1"), {"y": 2}),
-        ("t, Lift\n0, 1\n1, 2.5D0\n", Reader(column="lift"), {"y": 2.5}),
-        ("t;lift\n0;1,5\n1;2,5\n", Reader(column="lift"), {"y": 2.5}),
-    ],
-)
-def test_outputs_are_read(tmp_path, text, reader, expected):
-    (tmp_path / "stdout.log").write_text(text)
-    assert read_outputs(tmp_path, Outputs({"y": reader}), {}) == expected
-
-
-@pytest.mark.parametrize(
-    ("text", "reader", "words"),
-    [
-        ("*****", Reader(), "not a number"),
-        ("NaN", Reader(), "NaN"),
-        ("1,5", Reader(), "decimal comma"),
-        ("", Reader(), "printed nothing"),
-        ("x", Reader(regex="gain"), "nothing matches"),
-        ('{"drag": 1}', Reader(key="drg"), "Did you mean 'drag'"),
-        ("t,lift\n0,1\n", Reader(column="lifts"), "lift"),
-        ("1", Reader(file="other"), "did not write it"),
-    ],
-)
-def test_unreadable_outputs_fail_the_run(tmp_path, text, reader, words):
-    (tmp_path / "stdout.log").write_text(text)
-    with pytest.raises(Failure, match=words):
-        read_outputs(tmp_path, Outputs({"y": reader}), {})
 
 
 def test_a_timeout_ends_the_whole_tree_and_is_charged(project):
@@ -164,5 +128,142 @@ def test_folders_are_spread_out_and_never_reused(tmp_path):
 
 def test_a_format_rounds_and_an_unused_parameter_is_named(project):
     summary = project.set(simulation={"command": "echo {{a:8.2f}}"}).run()
-    assert all(float(row["y"]) == round(float(row["a"]), 2) for row in project.rows())
+    assert all(
+        float(row["y"]) == float(row["a"]) == round(float(row["a"]), 2) for row in project.rows()
+    )
     assert summary["warnings"][0].endswith("for: b.")
+
+
+def echoing(project, deck, parameter, **simulation):
+    """A program that gives back the first field of its deck."""
+    (project.folder / "deck").write_bytes(deck if isinstance(deck, bytes) else deck.encode())
+    simulation = {"command": "cat deck", "templates": ["deck"], **simulation}
+    return project.set(parameters=parameter, simulation=simulation)
+
+
+def test_a_number_has_at_most_20_characters_and_is_recorded_as_written(project):
+    parameters = {"rho": [-7.9e-9, -7.7e-9], "mass": {"formula": "rho / 3"}, "g": 1 / 3e9}
+    echoing(project, '{"y": [{{rho}}, {{mass}}, {{g}}, {{run.seed}}]}', parameters)
+    runs = project.result().runs
+    for i, name in enumerate(parameters):
+        assert runs[name].tolist() == runs[f"y[{i}]"].tolist()
+    decks = [path.read_text() for path in project.out.glob("runs/*/*/deck")]
+    assert max(len(word) for deck in decks for word in re.findall(r"[-\d.e]+", deck)) == 20
+    assert 0 < runs["y[3]"].min() < runs["y[3]"].max() <= 900_000_000
+
+
+@pytest.mark.parametrize("encoding", ["shift_jis", "latin-1", "utf-8"])
+def test_bytes_outside_placeholders_are_kept(project, encoding):
+    name, note = ("長さ", "ボルト表示ボ") if encoding == "shift_jis" else ("größe", "été ±")
+    echoing(project, f"{note}{{{{{name}}}}}\n1\n".encode(encoding), {name: [0, 1]})
+    project.set(budget={"runs": 1}).run()
+    (deck,) = project.out.glob("runs/*/*/deck")
+    assert deck.read_bytes() == f"{note}{project.rows()[0][name]}\n1\n".encode(encoding)
+
+
+def test_an_output_in_the_middle_of_a_long_log_is_read(project):
+    flood = "yes 0123456789012345678901234567890123456789 | head -n 250000"
+    project.write("solver", f"#!/bin/sh\necho drag = 0; {flood}; echo drag = 1.5; {flood}")
+    simulation = {"command": "./solver", "outputs": {"drag": {"regex": r"drag = (\S+)"}}}
+    assert project.set(simulation=simulation, budget={"runs": 1}).result().runs["drag"] == 1.5
+
+
+def test_a_program_that_writes_through_a_link_is_noticed(project):
+    project.write("mesh/points", "mine")
+    project.write("solver", "#!/bin/sh\necho $1 > mesh/points; echo 1")
+    summary = project.set(simulation={"command": "./solver {{a}}", "files": ["mesh"]}).run()
+    assert summary["status"] == "failed"
+    assert "points was written to" in summary["failures"]["runs"][0]["error"]
+
+
+def test_fail_on_fails_an_attempt_that_exits_0_even_after_the_fact(project):
+    project.write(
+        "solver",
+        '#!/bin/sh\necho 1 >> ../../../../calls\n[ $1 = 3 ] && echo "it diverged" >&2\necho 1',
+    )
+    simulation = {"command": "./solver {{run.id}}"}
+    assert project.set(simulation=simulation).run()["runs"]["failed"] == 0
+    project.set(simulation=simulation | {"fail_on": "FATAL|diverged"})
+    assert project.run()["failures"]["causes"] == {"it diverged": 1}
+    assert len(project.calls()) == 12
+    assert project.run(out=project.folder / "new")["failures"]["causes"] == {"it diverged": 1}
+
+
+def test_a_readers_fault_is_not_retried_but_a_missing_file_is(project):
+    project.write("solver", SOLVER)
+    summary = reading(project, "lifting", retries=3).run()
+    assert len(project.calls()) == summary["runs"]["failed"]
+    project.write("solver", "#!/bin/sh\ncase $PWD in *-2) printf 'lift\\n1' > out.csv;; esac")
+    assert project.set(simulation=project.settings["simulation"]).run()["runs"]["done"] == 12
+
+
+def test_each_attempt_has_its_own_copy_of_the_case_and_a_failure_names_its_step(project):
+    project.write("shared/mesh", "mine")
+    project.write("case/0/U", "{{a}}")
+    project.write("case/out/y", "an earlier run's: 7")
+    project.write("case/mesher", "#!/bin/sh\necho $1 > linked/mesh; echo changed > same/mark")
+    project.write("case/solve", "#!/bin/sh\n[ $1 = 5 ] && exit 3\n[ $1 = 7 ] || cat 0/U >> out/y")
+    (project.folder / "case/linked").symlink_to("../shared")
+    (project.folder / "case/same").symlink_to(project.folder / "case/0")
+    before = {p: p.read_bytes() for p in project.folder.glob("[cs]*/**/*") if p.is_file()}
+    simulation = {
+        "case": "case",
+        "templates": ["case/0/U"],
+        "steps": ["./mesher {{b}}", ["./solve", "{{run.id}}"]],
+        "outputs": {"y": {"file": "out/y"}},
+        "max_failed": 0.5,
+    }
+    summary = project.set(simulation=simulation, cluster={"workers": 2}).run()
+    assert list(summary["failures"]["causes"]) == [
+        "Step 2 (solve {{run.id}}): Exited with code 3",
+        "Output 'y' from out/y: the program did not write it",
+    ]
+    for row in project.rows():
+        assert row["y"] == ("" if row["id"] in "57" else row["a"])
+        (folder,) = project.out.glob(f"runs/000/{int(row['id']):06}-1")
+        assert (folder / "linked/mesh").read_text().strip() == row["b"]
+        assert (folder / "0/mark").exists()
+    assert {path: path.read_bytes() for path in before} == before
+    assert not (project.folder / "case/0/mark").exists()
+
+
+def test_the_campaigns_own_folder_can_be_the_case(project):
+    project.write("deck", "{{a}}")
+    project.set(simulation={"case": ".", "templates": ["deck"], "command": "cat deck"}).run()
+    summary = project.set(budget={"runs": 15}).run()
+    assert summary["runs"]["done"] == 15
+    assert not any("changed" in warning for warning in summary["warnings"])
+    assert not list(project.out.glob("runs/*/*/campaign.out"))
+
+
+def test_series_formulas_and_optional_outputs_are_read_again_with_no_simulation(project):
+    solver = """
+        import sys
+        a = float(sys.argv[1])
+        print(1, file=open("../../../../calls", "a"))
+        print("t y", *(f"{t / 4} {a * t / 4}" for t in range(5 + int(3 * a))), sep="\\n")
+        print(f"delay = {a}" * (a > 0.5))
+    """
+    project.write("solver.py", solver)
+
+    def run(optional=(), **outputs):
+        simulation = {"command": "python solver.py {{a}}", "max_failed": 1}
+        project.set(simulation=simulation | {"outputs": outputs, "optional": [*optional]})
+        return project.result()
+
+    causes = run(y={"column": "y", "reduce": "all"}).summary["failures"]["causes"]
+    assert "The length of 'y' varies" in next(iter(causes))
+    curve = {"column": "y", "axis": "t", "at": [0.1, 1], "unit": "m"}
+    result = run(y=curve, margin={"formula": "b - y[1]"})
+    assert result.runs["margin"] == pytest.approx(result.runs["b"] - result.runs["a"])
+    assert (
+        result.summary["outputs"]["y[0]"].items() >= {"axis": "t", "at": 0.1, "unit": "m"}.items()
+    )
+    delay = {"regex": r"delay = (\S+)"}
+    assert run(y=curve, delay=delay).summary["runs"]["failed"] == 6
+    result = run(["delay"], y=curve, delay=delay, late={"formula": "2 * delay"})
+    found = result.summary["outputs"]
+    assert (result.summary["runs"]["done"], len(project.calls())) == (12, 12)
+    assert [found[name]["covers"] for name in ("y[1]", "delay", "late")] == [1, 0.5, 0.5]
+    assert found["y[1]"]["mean"] == pytest.approx(result.runs["a"].mean())
+    assert found["delay"]["mean"] == pytest.approx(result.runs["a"][result.runs["a"] > 0.5].mean())
