@@ -17,7 +17,7 @@ def plus_minus(estimate: float, interval: Sequence[float] | None) -> str:
     centre = Decimal(repr(float(estimate)))
     nearer, far = sorted((centre - low, high - centre))
     if not far:
-        return f"{estimate:.{_MAX_DIGITS}g} ± 0"
+        return f"{_text(centre.normalize())} ± 0"
     # The place of the last digit shown: the second of the half-width.
     place = max(far.adjusted() - 1, centre.adjusted() + 1 - _MAX_DIGITS if centre else -400)
     place = min(place, 0) if 0 <= centre.adjusted() < 6 and centre and far < 10**6 else place
@@ -32,12 +32,16 @@ def plus_minus(estimate: float, interval: Sequence[float] | None) -> str:
 def span(interval: Sequence[float], place: int | None = None) -> str:
     """Its ends, rounded outward to a power of ten; by default to two digits of its half-width."""
     low, high = map(Decimal, map(repr, map(float, interval)))
+    if low == high:
+        return f"{_text(low.normalize())} to {_text(low.normalize())}"
     if place is None:
         size = max(abs(low), abs(high))
-        place = max(((high - low) / 2).adjusted() - 1, size.adjusted() - 15) if high > low else None
-    if place is not None:
-        low, high = _rounded(low, place, ROUND_FLOOR), _rounded(high, place, ROUND_CEILING)
-    return f"{_text(low)} to {_text(high)}"
+        place = max(((high - low) / 2).adjusted() - 1, size.adjusted() - 15)
+        place = min(place, 0) if size < 10**6 else place
+    return (
+        f"{_text(_rounded(low, place, ROUND_FLOOR))} to "
+        f"{_text(_rounded(high, place, ROUND_CEILING))}"
+    )
 
 
 def _rounded(value: Decimal, place: int, rounding: str) -> Decimal:
@@ -48,7 +52,7 @@ def _text(value: Decimal) -> str:
     """With all its digits, and an exponent where Python's `g` format has one."""
     if not value:
         return "0"
-    if -4 <= value.adjusted() < 6:
+    if -4 <= value.adjusted() < max(6, len(value.as_tuple().digits)):
         return f"{value:f}"
     mantissa, _, exponent = f"{value:e}".partition("e")
     return f"{mantissa}e{int(exponent):+03}"

@@ -101,6 +101,8 @@ class Columns:
     def _by_name(self, header: str, below: list[str], taken: int) -> _Layout | None:
         for separator, vectors in _ways_to_split(below):
             for names in _header_cells(header, separator, vectors):
+                # A line of a log that repeats the input may have the names too, in another case.
+                top = taken if set(self._names) <= set(names) else _TOP + 1
                 names = spelled_as(names, self._names)
                 if not set(self._names) <= set(names):
                     continue
@@ -110,7 +112,7 @@ class Columns:
                     fits = len(cells) == len(names) or (
                         separator != " " and 1 < _filled(cells) <= len(names) <= len(cells) + 1
                     )
-                    if fits and _is_row(cells, separator, taken):
+                    if fits and _is_row(cells, separator, top):
                         return self._layout_of(names, below, cells, separator, vectors)
                     if vectors and len(_VECTOR.sub("0", text).split()) == len(names):
                         raise TableError(

@@ -17,7 +17,8 @@ _GLUE = "\0"  # stands for a space that must not become a line break
 def say(text: str, stream: TextIO) -> None:
     """Wrapped for a terminal. In a log a message stays on one line, where grep finds it."""
     text = printable(text)
-    if stream.isatty() or "COLUMNS" in os.environ:
+    # COLUMNS asks for a width. Readline, though, exports it with LINES where there is no terminal.
+    if stream.isatty() or ("COLUMNS" in os.environ and "LINES" not in os.environ):
         text = wrapped(text)
     print(text, file=stream, flush=True)
 

@@ -51,7 +51,10 @@ def rounded(value: float | None, error: float | None) -> str:
 def span(interval: Sequence[float] | None) -> str:
     if interval is None:
         return "–"
-    return _typeset(formatting.span(interval))
+    grouped = re.sub(
+        r"(?<![.\de+])\d{4,}", lambda found: f"{int(found[0]):,}", formatting.span(interval)
+    )
+    return _typeset(grouped)
 
 
 def _typeset(text: str) -> str:

@@ -55,7 +55,9 @@ def contents(folder: Path, inside: str = "") -> Iterator[tuple[str, os.DirEntry[
 
 
 def _holds_results(folder: Path) -> bool:
-    return (folder / "journal.jsonl").exists() or (folder / "trial" / "trial.json").exists()
+    return any(
+        (folder / name).exists() for name in ("journal.jsonl", "owner.1", "trial/trial.json")
+    )
 
 
 def _link_within(entry: os.DirEntry[str], folder: Path) -> bool:

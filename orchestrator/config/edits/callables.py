@@ -161,6 +161,10 @@ class Behaviour:
 def _is_own(thing: Any) -> bool:
     if isinstance(thing, FunctionType):
         return is_users(thing.__code__.co_filename)
+    if isinstance(thing, type) and any(
+        isinstance(x, FunctionType) and _is_own(x) for x in vars(thing).values()
+    ):
+        return True
     module = thing if isinstance(thing, ModuleType) else inspect.getmodule(thing)
     return (
         module is None

@@ -108,7 +108,8 @@ def test_the_schema_takes_our_campaigns_and_refuses_a_typo():
         jsonschema.validate(yaml.safe_load(files[0].read_text()) | {"stopp": {}}, schema)
 
 
-def test_the_answer_says_what_it_covers_in_80_columns_and_in_a_notebook(project):
+def test_the_answer_says_what_it_covers_in_80_columns_and_in_a_notebook(project, monkeypatch):
+    monkeypatch.delenv("LINES", raising=False)
     name = "<b>ignited" + "_very" * 20
     project.write(
         "model.py",

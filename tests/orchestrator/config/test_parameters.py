@@ -128,7 +128,9 @@ def test_measured_values_are_drawn_equally_and_stay_with_the_campaign(project):
     project.write("coupons.csv", f"Coupon;E\n{rows}200;\n")
     project.write("model.py", "def f(a, b): return a**2 * (1 + b)")
     parameters = {"a": {"samples": "coupons.csv", "column": "E"}, "b": [0, 1]}
-    result = project.set(parameters=parameters, design={}, stop={"rtol": 1e-3}, budget={}).result()
+    result = project.set(
+        parameters=parameters, design={}, stop={"rtol": 1e-3}, budget={"runs": 200}
+    ).result()
     assert set(result.runs["a"]) <= set(values)
     assert result.summary["stages"][-1]["size"] <= 100
     assert result.summary["outputs"]["y"]["estimate"] == pytest.approx(

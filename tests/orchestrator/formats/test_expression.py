@@ -74,7 +74,7 @@ def _combined(parts):
 @given(st.recursive(st.sampled_from(["x", "2", "0.5"]), _combined, max_leaves=10), st.floats(-9, 9))
 def test_a_formula_agrees_with_python(text, x):
     try:
-        expected = eval(text, {"x": x})
+        expected = float(eval(text, {"x": x}))
     except ZeroDivisionError:
         return
     assert Expression(text)({"x": x}) == pytest.approx(expected, nan_ok=True)

@@ -99,7 +99,7 @@ def test_listed_points_stay_when_the_settings_change(lab):
     rows = listed(lab)
     lab.set(design={"initial": 30}, budget={"runs": 100}).run()
     assert listed(lab) == rows
-    with pytest.raises(InputError, match="parameters.g"):
+    with pytest.raises(InputError, match=r"parameters\.g"):
         lab.set(parameters=lab.settings["parameters"] | {"g": 1}).run()
 
 

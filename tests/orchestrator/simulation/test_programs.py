@@ -194,7 +194,7 @@ def test_a_readers_fault_is_not_retried_but_a_missing_file_is(project):
     summary = reading(project, "lifting", retries=3).run()
     assert len(project.calls()) == summary["runs"]["failed"]
     project.write("solver", "#!/bin/sh\ncase $PWD in *-2) printf 'lift\\n1' > out.csv;; esac")
-    assert project.set(simulation=project.settings["simulation"]).run()["runs"]["done"] == 12
+    assert reading(project, "lift", retries=3).run()["runs"]["done"] == 12
 
 
 def test_each_attempt_has_its_own_copy_of_the_case_and_a_failure_names_its_step(project):

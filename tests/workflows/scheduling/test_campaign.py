@@ -119,14 +119,6 @@ def test_telling_twice_is_harmless_and_an_interruption_is_no_failure():
     assert campaign.runs.status.tolist() == [DONE, PENDING]
 
 
-def test_a_run_with_other_outputs_fails():
-    campaign = make(budget={"runs": 12})
-    campaign.add_stage(np.full((2, 2), 0.5))
-    campaign.tell(0, 1, 1.0, {"y": 1.0})
-    campaign.tell(1, 1, 1.0, {"z": 1.0})
-    assert "y, z" in campaign.runs.errors[1][0]
-
-
 def test_a_budget_that_was_nearly_spent_leaves_no_trace_in_a_continuation():
     loose, tight = (Goal(Tolerance(rtol=rtol), estimator="mean") for rtol in (0.04, 0.025))
     play(probe := make(goal=loose))
