@@ -181,6 +181,18 @@ def report(folder: Path) -> None:
 
 
 @main.command()
+@click.argument("folder", metavar="DIR", type=_FOLDER)
+@click.argument("points", metavar="POINTS.csv", type=_FILE)
+@click.option("--out", type=_FILE, metavar="FILE", help="Default: standard output.")
+def predict(folder: Path, points: Path, out: Path | None) -> None:
+    """Predict the outputs at other points, from the fit."""
+    internal_packages.load()
+    from orchestrator.cli.predict import predict as write_predictions
+
+    write_predictions(folder, points, out)
+
+
+@main.command()
 def schema() -> None:
     """Print the JSON Schema of the campaign file."""
     click.echo(_schema(), nl=False)

@@ -1,15 +1,24 @@
 """`report.html`: one page that needs no network and runs no script."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
 
-from orchestrator.formats.formatting import duration, percent_below
+from orchestrator.formats.formatting import duration, percent_below, span
 from orchestrator.formats.text import replacing
-from orchestrator.report import answer, design, distributions, failures, labels, responses, spending
+from orchestrator.report import (
+    answer,
+    design,
+    distributions,
+    failures,
+    fit,
+    labels,
+    responses,
+    spending,
+)
 from orchestrator.report.view import View
 from orchestrator.store.folder import REPORT
 from orchestrator.store.state import State
@@ -26,6 +35,7 @@ def write_report(root: Path, state: State, summary: dict[str, Any]) -> Path:
             answers=(answers := answer.rows(view)),
             gaps=answer.gaps(view, answers),
             convergence=answer.convergence(view),
+            fits=fit.section(view),
             distributions=distributions.section(view),
             responses=responses.section(view),
             design=design.section(state),
@@ -54,6 +64,7 @@ def _template() -> jinja2.Template:
         "percent_below": percent_below,
         "plus_minus": labels.estimate,
         "rounded": labels.rounded,
+        "share_span": partial(span, place=-3),
         "source": labels.source,
         "span": labels.span,
     }

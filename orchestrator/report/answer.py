@@ -8,6 +8,7 @@ from orchestrator.report import axes
 from orchestrator.report.chart import BLUE, GREY, MIST, ORANGE, Chart
 from orchestrator.report.labels import percent
 from orchestrator.report.view import View, evenly, half_width
+from workflows.settings import statistic_of
 from workflows.space import Floats
 
 _ROWS = 250
@@ -31,16 +32,20 @@ def _row(view: View, name: str) -> dict[str, Any]:
     return output | {
         "name": name,
         "title": view.title(name),
-        "kind": "Mean of"
-        if name in view.columns
-        else ""
-        if name.endswith(")")
-        else "Probability of",
+        "heading": _heading(view, name),
         "error": half_width(output),
         "verdict": verdict,
         "sensitivity": sensitivity,
         "drivers": sorted(total, key=lambda parameter: -total[parameter]),
     }
+
+
+def _heading(view: View, name: str) -> str:
+    statistic = None if name in view.columns else statistic_of(name)
+    if statistic is None:
+        return "Mean of"
+    headings = {">": "Probability of", "<": "Probability of", "sobol": "Largest index of"}
+    return headings.get(statistic.kind, "Estimate of")
 
 
 def gaps(view: View, shown: list[dict[str, Any]]) -> list[str]:

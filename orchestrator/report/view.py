@@ -24,7 +24,9 @@ class View:
     def __init__(self, state: State, summary: dict[str, Any]) -> None:
         self.summary, self.space, self.campaign = summary, state.space, state.campaign
         self.runs = runs = state.campaign.runs
-        self.outputs: dict[str, dict[str, Any]] = summary["outputs"]
+        self.outputs: dict[str, dict[str, Any]] = {
+            name: output for name, output in summary["outputs"].items() if "same_as" not in output
+        }
         self.columns = {name: j for j, name in enumerate(runs.names) if name in self.outputs}
         self.arrays = _arrays(self.outputs, list(self.columns))
         self.leading = self._leading()
@@ -51,8 +53,9 @@ class View:
 
     def excess(self, name: str) -> float | None:
         """The half-width of an output's interval over its target, if it has one."""
-        target, half = self.outputs[name]["target"], half_width(self.outputs[name])
-        return None if target is None else over_target(half, target)
+        if (target := self.outputs[name]["target"]) is None:
+            return None
+        return over_target(self.campaign.history[-1][1][name].half_width, target)
 
     def _leading(self) -> list[str]:
         """Those furthest from their targets, with one element to stand for each array."""

@@ -8,7 +8,8 @@ from orchestrator.formats.formatting import percent_below, plus_minus, printable
 def estimates_table(summary: dict[str, Any], most: int) -> list[list[str]]:
     """A header and up to `most` rows, watched outputs first, without columns that say nothing."""
     level = f"estimate ({100 * summary['confidence']:g}%)" if summary["stages"] else "provisional"
-    watched_first = sorted(summary["outputs"].items(), key=lambda item: item[1]["target"] is None)
+    distinct = [item for item in summary["outputs"].items() if "same_as" not in item[1]]
+    watched_first = sorted(distinct, key=lambda item: item[1]["target"] is None)
     rows = [
         [
             printable(title(name, output)),

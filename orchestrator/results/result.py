@@ -1,11 +1,16 @@
 """What `orchestrator.run` and `orchestrator.load` return."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from orchestrator.results.overview import estimates_table
+
+if TYPE_CHECKING:
+    from orchestrator.results.prediction import Prediction, Predictor
 
 _ROWS = 50
 
@@ -17,6 +22,24 @@ class Result:
     runs: dict[str, Any] = field(repr=False)
     """The columns of `results.csv` as NumPy arrays; `pandas.DataFrame(result.runs)` takes them."""
     folder: Path
+
+    def predict(self, table: Mapping[str, Any] | None = None, /, **parameters: Any) -> "Prediction":
+        """Each output's fit at these values of the parameters: arrays in, arrays by output out.
+
+        The values may also come as a `table`, such as a dictionary or a DataFrame. The result's
+        `errors` has each fit's cross-validated error. Values outside the runs raise a warning.
+        """
+        return self._predictor({} if table is None else table, parameters)
+
+    @cached_property
+    def _predictor(self) -> "Predictor":
+        from orchestrator.results.prediction import Predictor
+
+        return Predictor(self.folder, len(self.summary["stages"]))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fits are not pickled. They are made again from the folder."""
+        return {name: x for name, x in vars(self).items() if name != "_predictor"}
 
     def _repr_html_(self) -> str:
         """Jupyter shows this."""

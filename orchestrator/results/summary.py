@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kernels.strata import grade as grade_of
+from orchestrator.config.goal import watched
 from orchestrator.formats.formatting import percent_below
 from orchestrator.results.facts import output_facts
 from orchestrator.results.warnings import warnings_of
@@ -28,6 +29,7 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
     pointer = suspect(state.space, runs.points[ended], runs.status[ended] == FAILED)
     warnings = [*warnings_of(state, stop, size), *([pointer[1]] if pointer else [])]
     outputs = _outputs(state, size, warnings)
+    needed = campaign.verdict and campaign.verdict.runs_range
     return {
         "format": FORMAT,
         "name": state.file.name,
@@ -43,7 +45,7 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
             "imported": runs.count(IMPORTED),
         },
         "runs_ahead": runs.count(DONE) - runs.count(DONE, size),
-        "runs_needed": campaign.verdict.runs_needed if campaign.verdict else None,
+        "runs_needed": list(needed) if needed else None,
         "feasible_share": state.space.feasible_share,
         "outputs": outputs,
         "stages": _stages(state),
@@ -95,7 +97,13 @@ def _outputs(state: State, size: int, warnings: list[str]) -> dict[str, dict[str
             **facts(name),
             **details.get(name, {}),
         }
-    return outputs
+    # An event's estimate has its usual spelling, `y > 1.0`. The user may look for it as `y>1`.
+    spellings = {key: watched(key)[1] for key in state.file.stop.outputs if key not in outputs}
+    return outputs | {
+        key: outputs[usual] | {"same_as": usual}
+        for key, usual in spellings.items()
+        if usual in outputs
+    }
 
 
 def _provisional(campaign: Campaign) -> dict[str, dict[str, Any]]:

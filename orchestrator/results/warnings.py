@@ -22,8 +22,8 @@ def warnings_of(state: State, stop: Stop, size: int) -> Iterator[str]:
     if 0 < failed < total:
         yield (
             f"{failed:,} of {total:,} runs ({100 * failed / total:.3g}%) failed. The estimate "
-            "covers the others only, and failures are seldom at random. They also widen the "
-            "interval, so mending them may save many runs."
+            "covers the others only, and failures are seldom at random. Where they mark out a "
+            "region they also widen the interval, so mending them may save many runs."
         )
     yield from dict.fromkeys([*state.start.warnings, *state.lasting_warnings])
     yield from _on_import(state, size)

@@ -355,6 +355,6 @@ class Campaign:
             spent = f"The design has reached the limit of {MAX_POINTS:,} points"
         if not has_tolerance:
             return Stop(Ending.FINISHED, f"{spent}.")
-        more = self.verdict.runs_needed if self.verdict else None
-        advice = f" At this rate it needs about {more:,} more runs." if more else ""
+        more = self.verdict.runs_range if self.verdict else None
+        advice = f" It probably needs {more[0]:,} to {more[1]:,} more runs." if more else ""
         return Stop(Ending.BUDGET_EXHAUSTED, f"{spent} before the tolerance is met.{advice}")

@@ -27,7 +27,7 @@ def test_json_on_stdout_and_all_else_on_stderr(project):
     project.set(stop={"rtol": 1e-6}, budget={"runs": 100}, design={})
     done = project.cli("run", "campaign.yaml", "--json", code=3)
     assert strict(done.stdout) == project.summary()
-    assert project.summary()["runs_needed"] > 100
+    assert project.summary()["runs_needed"] is None  # It is too far off for a forecast.
     assert "noise" in done.stderr
     assert "64 of 100 runs | y = " in done.stderr
     assert "\x1b" not in done.stderr

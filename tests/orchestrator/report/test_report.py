@@ -145,7 +145,7 @@ def test_a_browser_shows_every_part_and_users_text_as_text(project):
     assert set(seen) == {"360", "1280"}
     for page in seen.values():
         assert page["sections"] == [
-            *("convergence", "distributions", "sensitivity", "responses"),
+            *("convergence", "fit", "distributions", "sensitivity", "responses"),
             *("design", "spending", "failures", "record"),
         ]
         opening = page["text"].partition("Convergence")[0]
@@ -160,7 +160,8 @@ def test_a_browser_shows_every_part_and_users_text_as_text(project):
         assert set(page["addresses"]) == {"#", "d"}  # its own sections, and data
 
 
-ALL = ["convergence", "distributions", "sensitivity", "responses", "design", "spending", "record"]
+UNFITTED = ["distributions", "sensitivity", "responses", "design", "spending", "record"]
+ALL = ["convergence", "fit", *UNFITTED]
 TAILS = {"a": {"distribution": "cauchy"}, "b": {"distribution": "lognormal", "mu": 0, "sigma": 9}}
 STATES = {
     "no stage": (lambda: State(begun(SQUARE)), ["record"]),
@@ -175,7 +176,10 @@ STATES = {
         ["design", "spending", "failures", "record"],
     ),
     "one parameter": (lambda: played({"a": {"choices": [1, "x"]}}, lambda a: {"y": a == 1}), ALL),
-    "constant": (lambda: played(SQUARE, lambda a, b: {"y": 3, "z": 0}, stop={"rtol": 0.1}), ALL),
+    "constant": (
+        lambda: played(SQUARE, lambda a, b: {"y": 3, "z": 0}, stop={"rtol": 0.1}),
+        UNFITTED,
+    ),
     "heavy tails": (lambda: played(TAILS, lambda a, b: {"y": a**3, "z": b}), ALL),
     "correlated, with a probability": (
         lambda: played(

@@ -19,7 +19,7 @@ def test_no_slot_idles_between_stages():
     stop, _, starts = play(campaign, slots=8, seconds=uneven)
     busy = sum(min(uneven(run), starts[-1] - start) for run, start in enumerate(starts))
     assert stop.status == "budget_exhausted"
-    assert "more runs" in stop.reason
+    assert "before the tolerance is met" in stop.reason
     assert busy / (8 * starts[-1]) > 0.95
 
 
