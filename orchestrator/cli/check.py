@@ -5,10 +5,10 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
-from orchestrator.cli.probing import probe
+from orchestrator.cli.probing import attempts, probe
 from orchestrator.config.campaign_file import Config, load, located, settings_of, unknown_name
 from orchestrator.formats.formatting import counted, duration, near, percent_below
 from orchestrator.formats.terminal import say
@@ -19,7 +19,7 @@ from orchestrator.runner import trial
 from orchestrator.runner.choose import proven_slots
 from orchestrator.runner.earlier_runs import EarlierRuns, first_stage, read_earlier
 from orchestrator.runner.resume import start_record
-from orchestrator.simulation.messages import LABEL, AttemptResult, Batch, Outcome, Program, Run
+from orchestrator.simulation.messages import LABEL, AttemptResult, Program, Run
 from orchestrator.simulation.placeholders import fill
 from orchestrator.simulation.program import placeholder_values
 from orchestrator.store.folder import default_folder, stored_defaults
@@ -40,47 +40,35 @@ def check(file: Path) -> bool:
     state = State(start_record(config, earlier, paid_for.campaign_seed if paid_for else None))
     for stage in [first_stage(earlier, state)] if earlier else trial.opening_stage(state):
         state.apply(stage)
-    run = trial.first_run(state)
     for warning in config.warnings:
         say(f"warning: {warning}", sys.stderr)
     if config.file.simulation.manual:
         _print(*_overview(file, config, earlier), "Its runs are manual, so none was tried.")
         return True
-    root = Path(tempfile.mkdtemp(prefix="orchestrate-check-"))
-    failed_here = False
-    try:
+    run, root = trial.first_run(state), Path(tempfile.mkdtemp(prefix="orchestrate-check-"))
+    with ExitStack() as removal:
+        removal.callback(shutil.rmtree, root, ignore_errors=True)
         with closing(proven_slots(config, root)) as slots:
-
-            def attempt(run: Run) -> AttemptResult:
-                lost = AttemptResult(run.id, run.attempt, Outcome.INTERRUPTED, 0, 0)
-                return (slots.run(Batch("check", [run]), lambda: False) or [lost])[0]
-
             _print(*_overview(file, config, earlier), *_given(config, run))
             if result := paid_for and trial.result_for(paid_for, config, state, run):
                 _print("An earlier check made this run.")
             else:
-                result = attempt(run)
-                has_value = result.status is Outcome.DONE or result.unread
-                if has_value and result.seconds >= _WORTH_KEEPING and not begun:
-                    result = _kept(config, state, run, result, root)
-            if result.outputs is None:
-                failed_here = bool(result.folder) and (root / str(result.folder)).is_relative_to(
-                    root
-                )
-                _print(f"It failed: {(result.error or 'it was interrupted').rstrip()}")
-                _print(
-                    *([f"Its files are in {near(root / result.folder)}"] if result.folder else [])
-                )
-                return False
-            _show_outputs(config, earlier, result.outputs, result.seconds)
-            if result.seconds < _QUICK:
-                tried, warnings = probe(state, run, result.outputs, attempt)
-                _print(f"Also tried: {', '.join(tried)}.")
+                (result,) = attempts(slots, [run])
+                result = result if begun else _kept_if_slow(config, state, run, result, root)
+            if result.outputs is not None:
+                _show_outputs(config, earlier, result.outputs, result.seconds)
+            if result.outputs is not None and result.seconds < _QUICK:
+                tried, warnings = probe(state, slots, run, result.outputs)
+                _print(f"Also tried: {', '.join(tried) or 'nothing'}.")
                 for warning in warnings:
                     say(f"warning: {warning}", sys.stderr)
-    finally:
-        if not failed_here:
-            shutil.rmtree(root, ignore_errors=True)
+        if result.outputs is None:
+            _print(f"It failed: {(result.error or 'it was interrupted').rstrip()}")
+            if result.folder:
+                _print(f"Its files are in {near(root / result.folder)}")
+                if (root / result.folder).is_relative_to(root):
+                    removal.pop_all()
+            return False
     _print(*_purchases(config, max(result.seconds, 1e-3)))
     return True
 
@@ -90,10 +78,12 @@ def _print(*lines: str) -> None:
         say(line, sys.stdout)
 
 
-def _kept(
+def _kept_if_slow(
     config: Config, state: State, run: Run, result: AttemptResult, root: Path
 ) -> AttemptResult:
-    if kept := trial.keep(config, state, run, result, root):
+    """A run whose outputs could not be read is kept too, since `outputs` may yet be mended."""
+    worth_it = result.seconds >= _WORTH_KEEPING and (result.outputs is not None or result.unread)
+    if worth_it and (kept := trial.keep(config, state, run, result, root)):
         _print("This run is kept: the campaign will not make it again.")
         return kept.with_files()
     return result

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,48 +11,82 @@ import numpy as np
 from orchestrator.formats.formatting import listed
 from orchestrator.formats.numerals import spell
 from orchestrator.runner.planning import allowed
-from orchestrator.simulation.messages import LABEL, AttemptResult, Run
+from orchestrator.simulation.messages import LABEL, AttemptResult, Batch, Outcome, Run
+from orchestrator.simulation.slots import Slots
 from orchestrator.store.inputs import columns_of, numbers_at
 from orchestrator.store.state import State
 
 Values = dict[str, Any]
+Outputs = dict[str, float]
+Evaluate = Callable[..., list[AttemptResult]]  # takes the values of each point
 _CANDIDATES = 256
 _TAIL = 1e-3  # the probability beyond each extreme
 _SHORT_DIGITS = 9  # of a number that any solver reads whole
 _JUMP = 1e-3  # of an output's size; rounding the inputs so little cannot move it by more
-_SECONDS = 15.0  # after which no further point is begun
+_SECONDS = 15.0  # for all points together
 
 
-def probe(
-    state: State, first: Run, outputs: dict[str, float], attempt: Callable[[Run], AttemptResult]
-) -> tuple[list[str], list[str]]:
+def attempts(slots: Slots, runs: list[Run], until: float = math.inf) -> list[AttemptResult]:
+    """A result for each run. They are cut off at `until`, on the monotonic clock."""
+    found = slots.run(Batch("check", runs), lambda: time.monotonic() > until) or []
+    lost = [AttemptResult(run.id, run.attempt, Outcome.INTERRUPTED, 0, 0) for run in runs]
+    return [*found, *lost[len(found) :]]
+
+
+def probe(state: State, slots: Slots, first: Run, outputs: Outputs) -> tuple[list[str], list[str]]:
     """The names of the points that were tried, and warnings. `outputs` are those of `first`."""
     until, warnings = time.monotonic() + _SECONDS, []
-    results: dict[str, dict[str, float] | None] = {}
 
-    def at(values: Values) -> AttemptResult:
-        return attempt(first._replace(values=values))
+    def at(*points: Values) -> list[AttemptResult]:
+        return attempts(slots, [first._replace(values=values) for values in points], until)
 
-    points = _awkward_points(state)
-    for name, values in points.items():
-        if time.monotonic() < until:
-            result = at(values)
-            results[name] = result.outputs
-            if result.outputs is None:
-                cause = (result.error or "it was interrupted").partition("\n")[0]
-                warnings.append(f"It failed at {name} ({_shown(values, state)}): {cause}")
-    found = [outputs, *(result for result in results.values() if result is not None)]
-    if len(found) > 2 and all(result == outputs for result in found):
+    tried, good = [], []
+    for name, values in _awkward_points(state).items():
+        tried.append(name)
+        (result,) = at(values)
+        if result.outputs is not None:
+            good.append((values, result.outputs))
+            continue
+        cause = (result.error or f"no result within {_SECONDS:g} s").partition("\n")[0]
+        warnings.append(f"It failed at {name} ({_shown(values, state)}): {cause}")
+        if result.status is Outcome.INTERRUPTED:
+            break
+    if len(good) > 1 and all(found == outputs for _, found in good):
         warnings.append("All points gave the same outputs. Check that the values reach the model.")
-    if any(_required(state, result) != _required(state, outputs) for result in found):
+    if any(_required(state, found) != _required(state, outputs) for _, found in good):
         warnings.append("The points gave different sets of outputs. Runs that differ so will fail.")
-    for name, values in points.items() if state.start.formats else ():
-        if (long := results.get(name)) and time.monotonic() < until:
-            misread = list(_misread(values, long, outputs, at))
-            warnings += misread
-            if misread:
-                break
-    return list(results), warnings
+    if state.start.formats:
+        warnings += islice((text for pair in good for text in _misread(*pair, outputs, at)), 1)
+    if state.file.simulation.vectorized:
+        warnings += _coupled([(first.values, outputs), *good], at)
+    return tried, warnings
+
+
+def _jumps(a: Outputs, b: Outputs, typical: Outputs) -> list[str]:
+    """The outputs that differ by more than rounding explains."""
+    return [
+        name
+        for name in a
+        if name in b
+        and not math.isclose(
+            a[name], b[name], rel_tol=_JUMP, abs_tol=_JUMP * abs(typical.get(name, 0))
+        )
+    ]
+
+
+def _coupled(alone: list[tuple[Values, Outputs]], at: Evaluate) -> Iterator[str]:
+    """A vectorized function that sums or takes a maximum along the wrong axis mixes its points."""
+    together, typical = at(*(values for values, _ in alone)), alone[0][1]
+    if together[0].status is Outcome.FAILED:
+        yield f"It failed for several points at once: {together[0].error}"
+    for (values, outputs), result in zip(alone, together, strict=True):
+        jumps = _jumps(outputs, result.outputs or {}, typical)
+        if jumps and at(values)[0].outputs == outputs:  # else it is noise
+            yield (
+                f"'{jumps[0]}' at one point depends on the other points of the call. Check the "
+                "axis of each sum, maximum or norm in the function."
+            )
+            return
 
 
 def _awkward_points(state: State) -> dict[str, Values]:
@@ -81,28 +116,19 @@ def _awkward_points(state: State) -> dict[str, Values]:
     }
 
 
-def _misread(
-    values: Values,
-    outputs: dict[str, float],
-    typical: dict[str, float],
-    at: Callable[[Values], AttemptResult],
-) -> Iterator[str]:
+def _misread(values: Values, outputs: Outputs, typical: Outputs, at: Evaluate) -> Iterator[str]:
     """A solver that reads only part of a long number gives another result for a shorter one."""
 
     def rounded(digits: int) -> dict[str, float]:
         short = {
             n: float(f"{x:.{digits}g}") if isinstance(x, float) else x for n, x in values.items()
         }
-        return at(short).outputs or {}
-
-    def jumps(name: str, a: dict[str, float], b: dict[str, float]) -> bool:
-        slack = _JUMP * abs(typical.get(name, 0))
-        return name in b and not math.isclose(a[name], b[name], rel_tol=_JUMP, abs_tol=slack)
+        return at(short)[0].outputs or {}
 
     short = rounded(_SHORT_DIGITS)
-    for name in [name for name in outputs if jumps(name, outputs, short)][:1]:
-        # Noise and chaos also set two short spellings apart.
-        if name in (shorter := rounded(_SHORT_DIGITS - 1)) and not jumps(name, short, shorter):
+    for name in _jumps(outputs, short, typical)[:1]:
+        shorter = rounded(_SHORT_DIGITS - 1)  # noise and chaos also set two short spellings apart
+        if name in shorter and name not in _jumps(short, shorter, typical):
             yield (
                 f"'{name}' goes from {outputs[name]:.6g} to {short[name]:.6g} when the inputs are "
                 f"rounded to {_SHORT_DIGITS} digits, so the program seems to misread long "

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from kernels.boslhs import valid_size
 from orchestrator.config.cluster import check_cluster
 from orchestrator.config.defaults import Defaults, current_defaults
-from orchestrator.config.document import Document, Problem, read_document
+from orchestrator.config.document import Document, Problem, decimal_commas, read_document
 from orchestrator.config.formulas import check_formulas
 from orchestrator.config.goal import check_tolerances, goal_of, unknown_output
 from orchestrator.config.intent import check_intent
@@ -93,7 +93,7 @@ def load(
             if problem := unknown_name(file, names, outputs, declared=True):
                 raise problem
     simulation = Simulation(built.model, home, file.simulation.timeout, file.simulation.cores)
-    warnings += built.warnings
+    warnings += [*decimal_commas(document), *built.warnings]
     return Config(file, document, home, space, simulation, defaults, built.formats, warnings)
 
 

@@ -62,6 +62,16 @@ def read_document(path: Path) -> Document:
     return Document(data, str(path), text, builder.lines)
 
 
+def decimal_commas(document: Document) -> Iterator[str]:
+    """Warnings of lists such as [1,5, 2,5], which YAML takes for four whole numbers."""
+    for number, line in enumerate(document.text.split("\n"), 1):
+        if found := re.search(r"\[ *(-?\d+,\d+[,;] +)+-?\d+,\d+ *\]", line.partition("#")[0]):
+            yield (
+                f"line {number}: {found[0]:.60} is a list of whole numbers. Write decimals as "
+                "in 1.5."
+            )
+
+
 def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> str:
     lines = text.split("\n")
     marks = [min(m.line, len(lines) - 1) for m in (error.problem_mark, error.context_mark) if m]

@@ -22,7 +22,7 @@ _GAP = 4  # lines of units or dashes that may lie between a header and its rows
 _TOP = 5  # lines; only a table that starts within them may have words in its first column
 # A number, or what a solver prints in place of one.
 _VALUE = re.compile(r"$|[-+−]?(\.?,?\d|nan\b|inf(inity)?\b|\*+$)|#(N/A|[A-Z/0]+[!?])", re.I)
-_VECTOR = re.compile(r"[(\[]\s*[-+]?\.?\d[^()\[\]]*[)\]]")
+_VECTOR = re.compile(r"[(\[]\s*[-+]?\.?\d[^()\[\]]*[\s,][^()\[\]]*[)\]]")  # of two numbers or more
 _REMARK = re.compile(r"\W*(warning|note|info)\b", re.I)
 _COMMENT_MARK = re.compile(r"^\s*(#+|%|!|//)\s*")
 _CHOOSE = "Choose the lines to read with 'after' and 'until'"

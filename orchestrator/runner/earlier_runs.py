@@ -81,6 +81,10 @@ def read_earlier(config: Config) -> EarlierRuns | None:
         for name in table.names
         if name and name.casefold() not in taken and _holds_numbers(table, name)
     }
+    for status in (name for name in table.names if name.casefold() == "status"):
+        failed = [cell.casefold() in ("failed", "fail", "error") for cell in table.text(status)]
+        for column in columns.values():  # what a failed run left there is no result
+            column[failed] = np.nan
     earlier = EarlierRuns(path, list(table.rows), parameters, columns, space.allows(computed))
     outputs = config.simulation.model.outputs
     if config.file.simulation.function is None and outputs.readers:

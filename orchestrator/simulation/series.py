@@ -64,7 +64,7 @@ def _joined(rows: Rows) -> tuple[Sequence[float], Sequence[float]]:
             new_table = True
             continue
         if not math.isfinite(row[1]):
-            raise MissingOutput("its axis has a value that is no finite number")
+            raise MissingOutput(f"its axis has no finite number after {len(x):,} rows")
         while new_table and x and x[0] <= x[-1] >= row[1]:
             del x[-1], y[-1]
         new_table = False

@@ -63,5 +63,5 @@ class Vectorized:
             )
         if hasattr(value, "columns"):
             return [_Labelled(value.columns, row) for row in array.tolist()]
-        self._square |= n > 1 and n in array.shape[1:] and not isinstance(value, tuple)
+        self._square |= n > 1 and n in array.shape[1:]
         return array.tolist()

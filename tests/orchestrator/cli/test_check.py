@@ -69,3 +69,10 @@ def test_a_trial_of_another_campaign_is_not_used(slow):
     runs = slow.set(parameters={"a": [5, 6]}).result().runs
     assert slow.calls() == [0, *range(12)]
     assert runs["y"].min() > 5
+
+
+@pytest.mark.parametrize(("result", "warned"), [("a / a.max()", True), ("a / b", False)])
+def test_a_vectorized_function_that_mixes_its_points_is_found_out(project, result, warned):
+    project.write("model.py", f"def f(a, b): return {result}")
+    project.set(simulation={"function": "model.py:f", "vectorized": True})
+    assert ("depends on the other points" in project.cli("check", "campaign.yaml").stderr) == warned

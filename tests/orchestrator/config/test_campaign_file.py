@@ -211,3 +211,8 @@ def test_files_that_are_no_campaign(project, data, words):
     project.file.write_bytes(data)
     with pytest.raises(InputError, match=words):
         load(project.file)
+
+
+def test_decimal_commas_in_a_list_are_warned_of(project):
+    assert "line 2: [1,5, 2,25]" in read(project, parameter("{samples: [1,5, 2,25]}")).warnings[0]
+    assert not read(project, parameter("{samples: [1,5,2,25]}")).warnings

@@ -139,3 +139,11 @@ def test_an_import_meets_the_constraints_and_gets_its_formulas(project):
     assert result.runs["z"] == pytest.approx(2 * result.runs["a"] * result.runs["b"])
     assert result.summary["runs"]["imported"] > 30
     assert result.summary["runs"]["done"] == 40
+
+
+def test_the_value_of_a_row_marked_failed_is_not_taken(project):
+    rows = [
+        [a, b, *(("FAILED", -999) if k == 5 else ("ok", y))] for k, (a, b, _, y) in enumerate(FULL)
+    ]
+    result = importing(project, rows, ("a", "b", "Status", "y"), budget={"runs": 1}).result()
+    assert (project.calls(), result.runs["y"].min() > 0) == ([5], True)

@@ -143,6 +143,7 @@ def test_series_are_read_as_solvers_write_them(read, text, keys, expected):
     [
         ("t,y\n0,1\nElapsed,12.5\n", {"column": "y"}, "line 3 starts with 'Elapsed'"),
         ("y\n1\nElapsed 12.5\n2 3\n", {"column": "y"}, "not a number|another table"),
+        ("t,y\n0,(0.5)\n", {"column": "y"}, "not a number"),
         ("t y z\n0 1 1\n1 2", {"column": "y"}, "line 3 has 2 of the table's 3"),
         ("t y\n0 1\n1 *****\n", {"column": "y"}, "line 3"),
         ("t,y\n0,1\n1,\n", {"column": "y"}, "line 3"),
