@@ -1,13 +1,12 @@
-"""Fit the constants of workflows/estimation/interval.py and stopping.py on the tuning part.
+"""Fit the constants of workflows/estimation/interval.py on the tuning part.
 
-python -m benchmarks.corpus.calibrate [--problems 36]
+python -m benchmarks.corpus.calibrate [--problems 30]
 
 What the estimator finds at each size is cached, so a second call only repeats the fit.
 """
 
 import argparse
 from functools import partial
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -23,11 +22,9 @@ from workflows.settings import Goal
 
 # Above the nominal 95%, as a campaign stops at the first narrow interval, and as no family may
 # fall far below the average.
-COVERAGE = 0.98
+COVERAGE = 0.975
 STATISTIC_COVERAGE = 0.96
-FORECAST_COVERAGE = 0.88
 FACTORS = np.array([0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.15, 1.3, 1.5, 1.75, 2, 2.5, 3])
-RESOLVED = 2  # An error counts only if its standard error is this many times the reference's.
 
 Record = dict[str, Any]
 
@@ -59,7 +56,7 @@ def _record(case: Case, _: str, figures: Figures) -> Record:
     value, evidence = figures.integral
     record |= {
         "error": abs(value - truth["mean"][0]),
-        "reference_error": truth["mean"][1],
+        "reference_error": case.slack("mean") / figures.scale,
         "std": truth["std"][0],
         "evidence": evidence,
         "doubt": figures.estimate().doubt,
@@ -75,7 +72,7 @@ def _record(case: Case, _: str, figures: Figures) -> Record:
         )
 
     threshold, exceedance = truth["threshold"][0], case.truth["exceedance"]
-    record["variance"] = [[covers((law.std(f) or (0, None))[1], truth["std"]) for f in FACTORS]]
+    record["variance"] = law.variance, truth["std"]
     record["probability"] = [
         [covers(law.quantile(level, f).interval, truth[f"quantile {level}"]) for f in FACTORS]
         for level in LEVELS
@@ -105,43 +102,39 @@ def fit_weights(records: list[Record]) -> Signs:
     return Signs(*best.round(2).tolist())
 
 
-def least_factor(records: list[Record], statistic: str) -> float:
-    covered = np.array([row for record in records for row in record.get(statistic, [])], float)
-    return float(FACTORS[np.argmax(np.nanmean(covered, axis=0) >= STATISTIC_COVERAGE)])
+def variance_factor(records: list[Record], weights: Signs) -> float:
+    covered = []
+    for (variance, evidence), (std, error) in (r["variance"] for r in records if "variance" in r):
+        if variance > 0:
+            miss = 2 * abs(np.log(np.sqrt(variance) / std)) - 4 * error / std
+            covered.append(miss <= FACTORS * half_width(evidence, 0.95, weights) / variance)
+    return _least_factor(covered)
 
 
-def rates(campaigns: list[list[Record]], weights: Signs) -> list[float]:
-    """The range of the rates at which a half-width falls from one size to a later one."""
-    found = []
-    for records in campaigns:
-        usable = [r for r in records if "evidence" in r and not r["doubt"]]
-        halves = [
-            (r["points"], half_width(r["evidence"], 0.95, weights) / r["std"]) for r in usable
-        ]
-        found += [
-            np.log(a / b) / np.log(m / n) for (n, a), (m, b) in combinations(halves, 2) if m > 2 * n
-        ]
-    return (
-        np.quantile(found, [(1 - FORECAST_COVERAGE) / 2, (1 + FORECAST_COVERAGE) / 2])
-        .round(2)
-        .tolist()
-    )
+def probability_factor(records: list[Record]) -> float:
+    return _least_factor([row for record in records for row in record.get("probability", [])])
+
+
+def _least_factor(covered: list[Any]) -> float:
+    """Never below 1, which is what pure noise needs."""
+    shares = np.nanmean(np.array(covered, float), axis=0)
+    return max(1.0, float(FACTORS[np.argmax(shares >= STATISTIC_COVERAGE)]))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=36, help="in each family")
+    parser.add_argument("--problems", type=int, default=30, help="in each family")
     cases = tuning_cases(parser.parse_args().problems)
     campaigns = [cached(results_folder("tuning"), str(c), partial(records_of, c)) for c in cases]
     records = [record for campaign in campaigns for record in campaign if "evidence" in record]
+    # An error counts only where the reference answer is good enough to measure it.
     resolved = [
-        r for r in records if r["evidence"].standard_error > RESOLVED * r["reference_error"]
+        r for r in records if r["evidence"].standard_error > r["reference_error"] + 1e-6 * r["std"]
     ]
     weights = fit_weights(resolved)
     print(f"From {len(resolved):,} estimates of {len(cases)} problems:\nWEIGHTS = {weights}")
-    for statistic in "variance", "probability":
-        print(f"{statistic.upper()}_FACTOR = {least_factor(records, statistic)}")
-    print("SLOW_RATE, FAST_RATE = {}, {}\n".format(*rates(campaigns, weights)))
+    print(f"VARIANCE_FACTOR = {variance_factor(records, weights)}")
+    print(f"PROBABILITY_FACTOR = {probability_factor(records)}\n")
 
     def row(family: str) -> list[str]:
         own = [r for r in resolved if family in (r["family"], "All")]

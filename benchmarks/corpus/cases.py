@@ -4,6 +4,7 @@ Problems below `TEST_OFFSET` of the families that are not held out are for tunin
 on, in all families, are for the published figures.
 """
 
+import argparse
 import pickle
 import zlib
 from collections.abc import Callable, Iterator
@@ -73,6 +74,11 @@ class Case:
                 return inputs, model
 
     @property
+    def kind(self) -> str:
+        """Of its input distributions."""
+        return self._drawn[0].kind
+
+    @property
     def space(self) -> Space:
         return self._drawn[0].space
 
@@ -105,6 +111,11 @@ class Case:
         }
         return {**truth, "threshold": np.array([threshold, 0])}
 
+    def slack(self, statistic: str) -> float:
+        """How far off a reference answer may be. Sobol' points have 30 bits, which adds a little."""
+        unit = 1 if statistic == "exceedance" else self.truth["std"][0]
+        return float(2 * self.truth[statistic][1] + 1e-7 * unit)
+
     def samples(self, seed: int, sizes: tuple[int, ...] = STAGES) -> Iterator[Sample]:
         """The sample after each stage of a campaign."""
         points = design(self.space.d, 100 * self.number + seed, sizes)
@@ -132,3 +143,14 @@ def tuning_cases(count: int) -> list[Case]:
 
 def published_cases(count: int) -> list[Case]:
     return [Case(name, TEST_OFFSET + number) for number in range(count) for name in FAMILIES]
+
+
+def chosen_cases(parser: argparse.ArgumentParser) -> tuple[list[Case], int]:
+    """The problems and the number of seeds that the command line asks for."""
+    parser.add_argument("--problems", type=int, default=10, help="in each family")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--tuning", action="store_true", help="in place of the published part")
+    arguments = parser.parse_args()
+    return (tuning_cases if arguments.tuning else published_cases)(
+        arguments.problems
+    ), arguments.seeds

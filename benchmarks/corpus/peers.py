@@ -1,8 +1,8 @@
 """What the peers do on the corpus: QMCPy, and the release 7cdece3.
 
-python benchmarks/corpus/peers.py CHECKOUT [--problems 8] [--seeds 3]
+python benchmarks/corpus/peers.py CHECKOUT [--problems 10] [--seeds 3]
 
-CHECKOUT is a clone at 7cdece3. It goes first on the path, so its estimator is the one imported.
+CHECKOUT, which comes first, is a clone at 7cdece3. Its estimator is the one imported.
 """
 
 import argparse
@@ -61,14 +61,12 @@ def qmcpy_campaigns(case, seed: int) -> dict[float, tuple[int, float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkout")
-    parser.add_argument("--problems", type=int, default=8, help="in each family")
-    parser.add_argument("--seeds", type=int, default=3)
-    arguments = parser.parse_args()
-    sys.path[:1] = arguments.checkout, str(Path(__file__).parents[2])
-    from benchmarks.corpus.cases import cached, published_cases
+    sys.path[:1] = parser.parse_known_args()[0].checkout, str(Path(__file__).parents[2])
+    from benchmarks.corpus.cases import cached, chosen_cases
 
-    for case in published_cases(arguments.problems):
-        for seed in range(arguments.seeds):
+    cases, seeds = chosen_cases(parser)
+    for case in cases:
+        for seed in range(seeds):
             cached("release", f"{case}-{seed}", partial(release_campaign, case, seed))
             if not case.family.startswith("failing"):  # QMCPy has no notion of a failed run.
                 cached("qmcpy", f"{case}-{seed}", partial(qmcpy_campaigns, case, seed))

@@ -19,7 +19,7 @@ from workflows.surrogates.region import MAX_NODES
 from workflows.surrogates.values import plateaus
 
 # How many outputs get fits of their own: as many as make so many runs in all, within these limits.
-RUNS_FITTED_ALONE, LEAST_ALONE, MOST_ALONE = 2400, 2, 16
+RUNS_FITTED_ALONE, LEAST_ALONE, MOST_ALONE = 3000, 3, 16
 
 Result = TypeVar("Result")
 

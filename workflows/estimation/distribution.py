@@ -91,13 +91,14 @@ class Distribution:
         )
         return Integral(float(value), Evidence(n, error, signs, spread(integrals)))
 
-    def relative_variance_error(self, factor: float = VARIANCE_FACTOR) -> float:
+    def relative_variance_error(self) -> float:
         value, evidence = self.variance
-        return factor * half_width(evidence, self.confidence) / value if value > 0 else math.inf
+        half = VARIANCE_FACTOR * half_width(evidence, self.confidence)
+        return half / value if value > 0 else math.inf
 
-    def std(self, factor: float = VARIANCE_FACTOR) -> Figure | None:
+    def std(self) -> Figure | None:
         """On a log scale, as a variance is skewed. None where the fit tells nothing."""
-        ratio = self.relative_variance_error(factor) + rounding(self.y) / self.y.std()
+        ratio = self.relative_variance_error() + rounding(self.y) / self.y.std()
         if not ratio < 20:
             return None
         std = math.sqrt(self.variance.value)

@@ -1,7 +1,7 @@
 """The half-width of an interval, from the signs of error that the runs and the fit show.
 
 Student's interval of the held-out residuals is the least that it can be. `WEIGHTS` says how much
-each further sign adds. `python -m benchmarks.corpus.calibrate` fits and prints all constants here.
+each further sign adds. `python -m benchmarks.corpus.calibrate` fits and prints those weights.
 """
 
 from functools import lru_cache
@@ -25,9 +25,9 @@ class Signs(NamedTuple):
     tail: float  # residuals at the extreme runs, by how heavy the output's tail is
 
 
-WEIGHTS = Signs(optimism=0.35, jump=0.65, disagreement=0.65, extrapolation=2.3, tail=0.25)
+WEIGHTS = Signs(optimism=0.56, jump=0.42, disagreement=0.62, extrapolation=3.61, tail=0.27)
 # Factors on the half-widths of the other statistics.
-VARIANCE_FACTOR, PROBABILITY_FACTOR, SENSITIVITY_FACTOR = 1.0, 1.3, 1.0
+VARIANCE_FACTOR, PROBABILITY_FACTOR = 1.0, 1.0
 
 # The errors that the signs stand for have heavier tails than the normal law. Student's law with
 # these degrees of freedom carries the calibration, made at 95%, to other confidence levels.

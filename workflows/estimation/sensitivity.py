@@ -9,7 +9,6 @@ from scipy import special
 from scipy.stats import qmc
 
 from workflows.estimation.distribution import Distribution
-from workflows.estimation.interval import SENSITIVITY_FACTOR
 from workflows.space import Floats, Space
 from workflows.surrogates.bases import SCORES, level_edges
 from workflows.surrogates.features import Features
@@ -38,7 +37,7 @@ def withheld(reason: str, r2: float | None = None) -> dict[str, Any]:
     return {"r2": r2, **empty, "withheld": reason}
 
 
-def sensitivity(law: Distribution, factor: float = SENSITIVITY_FACTOR) -> dict[str, Any]:
+def sensitivity(law: Distribution) -> dict[str, Any]:
     """The indices by parameter, with their intervals, or why they are withheld."""
     output, space = law.output, law.output.training.features.space
     variance = max(law.variance.value, law.y.var() / 2)
@@ -63,7 +62,7 @@ def sensitivity(law: Distribution, factor: float = SENSITIVITY_FACTOR) -> dict[s
 
     # What makes the variance uncertain moves its shares too. What the fit leaves unexplained is
     # given to no parameter, though it may belong to any.
-    uncertainty = min(law.relative_variance_error(factor), 10)
+    uncertainty = min(law.relative_variance_error(), 10)
     for key, (values, errors) in kinds.items():
         shares = np.clip(values, 0, 1) * (1 - unexplained)
         half = np.hypot(uncertainty * np.sqrt(shares * (1 - shares) + unexplained), errors) + 1e-9

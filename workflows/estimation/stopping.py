@@ -10,10 +10,10 @@ from workflows.settings import Goal, statistic_of
 
 __all__ = ["Verdict", "assess", "over_target", "verdict"]
 
-# A half-width falls as runs^−rate. `python -m benchmarks.corpus.calibrate` prints the rates that
-# nine campaigns in ten lie between.
-SLOW_RATE, FAST_RATE = 0.5, 3.0
-MAX_FORECAST_EXCESS = 8  # From further off, the range would be too wide to be of use.
+# A half-width falls about as runs^−rate: at Monte Carlo's rate for noise, and far faster while a
+# fit improves. It also scatters from stage to stage by about the given factor.
+SLOW_RATE, FAST_RATE, SCATTER = 0.5, 3.0, 1.2
+MAX_FORECAST_EXCESS = 10  # From further off, the range would be too wide to be of use.
 
 History = Sequence[tuple[int, dict[str, Estimate]]]
 
@@ -50,8 +50,9 @@ def runs_range(n: int, excess: float) -> tuple[int, int] | None:
     """The further runs that narrow a half-width `excess` times, at the fast and the slow rate."""
     if not excess < MAX_FORECAST_EXCESS:
         return None
-    low, high = (math.ceil(n * excess ** (1 / rate)) - n for rate in (FAST_RATE, SLOW_RATE))
-    return low, high
+    low = n * (excess / SCATTER) ** (1 / FAST_RATE) - n
+    high = n * (excess * SCATTER) ** (1 / SLOW_RATE) - n
+    return max(1, math.floor(low)), math.ceil(high)
 
 
 def _warnings(estimates: dict[str, Estimate], goal: Goal) -> list[str]:

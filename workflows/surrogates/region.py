@@ -106,4 +106,5 @@ def region_of(space: Space) -> Region:
 def _nodes(d: int, start: int) -> Floats:
     engines = (qmc.Sobol(d, rng=seed) for seed in range(SCRAMBLES))
     end = 2 * start or FIRST_NODES
-    return np.asfortranarray(np.vstack([engine.random(end)[start:] for engine in engines]))
+    nodes = np.vstack([engine.random(end)[start:] for engine in engines])
+    return np.asfortranarray(nodes + 2.0**-31)  # They have 30 bits, so this centres them.
