@@ -18,14 +18,14 @@ import numpy as np
 
 import orchestrator
 from orchestrator import internal_packages
-from orchestrator.pools.pool import Deliver, Need, Worker
+from orchestrator.pools.pool import Deliver, Holding, Need, Worker
 from orchestrator.simulation.messages import AttemptResult, Batch, Outcome
 
 SLOTS_A_WORKER, RUNS_A_SLOT = 100, 8
 
 
 class SimulatedPool:
-    parallel, waiting_for = True, ""
+    parallel, waiting_for, hosts, holding = True, "", 1, Holding()
 
     def __init__(self, slots: int) -> None:
         names = (f"worker-{i}" for i in range(math.ceil(slots / SLOTS_A_WORKER)))
@@ -43,7 +43,7 @@ class SimulatedPool:
     def workers(self, need: Need) -> Mapping[str, Worker]:
         return self._workers
 
-    def submit(self, worker: Worker, batch: Batch) -> None:
+    def submit(self, worker: Worker, position: int, batch: Batch) -> None:
         now, seconds = time.monotonic(), self._rng.uniform(5, 15)
         self.spans.append((now, now + seconds * len(batch.runs)))
         with self._lock:
@@ -69,6 +69,9 @@ class SimulatedPool:
                     deliver(batch.key, results)
 
     def flush(self) -> None: ...
+
+    def notices(self) -> list[str]:
+        return []
 
     def notice_losses(self) -> None: ...
 

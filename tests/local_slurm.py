@@ -1,18 +1,34 @@
-"""A real Slurm of two nodes on this machine, listening on 127.0.0.1 only."""
+"""Real schedulers in private namespaces, from which no traffic leaves. They need root."""
 
-import getpass
 import os
+import shlex
 import socket
 import subprocess
+import sys
 import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-import pytest
+from tests.support import ORCHESTRATE, ROOT, call, require, unavailable, wait_for
 
-from tests.support import require, unavailable, wait_for
+SCRIPTS = ROOT / "tests/clusters"
+GRID_ENGINE_FILES = Path(sys.prefix, "gridengine")  # .ci/run unpacks its packages there
 
-NODES = ("alpha", "beta")
+# A model that says where it ran. Its runs last as long as the file `hold` exists.
+WHERE = """
+    import os, socket, time
+    def f(a, b, run_id):
+        print(run_id, file=open("calls", "a"))
+        while os.path.exists("hold"):
+            time.sleep(0.05)
+        time.sleep(PAUSE)
+        return {
+            "job": int(os.environ.get("SLURM_JOB_ID", 0)),
+            "node": {"n1": 1, "n2": 2}.get(socket.gethostname(), 0),
+            "gpu": int(os.environ.get("CUDA_VISIBLE_DEVICES", -1)),
+            "factor": int(os.environ.get("FACTOR", 1)),
+        }
+"""
 
 
 def free_ports(count):
@@ -23,116 +39,108 @@ def free_ports(count):
         return [server.getsockname()[1] for server in servers]
 
 
-def configuration(home):
-    host, user = socket.gethostname().partition(".")[0], getpass.getuser()
-    control, *ports = free_ports(1 + len(NODES))
-    settings = {
-        "ClusterName": "pytest",
-        "SlurmctldHost": f"{host}(127.0.0.1)",
-        "SlurmctldPort": control,
-        "CommunicationParameters": "NoCtldInAddrAny,NoInAddrAny",
-        "SlurmUser": user,
-        "SlurmdUser": user,
-        # A requeued job waits for cred_expire.
-        "AuthInfo": f"socket={home}/munge,cred_expire=5",
-        "StateSaveLocation": home,
-        "SlurmdSpoolDir": f"{home}/spool-%n",
-        "SlurmctldPidFile": f"{home}/control.pid",
-        "SlurmdPidFile": f"{home}/%n.pid",
-        "ProctrackType": "proctrack/linuxproc",
-        "MailProg": "/bin/true",
-        "SelectType": "select/cons_tres",
-        "SelectTypeParameters": "CR_CPU",
-        "SlurmdParameters": "config_overrides",
-        "SchedulerParameters": "batch_sched_delay=0,sched_interval=1",
-        "ReturnToService": 2,
-        "KillWait": 20,
-    }
-    lines = [f"{key}={value}" for key, value in settings.items()]
-    for node, port in zip(NODES, ports, strict=True):
-        place = f"NodeHostname={host} NodeAddr=127.0.0.1 Port={port}"
-        lines.append(f"NodeName={node} {place} CPUs=4 RealMemory=8000")
-    return "\n".join([*lines, "PartitionName=main Nodes=ALL Default=YES State=UP", ""])
+class Site:
+    """Runs commands on a scheduler's login host."""
 
-
-class Slurm:
     def __init__(self, home, enter):
-        self.enter = enter
-        path = f"{os.environ['PATH']}:/usr/sbin:/sbin"
-        self.env = {"SLURM_CONF": str(home / "slurm.conf"), "PATH": path}
+        self.home, self.enter = home, enter
 
     def __call__(self, *command, env=None, **options):
-        env = os.environ | self.env | (env or {})
+        env = os.environ | (env or {})
         done = subprocess.run(
             [*self.enter, *command], env=env, capture_output=True, text=True, **options
         )
         return done.stdout.strip()
 
+    def start(self, project, *arguments, before=(), **options):
+        """`orchestrate` on the login host, after the words `before`."""
+        command = [*self.enter, *before, *ORCHESTRATE, *(arguments or ("run", project.file.name))]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        env = os.environ | project.env
+        return subprocess.Popen(command, cwd=project.folder, env=env, **pipes | options)
+
+
+def job_script(project, *arguments, shell="/bin/bash"):
+    """It keeps the command's output in `log`, and its exit code in `code`."""
+    command = shlex.join([*ORCHESTRATE, *(arguments or ("run", project.file.name))])
+    variables = "".join(f"export {k}={shlex.quote(v)}\n" for k, v in project.env.items())
+    (project.folder / "code").unlink(missing_ok=True)
+    lines = f"cd {shlex.quote(str(project.folder))}\ntrap : USR1 USR2\n{command} >log 2>&1\n"
+    return project.write(
+        "job.sh", f"#!{shell}\n{variables}{lines}echo $? >code.new; mv code.new code\n"
+    )
+
+
+def job_output(project, code=0, seconds=150):
+    wait_for((project.folder / "code").exists, seconds)
+    log = (project.folder / "log").read_text()
+    assert int((project.folder / "code").read_text()) == code, log
+    return log
+
+
+class Slurm(Site):
+    def __init__(self, home):
+        super().__init__(home, [SCRIPTS / "slurm.sh", "run", home, "login"])
+
+    def on(self, host, *command):
+        return call(SCRIPTS / "slurm.sh", "run", self.home, host, *command)
+
+    def kill(self, host):
+        call(SCRIPTS / "slurm.sh", "kill", self.home, host)
+
+    @contextmanager
+    def hiding(self, host, folder):
+        """That host alone sees an empty folder there."""
+        self.on(host, "mount", "-t", "tmpfs", "-o", "ro", "none", folder)
+        try:
+            yield
+        finally:
+            self.on(host, "umount", "--lazy", folder)
+
     def jobs(self, *states):
-        return self("squeue", "-h", "-o", "%A", *(f"--states={state}" for state in states)).split()
+        options = [f"--states={','.join(states)}"] if states else []
+        return self("squeue", "--all", "-h", "-o", "%A", *options).split()
 
     def clear(self):
         if jobs := self.jobs():
             self("scancel", *jobs)
         wait_for(lambda: not self.jobs())
 
-
-def private_network(stack):
-    """The prefix that runs a command in a new network namespace."""
-    require("unshare", "nsenter", "ip")
-    # Slurm resolves no IPv4 name until the network has a second address.
-    up = "ip link set lo up && ip address add 127.0.0.2/8 dev lo"
-    script = f"PATH=$PATH:/usr/sbin:/sbin; {up} && echo up && exec cat"
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    holder = stack.enter_context(
-        subprocess.Popen(["unshare", "--net", "sh", "-c", script], **pipes)
-    )
-    if not holder.stdout.readline():
-        pytest.skip("making a network namespace needs root")
-    return ["nsenter", f"--target={holder.pid}", "--net"]
+    def submit(self, project, options, *arguments):
+        """The command inside an allocation that sbatch gets `options` for. Gives the job's id."""
+        script = job_script(project, *arguments)
+        said = call(*self.enter, "sbatch", "--parsable", "-o/dev/null", *options.split(), script)
+        return said.strip()
 
 
 @contextmanager
-def running_slurm(private=False):
-    """`private` puts it in a network that has only loopback, since srun binds every interface."""
-    require("munged", "slurmctld", "slurmd", "sbatch", "ss")
-    # The daemons bind to whatever the host's name resolves to.
-    if socket.gethostbyname(socket.gethostname()) != "127.0.0.1":
-        unavailable("this host's name does not resolve to 127.0.0.1")
-    with ExitStack() as stack:
-        home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm", dir="/tmp")))
-        home.chmod(0o755)
-        (home / "slurm.conf").write_text(configuration(home))
-        (home / "key").write_bytes(os.urandom(128))
-        (home / "key").chmod(0o600)
-        slurm, daemons = Slurm(home, private_network(stack) if private else []), []
-        log = stack.enter_context((home / "log").open("w"))
+def _private_site(script, *arguments, **variables):
+    require("unshare", "nsenter", "ip")
+    if subprocess.run(["unshare", "-n", "-u", "-m", "true"], capture_output=True).returncode:
+        unavailable("making namespaces needs root")
+    with tempfile.TemporaryDirectory(prefix="site", dir="/tmp") as home:
+        Path(home).chmod(0o755)
+        # Without a test's mark, or the daemons would count as its orphans.
+        env = {name: os.environ[name] for name in ("PATH", "HOME")} | variables
+        try:
+            call(SCRIPTS / script, "start", home, *arguments, env=env)
+            yield Path(home)
+        finally:
+            subprocess.run([SCRIPTS / script, "stop", home], capture_output=True)
 
-        def start(*command):
-            command = [*slurm.enter, *command]
-            daemon = subprocess.Popen(command, env=slurm.env, stdout=log, stderr=log)
-            stack.callback(daemon.wait)
-            stack.callback(daemon.terminate)
-            daemons.append(daemon)
 
-        files = {"socket": "munge", "key-file": "key", "pid-file": "pid", "seed-file": "seed"}
-        options = [f"--{option}={home / name}" for option, name in files.items()]
-        start("munged", "--foreground", "--origin=127.0.0.1", *options)
-        wait_for((home / "munge").exists)
-        start("slurmctld", "-D")
-        for node in NODES:
-            start("slurmd", "-D", "-N", node)
+@contextmanager
+def running_slurm(**variables):
+    """The hosts login, n1 and n2. Each node declares 8 cores and 2 stand-in GPUs."""
+    require("munged", "slurmctld", "slurmd", "sbatch")
+    with _private_site("slurm.sh", **variables) as home:
+        yield Slurm(home)
 
-        def ready():
-            assert all(daemon.poll() is None for daemon in daemons), (home / "log").read_text()
-            return slurm("sinfo", "-h", "-o", "%T %D") == f"idle {len(NODES)}"
 
-        wait_for(ready)
-        ours = [
-            line
-            for line in slurm("ss", "-Hltnp").splitlines()
-            if any(f"pid={d.pid}," in line for d in daemons)
-        ]
-        assert {line.split()[3].rpartition(":")[0] for line in ours} == {"127.0.0.1"}
-        stack.callback(slurm.clear)
-        yield slurm
+@contextmanager
+def running_grid_engine():
+    """One host that declares 8 slots."""
+    if not (GRID_ENGINE_FILES / "usr").exists():
+        unavailable(f"run tests/clusters/grid-engine.sh fetch {GRID_ENGINE_FILES}")
+    with _private_site("grid-engine.sh", GRID_ENGINE_FILES) as home:
+        yield Site(home, [SCRIPTS / "grid-engine.sh", "run", home])

@@ -16,9 +16,11 @@ from orchestrator.config.section import (
     Word,
     key,
 )
+from orchestrator.simulation.share import Request
 
 Kind = Literal["local", "serial", "scheduler", "slurm", "pbs", "sge", "lsf"]
 BATCH_KINDS = ("slurm", "pbs", "sge", "lsf")
+MAX_RANKS = 1_000_000
 
 
 class Cluster(Section):
@@ -45,7 +47,33 @@ class Cluster(Section):
 class Resources(Section):
     """The keys of `simulation` that give each run its share of the machine."""
 
-    cores: Whole = key("Cores for each run", 1, ge=1)
+    cores: Whole = key("Cores for each run, over all its nodes; default: one a rank", ge=1)
+    ranks: Whole | None = key("MPI ranks for each run; default: one a core", ge=1, le=MAX_RANKS)
+    nodes: Whole | None = key("Hosts for each run; default: 1", ge=1, le=MAX_RANKS)
+    gpus: Whole | None = key("GPUs for each run, over all its nodes", ge=0, le=MAX_RANKS)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        nodes = self.nodes or 1
+        if self.cores is None:
+            vars(self)["cores"] = self.ranks or nodes  # the model is frozen
+        if self.ranks and self.cores % self.ranks:
+            raise ValueError(
+                f"'cores' is a run's total, so {self.cores} must be a multiple of its "
+                f"{self.ranks} ranks. Leave it out for a core a rank."
+            )
+        if (self.ranks or self.cores) < nodes:
+            few = "ranks" if self.ranks else "cores"
+            raise ValueError(f"{nodes} nodes need at least {nodes} {few}. Raise '{few}'.")
+        if (self.gpus or 0) % nodes:
+            raise ValueError(
+                f"'gpus' is a run's total, so {self.gpus} must be a multiple of its {nodes} nodes."
+            )
+        return self
+
+    @property
+    def request(self) -> Request:
+        return Request(self.cores, self.ranks, self.nodes or 1, self.gpus or 0)
 
 
 def check_cluster(cluster: Cluster) -> None:

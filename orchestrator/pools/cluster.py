@@ -5,27 +5,36 @@ import asyncio
 import logging
 import os
 import signal
-import socket
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import dask
 import distributed
-from distributed.utils import get_ip, get_ip_interface, silence_logging_cmgr
+from distributed.utils import silence_logging_cmgr
 
+from orchestrator.pools.network import LOOPBACK, address_towards, reachable_address
 from orchestrator.pools.pool import ClusterError
 
-LOOPBACK = "127.0.0.1"
 _PATIENCE = 15  # seconds for the scheduler to answer
-_LEAN = {
+_MOST_PLACEHOLDERS = 100  # tasks that stand for work to come
+# These hold for our own scheduler and workers, whatever the user's configuration of Dask says.
+_SETTINGS: dict[str, Any] = {
+    "distributed.scheduler.idle-timeout": None,  # jobs may queue for days
+    "distributed.scheduler.no-workers-timeout": None,
+    "distributed.scheduler.work-stealing": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.worker.lifetime.duration": None,
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
     "distributed.admin.system-monitor.gil.enabled": False,
 }
+# What dask-jobqueue would take from jobqueue.yaml over the figures that it is given.
+_JOB_SETTINGS = ("job-cpu", "job-mem", "ncpus", "mem", "interface", "local-directory")
 
 
 def _security(keys: Path | str) -> Any:
@@ -39,24 +48,9 @@ def _quietly(close: Callable[..., Any]) -> None:
         close(timeout=2)
 
 
-def reachable_host(interface: str | None) -> str:
-    """An address of this machine for other nodes, found without probing any."""
-    try:
-        return (
-            get_ip_interface(interface) if interface else socket.gethostbyname(socket.gethostname())
-        )
-    except (ValueError, OSError) as error:
-        raise ClusterError(f"{error} Set cluster.interface to one that the nodes share.") from None
-
-
 def start_scheduler(host: str, keys: Path, dashboard: int | None, cleanup: ExitStack) -> str:
-    """Start a scheduler in this process, with new TLS keys in `keys`, and give its address."""
+    """Start a scheduler in this process, and give its address."""
     cleanup.enter_context(silence_logging_cmgr(logging.CRITICAL + 1))
-    temporary = distributed.Security.temporary()
-    keys.unlink(missing_ok=True)
-    cleanup.callback(keys.unlink, missing_ok=True)
-    with open(keys, "x", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-        file.write(temporary.tls_worker_key + temporary.tls_worker_cert)
     options = {
         "host": host,
         "port": 0,
@@ -66,7 +60,7 @@ def start_scheduler(host: str, keys: Path, dashboard: int | None, cleanup: ExitS
         "dashboard_address": f"{LOOPBACK}:{dashboard or 0}",
     }
     routes: dict[str, Any] = {} if dashboard else {"distributed.scheduler.http.routes": []}
-    with dask.config.set(_LEAN | routes):
+    with dask.config.set(_SETTINGS | routes):
         scheduler = {"cls": distributed.Scheduler, "options": options}
         cluster: Any = distributed.SpecCluster(scheduler=scheduler, security=options["security"])
     cleanup.callback(_quietly, cluster.close)
@@ -78,8 +72,11 @@ def start_scheduler(host: str, keys: Path, dashboard: int | None, cleanup: ExitS
 class Link:
     """A Dask client whose calls end in `ClusterError` rather than wait for ever."""
 
-    def __init__(self, client: Any) -> None:
-        self._client = client
+    def __init__(self, client: Any, cleanup: ExitStack) -> None:
+        self._client, self._cleanup = client, cleanup
+        self._placeholders: list[Any] = []
+        self._numbers = count()
+        cleanup.callback(self.signal_demand, "", 0)
 
     @classmethod
     def connect(cls, address: str, keys: Path | None, cleanup: ExitStack) -> "Link":
@@ -96,7 +93,7 @@ class Link:
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise ClusterError(f"No Dask scheduler answers at {address}: {error}") from None
         cleanup.callback(_quietly, client.close)
-        return cls(client)
+        return cls(client, cleanup)
 
     def threads(self) -> dict[str, int]:
         """Of each worker, by address."""
@@ -135,15 +132,54 @@ class Link:
         self._client.loop.add_callback(collect)
         return future
 
+    def listen(self, topic: str, then: Callable[[bytes], None]) -> None:
+        """`then` gets what tasks announce under `topic`."""
 
-def batch_job(kind: str, *arguments: Any, **options: Any) -> Any:
-    """A dask-jobqueue job, which knows its scheduler's script and commands."""
+        def leave() -> None:
+            with suppress(Exception):  # the client may be closed
+                self._client.unsubscribe_topic(topic)
+
+        try:
+            self._client.subscribe_topic(topic, lambda event: then(event[1]))
+        except Exception:
+            raise ClusterError("The Dask scheduler is gone.") from None
+        self._cleanup.callback(leave)
+
+    def signal_demand(self, prefix: str, slots: int) -> None:
+        """An adaptive cluster grows only while tasks wait, so add some that no worker can take."""
+        wanted = min(max(0, slots), _MOST_PLACEHOLDERS)
+        with suppress(Exception):  # a scheduler that is gone is noticed elsewhere
+            while len(self._placeholders) > wanted:
+                self._placeholders.pop().release()
+            while len(self._placeholders) < wanted:
+                key = f"{prefix}-{next(self._numbers)}"
+                self._placeholders.append(self._client.submit(int, key=key, resources={prefix: 1}))
+
+
+def batch_script(kind: str, *arguments: Any, **options: Any) -> str:
+    """As dask-jobqueue writes it, which knows each scheduler's directives."""
+    with dask.config.set({f"jobqueue.{kind}.{name}": None for name in _JOB_SETTINGS}):
+        return str(job_class(kind)(*arguments, **options).job_script())
+
+
+def job_class(kind: str) -> Any:
+    """The first call must come from the thread that handles signals, if any does."""
     handler = signal.getsignal(signal.SIGINT)
     import dask_jobqueue
 
     if signal.getsignal(signal.SIGINT) is not handler:  # the import replaces it
         signal.signal(signal.SIGINT, handler)
-    return getattr(dask_jobqueue, f"{kind.upper()}Cluster").job_cls(*arguments, **options)
+    return getattr(dask_jobqueue, f"{kind.upper()}Cluster").job_cls
+
+
+def bytes_of(size: str) -> int:
+    return int(dask.utils.parse_bytes(size))
+
+
+def announcer(topic: str) -> Callable[[bytes], None]:
+    """Inside a task: a way to send the controller something before the task ends."""
+    worker = distributed.get_worker()
+    return lambda message: worker.log_event(topic, message)
 
 
 def cancellation() -> Callable[[], bool]:
@@ -177,12 +213,14 @@ def main() -> None:
             options.scheduler,
             name=options.name,
             nthreads=int(options.nthreads),
-            host=get_ip_interface(options.interface) if options.interface else get_ip(route),
+            host=reachable_address(options.interface)
+            if options.interface
+            else address_towards(route),
             protocol="tls",
             security=_security(options.keys),
             dashboard_address=f"{LOOPBACK}:0",
             memory_limit=0,
-            death_timeout=60,
+            death_timeout=4 * _PATIENCE,
         )
         worker.http_server.stop()
         await worker.finished()
@@ -190,9 +228,10 @@ def main() -> None:
 
     if options.tethered:
         threading.Thread(target=leave_with_controller, daemon=True).start()
-    signal.signal(signal.SIGUSR1, lambda *_: None)  # the controller decides what it means
+    for number in (signal.SIGUSR1, signal.SIGUSR2):  # the controller decides what they mean
+        signal.signal(number, lambda *_: None)
     logging.getLogger("distributed").setLevel(logging.WARNING)
-    with dask.config.set(_LEAN):
+    with dask.config.set(_SETTINGS):
         asyncio.run(serve())
 
 

@@ -1,166 +1,218 @@
-"""Keeps Dask workers alive: as processes here, as `srun` steps, or as batch jobs."""
+"""Keeps a worker in each place for which there is work, and leaves out the nodes that fail."""
 
 import math
-import subprocess
 import time
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Protocol
 
-from orchestrator.pools import allocation
+from orchestrator.pools.placement import Place, on_this_machine
 from orchestrator.pools.pool import ClusterError
-from orchestrator.simulation import processes
+from orchestrator.simulation.share import Request
 
-_SLOTS_A_PROCESS = 16  # a worker's threads only wait, so few processes serve many slots
-_BACK_OFF, _MAX_REFUSALS = 30.0, 10  # seconds after a refused start, and how many in a row
-_DISCONNECTED = 5.0  # seconds after which a worker that left the scheduler is given up
+TRIES = 4  # of a node, after which it is left out
+_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0  # seconds; the pause doubles with each failure in a row
+_STEADY = 300.0  # seconds of work, after which a worker's loss no longer counts as one in a row
+_BACK_OFF, _MAX_REFUSALS = 30.0, 10  # seconds after a refused job, and how many in a row
+_SLOW_TO_JOIN, _NEVER_JOINS = 45.0, 300.0  # seconds; Python may load slowly from a shared disk
+_TIME_TO_START = 0.5  # seconds in one call, so that starting many workers does not stall dispatch
+_NODES_TO_TRY = 3  # that batch jobs fail on, before the fault is taken to be everywhere
 
 
 @dataclass(frozen=True)
-class Seat:
-    """A place for one worker."""
+class Exit:
+    """A worker has ended, or could not be started."""
 
-    slots: int
-    node: str | None = None  # of a multi-node allocation, with its cores
-    node_cores: int = 0
+    name: str
+    node: str | None = None  # where its batch job ran
+    refusal: str | None = None  # why it was not started
 
 
 class Launcher(Protocol):
     @property
     def waiting_for(self) -> str: ...
 
-    def start(self, name: str, seat: Seat) -> None: ...
+    def start(self, name: str, place: Place, avoid: Collection[str]) -> None:
+        """Returns at once. A batch job is kept off the nodes in `avoid`."""
 
-    def ended(self) -> Collection[str]:
-        """The names of workers that were started and no longer run or queue."""
+    def exits(self) -> list[Exit]: ...
 
-    def stop(self, names: Collection[str]) -> None: ...
+    def stop(self, names: Collection[str]) -> None:
+        """Returns at once."""
+
+    def close(self) -> None:
+        """Stop all, and wait for that."""
+
+
+@dataclass
+class _Started:
+    place: Place
+    time: float
+    log_size: int  # logs keep the lines of earlier invocations
+    joined: float | None = None
+    node: str | None = None  # where it joined from, unless that is this machine
 
 
 class Fleet:
-    """Fills seats with workers, as far as there is work for them."""
-
-    def __init__(self, launcher: Launcher, seats: Sequence[Seat], logs: Path) -> None:
-        self.launcher, self._logs = launcher, logs
-        self._vacant = list(seats)
-        self._taken: dict[str, Seat] = {}
-        self._seen: dict[str, float] = {}
+    def __init__(
+        self,
+        launcher: Launcher,
+        places: Sequence[Place],
+        logs: Path,
+        notify: Callable[[str], None],
+        needed_hosts: int = 1,
+    ) -> None:
+        """`needed_hosts` is the least number of places with which a run can be made."""
+        self.launcher, self._logs, self._notify = launcher, logs, notify
+        self.left_out: set[str] = set()  # nodes
+        self._places, self._needed = list(places), needed_hosts
+        self._started: dict[str, _Started] = {}
         self._numbers = count(1)
-        self._refusals, self._retry = 0, -math.inf
-        self._misfires, self._patience = 0, 2 + 2 * len(seats)
+        self._not_before: dict[Place, float] = {}
+        self._failures_in_a_row: Counter[Place] = Counter()
+        self._failed_starts: Counter[str] = Counter()  # by node, since a worker last joined there
+        self._failed_starts_anywhere = 0  # since any worker last joined
+        self._last_words = ""
+        self._ever_joined = False
+        self._refusals, self._refused_until = 0, -math.inf
 
-    def maintain(self, connected: Collection[str], idle: Collection[str], slots: int) -> None:
+    def hosts_in_use(self) -> set[str]:
+        """Those of an allocation on which a worker runs or is starting."""
+        return {s.place.host.name for s in self._started.values() if s.place.host}
+
+    def place_of(self, name: str) -> Place | None:
+        return self._started[name].place if name in self._started else None
+
+    def welcome(self, name: str, node: str | None) -> None:
+        started = self._started[name]
+        started.joined = time.monotonic()
+        started.node, self._ever_joined = node, True
+        self._failed_starts[node or ""] = self._failed_starts_anywhere = 0
+
+    def reject(self, name: str, node: str | None, reason: str) -> None:
+        """A worker has connected, but cannot make runs."""
+        self._failed_start(name, node, reason)
+
+    def maintain(self, idle: Collection[str], slots: float) -> None:
+        """Aim at `slots`. Of the workers that have joined, only the `idle` ones may be let go."""
         now = time.monotonic()
-        if not self._seen.keys() >= set(connected):
-            self._misfires = 0
-        self._seen |= dict.fromkeys(connected, now)
-        ended = self.launcher.ended()
-        self._misfires += sum(name not in self._seen for name in ended)
-        if self._misfires >= self._patience and not connected:
-            raise ClusterError(f"Workers end before they connect. {self._last_words()}")
-        silent = [name for name in self._taken if now - self._seen.get(name, now) > _DISCONNECTED]
-        self.dismiss({*ended, *silent})
-        surplus = self._slots() - slots
-        for name, seat in reversed(list(self._taken.items())):
-            queued = name not in self._seen
-            if (queued or name in idle) and seat.slots <= surplus:
-                surplus -= seat.slots
-                self.dismiss([name])
-        # A few at a time, so that a slow scheduler does not hold up dispatch.
-        while (
-            self._vacant and self._slots() < slots and self._retry <= time.monotonic() < now + 0.5
-        ):
-            self._fill_seat()
+        for ended in self.launcher.exits():
+            # A worker that has joined is alive until it is `lost`, whatever a list of jobs says.
+            if ended.name in self._started and self._started[ended.name].joined is None:
+                self._on_exit(ended)
+        for name, started in list(self._started.items()):
+            if started.place.host and started.joined is None:
+                self._await(name, started.place.host.name, now - started.time)
+        self._check_hope(any(started.joined for started in self._started.values()))
+        self._fit(idle, slots, now)
 
-    def _fill_seat(self) -> None:
-        """A refusal may be a limit on queued jobs, or pass. It is final if nothing can go on."""
-        name = f"worker-{next(self._numbers)}"
-        try:
-            self.launcher.start(name, self._vacant[0])
-        except ClusterError:
-            self._refusals = 0 if self._taken else self._refusals + 1
-            if not self._taken and (not self._seen or self._refusals > _MAX_REFUSALS):
-                raise
-            self._retry = time.monotonic() + _BACK_OFF
+    def _on_exit(self, ended: Exit) -> None:
+        if ended.refusal:
+            self._on_refusal(ended.name, ended.refusal)
         else:
-            self._taken[name], self._refusals = self._vacant.pop(0), 0
+            host = self._started[ended.name].place.host
+            node = host.name if host else ended.node
+            self._failed_start(ended.name, node, self._log_end(ended.name))
 
-    def _slots(self) -> int:
-        return sum(seat.slots for seat in self._taken.values())
+    def _await(self, name: str, node: str, seconds: float) -> None:
+        advice = "If it cannot reach this host, set cluster.interface."
+        if seconds > _NEVER_JOINS:
+            self._failed_start(name, node, f"It never joined. {advice}")
+        elif seconds > _SLOW_TO_JOIN:
+            self._notify(f"The worker on node {node} is slow to join. {advice}")
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._taken
+    def _on_refusal(self, name: str, refusal: str) -> None:
+        """It may be a limit on queued jobs, or pass. It is final if nothing can go on."""
+        self.dismiss([name])
+        self._refused_until = time.monotonic() + _BACK_OFF
+        if not self._started:
+            self._refusals += 1
+            if not self._ever_joined or self._refusals > _MAX_REFUSALS:
+                earlier = f" Earlier workers ended before they joined. {self._last_words}"
+                raise ClusterError(refusal + (earlier if self.left_out else ""))
+
+    def lost(self, name: str) -> None:
+        """A worker that had joined has left the scheduler. None ever comes back."""
+        if (started := self._started.get(name)) and started.node:
+            if time.monotonic() - (started.joined or 0) > _STEADY:
+                self._failures_in_a_row[started.place] = 0
+            self._pause(started.place)
+            self._notify(f"Node {started.node} lost its worker. Its runs are made again.")
+        self.dismiss([name])
+
+    def _failed_start(self, name: str, node: str | None, reason: str) -> None:
+        self._pause(self._started[name].place)
+        self.dismiss([name])
+        self._failed_starts_anywhere += 1
+        self._last_words = f"On node {node}: {reason}" if node else reason
+        if node is None or node in self.left_out:
+            return
+        self._failed_starts[node] += 1
+        if self._failed_starts[node] == 1:
+            self._notify(f"No worker starts on node {node}, which is tried again. {reason}")
+        if self._failed_starts[node] >= TRIES:
+            self._notify(f"Node {node} is left out, since {TRIES} workers failed there. {reason}")
+            self.leave_out(node)
+
+    def _pause(self, place: Place) -> None:
+        pause = min(_FIRST_PAUSE * 2 ** min(self._failures_in_a_row[place], 10), _LONGEST_PAUSE)
+        self._failures_in_a_row[place] += 1
+        self._not_before[place] = time.monotonic() + pause
+
+    def leave_out(self, node: str) -> None:
+        self.left_out.add(node)
+        self._places = [p for p in self._places if not (p.host and p.host.name == node)]
+        self.dismiss([name for name, started in self._started.items() if started.node == node])
+        self._failures_in_a_row.clear()  # those of batch jobs were this node's fault
+
+    def _check_hope(self, any_connected: bool) -> None:
+        if len(self._places) < self._needed:
+            raise ClusterError(f"Too few nodes are left for a run. {self._last_words}")
+        if any_connected or self._places[0].host:  # each host gets its own tries
+            return
+        patience = 2 + 2 * len(self._places) + TRIES * min(len(self.left_out), _NODES_TO_TRY)
+        if self._failed_starts_anywhere >= patience:
+            raise ClusterError(f"Workers end before they connect. {self._last_words}")
+
+    def _fit(self, idle: Collection[str], slots: float, now: float) -> None:
+        """Let go of surplus workers, the newest first, or start missing ones."""
+        have = sum(started.place.slots for started in self._started.values())
+        for name, started in reversed(list(self._started.items()) if have > slots else []):
+            if (started.joined is None or name in idle) and have - started.place.slots >= slots:
+                have -= started.place.slots
+                self.dismiss([name])
+        taken = {started.place for started in self._started.values()}
+        for place in self._places if now >= self._refused_until else ():
+            if have >= slots or time.monotonic() > now + _TIME_TO_START:
+                return
+            if place not in taken and now >= self._not_before.get(place, now):
+                name = f"worker-{next(self._numbers)}"
+                self._started[name] = _Started(place, now, len(self._log(name, 0)))
+                self.launcher.start(name, place, self.left_out)
+                have += place.slots
 
     def dismiss(self, names: Collection[str]) -> None:
-        if names := [name for name in names if name in self._taken]:
-            self._vacant += [self._taken.pop(name) for name in names]
-            self._retry = -math.inf
-            self.launcher.stop(names)
+        leaving = {name: self._started.pop(name) for name in names if name in self._started}
+        if any(started.joined for started in leaving.values()):  # there is room in the queue again
+            self._refusals, self._refused_until = 0, -math.inf
+        if leaving:
+            self.launcher.stop(list(leaving))
 
-    def close(self) -> None:
-        self.dismiss(list(self._taken))
+    def _log(self, name: str, start: int) -> bytes:
+        with suppress(OSError):
+            return (self._logs / f"{name}.log").read_bytes()[start:]
+        return b""
 
-    def _last_words(self) -> str:
-        logs = [log for log in self._logs.glob("*") if log.stat().st_size]
-        if not logs:
-            return f"They left no log in {self._logs}."
-        log = max(logs, key=lambda path: path.stat().st_mtime)
-        return f"{log} ends with:\n{log.read_text(errors='replace')[-1000:].strip()}"
-
-
-def local_seats(workers: int | None, cores: int) -> list[Seat]:
-    """Seats on this machine, or on each node of the Slurm allocation around it."""
-    nodes = allocation.slurm_nodes()
-    if not nodes:
-        slots = workers or max(1, allocation.local_cores() // cores)
-        parts = min(slots, max(2, math.ceil(slots / _SLOTS_A_PROCESS)))
-        return [Seat(len(range(i, slots, parts))) for i in range(parts)]
-    room = {node: count // cores for node, count in nodes.items()}
-    # Deal the slots out a node at a time, so that a few workers still spread over the nodes.
-    dealt = [node for i in range(max(room.values())) for node in room if room[node] > i][:workers]
-    if not dealt:
-        raise ClusterError(f"No node of this allocation has the {cores} cores that a run needs.")
-    return [Seat(dealt.count(node), node, nodes[node]) for node in room if node in dealt]
+    def _log_end(self, name: str) -> str:
+        lines = self._log(name, self._started[name].log_size).decode(errors="replace").splitlines()
+        said = " ".join(line.strip() for line in lines[-3:])[-600:].strip()
+        log = self._logs / f"{name}.log"
+        return f"{log} ends with: {said}" if said else f"It wrote no {log}, so may lack the folder."
 
 
-class ProcessLauncher:
-    """Workers as children of the controller. Each leaves when its standard input closes."""
-
-    waiting_for = "workers to start"
-
-    def __init__(self, arguments: Sequence[str], logs: Path) -> None:
-        self._arguments, self._logs = arguments, logs
-        self._processes: dict[str, subprocess.Popen[bytes]] = {}
-
-    def start(self, name: str, seat: Seat) -> None:
-        command = processes.python_command("orchestrator.pools.cluster")
-        command += [*self._arguments, "--name", name, "--nthreads", str(seat.slots), "--tethered"]
-        if seat.node:
-            step = ["--nodes=1", "--ntasks=1", f"--cpus-per-task={seat.node_cores}"]
-            command = ["srun", "--overlap", "--mpi=none", f"-w{seat.node}", *step, *command]
-        with (self._logs / f"{name}.log").open("ab") as log:
-            try:
-                self._processes[name] = subprocess.Popen(
-                    command, stdin=subprocess.PIPE, stdout=log, stderr=log, start_new_session=True
-                )
-            except OSError as error:
-                raise ClusterError(f"A worker cannot be started: {error}.") from None
-
-    def ended(self) -> list[str]:
-        return [name for name, process in self._processes.items() if process.poll() is not None]
-
-    def stop(self, names: Collection[str]) -> None:
-        stopping = [self._processes.pop(name) for name in names]
-        for process in stopping:
-            assert process.stdin is not None
-            process.stdin.close()
-        deadline = time.monotonic() + 5
-        for process in stopping:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(max(0, deadline - time.monotonic()))
-            if process.returncode is None:
-                processes.end_session(process.pid)
-                process.poll()
+def local_seats(workers: int | None, cores: int) -> Sequence[Place]:
+    return on_this_machine(workers, Request(cores)).places

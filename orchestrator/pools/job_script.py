@@ -1,6 +1,7 @@
 """The batch script for one worker, written by dask-jobqueue."""
 
 import math
+import os
 import shlex
 import sys
 from collections.abc import Callable, Sequence
@@ -8,8 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.config.cluster import Cluster
-from orchestrator.pools.allocation import JOB_END
-from orchestrator.pools.cluster import batch_job
+from orchestrator.pools.cluster import batch_script, bytes_of, job_class
+from orchestrator.pools.schedulers import JOB_END
+from orchestrator.simulation.share import Request
+
+JOB_START = "ORCHESTRATOR_JOB_START"  # seconds since the epoch
 
 # A job redirects its own output, since directives cannot hold every path.
 _DIRECTIVES = {
@@ -18,38 +22,41 @@ _DIRECTIVES = {
     "sge": ["-o /dev/null", "-S /bin/bash", "-V"],
     "lsf": ["-o /dev/null"],
 }
+_SEARCH_PATHS = ("PATH", "LD_LIBRARY_PATH", "PYTHONPATH")
 
 
-def job_maker(
-    cluster: Cluster, cores: int, address: str, options: Sequence[str], logs: Path
-) -> Callable[[str, int], Any]:
-    """A function from a worker's name and slots to its job."""
+def script_writer(
+    cluster: Cluster, request: Request, address: str, options: Sequence[str], logs: Path
+) -> Callable[[str, str, int], str]:
+    """A function from a job's name, and its worker's name and slots, to its script."""
     kind = cluster.kind
+    job_class(kind)  # imported in this thread, as the scripts are written in another
     minutes = math.ceil(cluster.walltime / 60)  # the schedulers' own resolution
     walltime = f"{minutes // 60:02}:{minutes % 60:02}{'' if kind == 'lsf' else ':00'}"
+    # These two start a login shell, whose profile undoes the variables that -V passes on.
+    paths = [name for name in _SEARCH_PATHS if name in os.environ and kind in ("sge", "pbs")]
 
-    def make_job(name: str, slots: int) -> Any:
-        settings: dict[str, Any] = {
-            "account" if kind in ("slurm", "pbs") else "project": cluster.account
-        }
-        if cluster.memory is None:  # dask-jobqueue needs a figure; the site's default is better
-            settings["job_directives_skip"] = ["#SBATCH --mem=", "#BSUB -M "]
-            if kind == "pbs":
-                settings["resource_spec"] = f"select=1:ncpus={slots * cores}"
-        return batch_job(
+    def write(job_name: str, worker: str, slots: int) -> str:
+        cores, gpus = slots * request.cores_per_node, slots * request.gpus_per_node
+        settings, directives, skipped = _resources(cluster, request.nodes, cores, gpus)
+        settings["account" if kind in ("slurm", "pbs") else "project"] = cluster.account
+        return batch_script(
             kind,
             address,
-            name=name,
-            job_name="orchestrate",
-            cores=slots * cores,
+            name=worker,
+            job_name=job_name,
+            cores=cores,
             processes=1,
             memory=cluster.memory or "1GB",
             queue=cluster.queue,
             walltime=walltime,
-            job_extra_directives=[*_DIRECTIVES[kind], *cluster.directives],
+            job_directives_skip=skipped,
+            job_extra_directives=[*_DIRECTIVES[kind], *directives, *cluster.directives],
             job_script_prologue=[
-                f"exec >>{shlex.quote(str(logs / f'{name}.log'))} 2>&1",
-                f"export {JOB_END}=$(($(date +%s) + {math.ceil(cluster.walltime)}))",
+                f"exec >>{shlex.quote(str(logs / f'{worker}.log'))} 2>&1",
+                f"export {JOB_START}=$(date +%s)",
+                f"export {JOB_END}=$(({JOB_START} + {math.ceil(cluster.walltime)}))",
+                *(f"export {n}={shlex.quote(os.environ[n])}${{{n}:+:${n}}}" for n in paths),
                 *cluster.prologue,
             ],
             python=f"exec {shlex.quote(sys.executable)} -P",
@@ -58,4 +65,36 @@ def job_maker(
             **settings,
         )
 
-    return make_job
+    return write
+
+
+def _resources(
+    cluster: Cluster, nodes: int, cores: int, gpus: int
+) -> tuple[dict[str, Any], list[str], list[str]]:
+    """dask-jobqueue's settings, our own directives, and those of its directives to drop.
+
+    `cores` and `gpus` are for each node. Without `memory`, the site's default holds.
+    """
+    settings: dict[str, Any] = {}
+    directives = []
+    skipped = [] if cluster.memory else ["#SBATCH --mem=", "#BSUB -M "]
+    memory = math.ceil(bytes_of(cluster.memory or "0") / nodes / 2**20)  # MiB for each node
+    if cluster.kind == "slurm":
+        directives += [f"--gres=gpu:{gpus}"] if gpus else []
+        if nodes > 1:
+            skipped.append("#SBATCH -n 1")
+            directives += [f"--nodes={nodes}", "--ntasks-per-node=1"]
+            settings["job_mem"] = f"{memory}M"
+    elif cluster.kind == "pbs":
+        # mpiprocs sets how many ranks a launcher may start.
+        chunk = f"select={nodes}:ncpus={cores}:mpiprocs={cores}"
+        chunk += f":ngpus={gpus}" if gpus else ""
+        settings["resource_spec"] = chunk + (f":mem={memory}mb" if memory else "")
+        directives += ["-l place=scatter"] if nodes > 1 else []
+    elif cluster.kind == "lsf":
+        directives += [f'-gpu "num={gpus}"'] if gpus else []
+        if nodes > 1:
+            skipped.append("span[hosts=1]")
+            settings["ncpus"] = nodes * cores
+            directives.append(f'-R "span[ptile={cores}]"')
+    return settings, directives, skipped

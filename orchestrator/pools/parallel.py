@@ -1,7 +1,9 @@
-"""The pool of Dask workers: on this machine, in batch jobs, or in the user's own cluster."""
+"""The pool of Dask workers: on this machine, in an allocation, in batch jobs, or the user's own."""
 
 import math
+import os
 import pickle
+import re
 import time
 import uuid
 from collections.abc import Collection, Mapping
@@ -9,111 +11,157 @@ from concurrent.futures import CancelledError, Future, wait
 from contextlib import ExitStack
 from typing import Any
 
-from orchestrator.config.cluster import Cluster
+from orchestrator.config.cluster import BATCH_KINDS, Cluster
 from orchestrator.pools import tasks
-from orchestrator.pools.cluster import LOOPBACK, Link, reachable_host, start_scheduler
-from orchestrator.pools.fleet import Fleet, Launcher, ProcessLauncher, local_seats
-from orchestrator.pools.job_script import job_maker
-from orchestrator.pools.jobs import JobLauncher, job_seats
-from orchestrator.pools.pool import ClusterError, Deliver, Need, Worker
+from orchestrator.pools.cluster import Link
+from orchestrator.pools.courier import Courier
+from orchestrator.pools.fleet import Fleet
+from orchestrator.pools.own_cluster import start_cluster
+from orchestrator.pools.placement import Placement
+from orchestrator.pools.pool import ClusterError, Deliver, Holding, Need, Worker
+from orchestrator.pools.roster import JOB_MARGIN, Roster, Unfit
+from orchestrator.simulation.environment import team_mark
 from orchestrator.simulation.messages import Batch
 from orchestrator.simulation.slots import Setup
 
-_LOOK_EVERY = 0.2  # seconds
+# Seconds between two looks at the workers: while some are awaited, usually, and for each worker.
+_LOOK_SOON, _LOOK_EVERY, _LOOK_EACH = 0.02, 0.2, 0.001
 _FAREWELL = 3.0  # seconds for workers to end their supervisors
-_JOB_MARGIN = 3.0  # seconds before a worker's end by which its runs must be over
+_FILE_PATIENCE = 30.0  # seconds for a scheduler that is starting to write its file
 
 
 class DaskPool:
-    """Each batch is pinned to a worker with a free slot, so Dask neither queues nor retries."""
-
     parallel = True
 
-    def __init__(self, setup: Setup, deliver: Deliver, cluster: Cluster, client: Any) -> None:
-        simulation, _, root = setup
-        self._id = uuid.uuid4().hex
-        self._setup = pickle.dumps(setup)
-        self._cores, self._folder = simulation.cores, root / "cluster"
-        self._deliver, self._cluster = deliver, cluster
-        self._link = None if client is None else Link(client)
+    def __init__(
+        self,
+        setup: Setup,
+        deliver: Deliver,
+        cluster: Cluster,
+        client: Any,
+        placement: Placement | None,
+    ) -> None:
+        """There is no `placement` for the user's own workers."""
+        _, _, self._root, self._request = setup
+        self._id, self._setup = uuid.uuid4().hex, pickle.dumps(setup)
+        self._deliver, self._cluster, self._client = deliver, cluster, client
+        self._placement = placement
+        self._in_jobs = placement is not None and cluster.kind in BATCH_KINDS
+        hosts = [place.host.name for place in placement.places if place.host] if placement else []
+        self._roster = Roster(self._request, placement.slots if placement else math.inf, hosts)
+        self._link: Link | None = None
+        self._courier: Courier | None = None
         self._fleet: Fleet | None = None
-        self._workers: dict[str, Worker] = {}  # by address
-        self._by_name: dict[str, Worker] = {}
-        self._addresses: dict[str, str] = {}  # by name
+        # By address: calls that are under way on a worker, and the workers that are of no use.
         self._joining: dict[str, Future[Any]] = {}
+        self._clearing: dict[str, Future[Any]] = {}
         self._leaving: dict[str, Future[Any]] = {}
-        self._futures: dict[str, tuple[str, Any]] = {}  # by key: the worker's address, the future
-        self._delivered: set[str] = set()  # keys, added by Dask's thread
+        self._names: dict[str, str] = {}  # of the workers that the fleet has welcomed
+        self._unfit: dict[str, str] = {}
+        self._notices: list[str] = []
+        self._left_out: set[str] = set()
+        self._said: set[str] = set()
         self._fresh_seconds = math.inf  # what the newest worker had left when it came
-        self._looked = -math.inf
+        self._boot_core_seconds = 0.0
+        self.hosts = 0
+        self.holding = placement.holding if placement else Holding()
+        self._first_asked, self._looked = math.inf, -math.inf
         self._cleanup = ExitStack()
 
     @property
     def waiting_for(self) -> str:
-        return self._fleet.launcher.waiting_for if self._fleet else "a worker to join the scheduler"
+        if self._fleet:
+            return self._fleet.launcher.waiting_for
+        return "a worker to join the scheduler" if self._link else f"{self._cluster.address}"
 
     def workers(self, need: Need) -> Mapping[str, Worker]:
         if self._link is None:
-            self._link = self._connect()
-        if self._joining or not self._workers or time.monotonic() - self._looked >= _LOOK_EVERY:
+            self._connect()
+        awaited = self._joining or not self._roster.teams
+        period = (_LOOK_SOON if awaited else _LOOK_EVERY) + _LOOK_EACH * len(self._roster.members)
+        if self._link and time.monotonic() - self._looked >= period:
             self._look(self._link, need)
             self._looked = time.monotonic()
-            if (by_name := {w.name: w for w in self._workers.values()}) != self._by_name:
-                self._by_name = by_name
-                self._addresses = {w.name: address for address, w in self._workers.items()}
-        return self._by_name
+        return self._roster.workers
 
-    def _connect(self) -> Link:
-        cluster, logs, keys = self._cluster, self._folder / "logs", self._folder / "keys.pem"
-        if cluster.address is not None:
-            return Link.connect(cluster.address, None, self._cleanup)
-        logs.mkdir(parents=True, exist_ok=True)
-        local = cluster.kind == "local"
-        seats = local_seats(cluster.workers, self._cores) if local else job_seats(cluster)
-        here = local and seats[0].node is None
-        host = LOOPBACK if here else reachable_host(cluster.interface)
-        address = start_scheduler(host, keys, cluster.dashboard, self._cleanup)
-        options = ["--keys", str(keys)]
-        if cluster.interface and not here:
-            options += ["--interface", cluster.interface]
-        launcher: Launcher
-        if local:
-            launcher = ProcessLauncher([address, *options], logs)
-        else:
-            make_job = job_maker(cluster, self._cores, address, options, logs)
-            launcher = JobLauncher(cluster.kind, make_job, self._folder)
-        self._fleet = Fleet(launcher, seats, logs)
-        return Link.connect(address, keys, self._cleanup)
+    def _connect(self) -> None:
+        if self._client is not None:
+            self._link = Link(self._client, self._cleanup)
+        elif self._placement:
+            folder = self._root / "cluster"
+            self._link, self._fleet = start_cluster(
+                self._cluster, self._request, self._placement, folder, self._notify, self._cleanup
+            )
+        elif not self._awaits_scheduler_file():
+            self._link = Link.connect(self._cluster.address or "", None, self._cleanup)
+        if self._link:
+            self._courier = Courier(self._link, self._id, self._deliver)
+
+    def _awaits_scheduler_file(self) -> bool:
+        address = self._cluster.address or ""
+        if re.search(r"://|:\d+$", address) or os.path.isfile(address):
+            return False
+        self._first_asked = min(self._first_asked, time.monotonic())
+        if time.monotonic() - self._first_asked > _FILE_PATIENCE:
+            raise ClusterError(
+                f"The scheduler file {os.path.abspath(address)} has not appeared in "
+                f"{_FILE_PATIENCE:.0f} s. Start the scheduler, or give its address with its port."
+            )
+        return True
 
     def _look(self, link: Link, need: Need) -> None:
         """Bring the list of workers up to date. No single worker can hold this up."""
         threads = link.threads()
-        for address in threads.keys() - self._workers.keys() - self._joining.keys():
-            self._joining[address] = link.on_worker(address, tasks.enlist, self._id, self._setup)
+        self._forget_all_but(threads)
+        for address in self._names.keys() - threads.keys():
+            assert self._fleet is not None
+            self._fleet.lost(self._names.pop(address))
+        self._clearing = {a: call for a, call in self._clearing.items() if not call.done()}
+        self._unfit = {address: why for address, why in self._unfit.items() if address in threads}
+        known = self._roster.members, self._joining, self._clearing, self._unfit
+        in_own_job = self._in_jobs or self._placement is None
+        for address in set(threads).difference(*known):
+            call = tasks.enlist, self._id, self._setup, in_own_job
+            self._joining[address] = link.on_worker(address, *call)
         for address, answer in list(self._joining.items()):
             if address not in threads or answer.done():
                 del self._joining[address]
                 if address in threads:
                     self._welcome(address, threads[address], answer)
-        self._keep(threads)
         if self._fleet:
             self._renew(self._fleet, need)
+        elif self._unfit and len(self._unfit) == len(threads):
+            raise ClusterError(f"No worker can make a run. {next(iter(self._unfit.values()))}")
+        self._take_stock(link, need)
 
-    def _keep(self, addresses: Collection[str]) -> None:
-        """Forget all other workers, and give up their batches."""
-        self._workers = {a: worker for a, worker in self._workers.items() if a in addresses}
-        for key, (address, future) in list(self._futures.items()):
-            if address not in self._workers and key not in self._delivered:
-                self._settle(key, None)
-            # Not on arrival: Dask holds the next submission back for 15 ms after each release.
-            if key in self._delivered:
-                future.release()
-                del self._futures[key]
-                self._delivered.discard(key)
+    def _take_stock(self, link: Link, need: Need) -> None:
+        workers = self._roster.workers.values()
+        slots = sum(worker.slots for worker in workers)
+        planned = self._fleet.hosts_in_use() if self._fleet else set()
+        self.hosts = len({worker.host for worker in workers} - self._left_out)
+        if self._request.nodes == 1:  # a bad host may be the first to join
+            self.hosts = max(self.hosts, len(planned))
+        if self._in_jobs or self._placement is None:
+            held = slots * self._request.cores_per_node * self._request.nodes
+            self.holding = Holding(held, slots * self._request.cores, self._boot_core_seconds)
+        if self._placement is None:
+            link.signal_demand(f"simulate-{self._id}-wanted", need.slots - slots)
+
+    def _forget_all_but(self, addresses: Collection[str]) -> None:
+        """Give up the batches of all other workers."""
+        assert self._link is not None and self._courier is not None
+        self._courier.tidy()
+        if not (gone := {address for address in self._roster.members if address not in addresses}):
+            return
+        for team in self._roster.remove(gone):
+            self._courier.give_up(team)
+            mark = team_mark(self._root, team.shares[0].hosts)
+            for address in {member.address for member in team.members} - gone:
+                self._clearing[address] = self._link.on_worker(address, tasks.end_strays, mark)
 
     def _welcome(self, address: str, threads: int, answer: Future[Any]) -> None:
         try:
-            name, seconds = answer.result()
+            facts: tasks.Facts = pickle.loads(answer.result())
         except (OSError, CancelledError):  # it is dying, or will be asked again
             return
         except Exception as error:
@@ -121,61 +169,93 @@ class DaskPool:
                 f"The worker {address} cannot run simulations ({error}). Install the same "
                 "version of lhs-orchestrator there."
             ) from None
-        if self._fleet is None:  # the threads of the user's own workers stand for cores
-            name, threads = address, max(1, threads // self._cores)
-        self._fresh_seconds = seconds - _JOB_MARGIN
-        self._workers[address] = Worker(name, threads, time.monotonic() + self._fresh_seconds)
+        place = self._fleet.place_of(facts.name) if self._fleet else None
+        if self._fleet and place is None:  # it was let go, and is about to leave
+            self._unfit[address] = "It was let go."
+            return
+        on_this_machine = place and not place.host and not self._in_jobs
+        node = place.host.name if place and place.host else None if on_this_machine else facts.host
+        try:
+            member = self._roster.add(address, facts, threads, place)
+        except Unfit as unfit:
+            self._unfit[address] = str(unfit)
+            if self._fleet:
+                self._fleet.reject(facts.name, node, str(unfit))
+            else:
+                self._notify(f"The worker {address} on {node} is left out. {unfit}")
+            return
+        self._fresh_seconds = facts.seconds_left - JOB_MARGIN
+        if self._in_jobs:
+            self._boot_core_seconds += facts.boot_seconds * len(member.parts) * self._request.cores
+        if self._fleet:
+            self._fleet.welcome(facts.name, node)
+            self._names[address] = facts.name
 
     def _renew(self, fleet: Fleet, need: Need) -> None:
-        workers = self._workers.values()
-        idle = [worker for worker in workers if worker.name not in need.busy]
-        if self._cluster.kind != "local":
-            spent = [w.name for w in idle if w.ends - time.monotonic() < need.seconds]
-            if spent and need.seconds > self._fresh_seconds:
-                raise ClusterError(
-                    f"A run needs {need.seconds:.0f} s or more, and a new job has only "
-                    f"{self._fresh_seconds:.0f} s. Raise cluster.walltime."
-                )
-            fleet.dismiss(spent)
-        fleet.maintain({w.name for w in workers}, {w.name for w in idle}, need.slots)
-        self._keep({address for address, w in self._workers.items() if w.name in fleet})
+        assert self._placement is not None
+        idle = []  # only a batch job costs more while it idles than once it is let go
+        if self._in_jobs:
+            idle = [w for w in self._roster.workers.values() if w.name not in need.busy]
+        spent = [worker.name for worker in idle if worker.ends - time.monotonic() < need.seconds]
+        if spent and need.seconds > self._fresh_seconds:
+            raise ClusterError(
+                f"A run needs {need.seconds:.0f} s or more, and a new job has only "
+                f"{self._fresh_seconds:.0f} s. Raise cluster.walltime."
+            )
+        fleet.dismiss(spent)
+        spans_hosts = self._request.nodes > 1 and not self._in_jobs
+        slots = math.inf if spans_hosts else min(need.slots, self._placement.slots)
+        fleet.maintain({worker.name for worker in idle}, slots)
+        members = self._roster.members.values()
+        self._forget_all_but({m.address for m in members if fleet.place_of(m.facts.name)})
 
-    def submit(self, worker: Worker, batch: Batch) -> None:
-        assert self._link is not None
-        address = self._addresses[worker.name]
-        future = self._link.submit(
-            f"simulate-{self._id}-{batch.key}",
-            address,
-            lambda result: self._settle(batch.key, result),
-            tasks.simulate,
-            self._id,
-            pickle.dumps(batch),
-        )
-        self._futures[batch.key] = address, future
+    def submit(self, worker: Worker, position: int, batch: Batch) -> None:
+        assert self._courier is not None
+        self._courier.add(self._roster.teams[worker.name], position, batch)
 
-    def _settle(self, key: str, result: bytes | None) -> None:
-        self._delivered.add(key)
-        self._deliver(key, None if result is None else pickle.loads(result))
+    def flush(self) -> None:
+        if self._courier:
+            self._courier.send()
+
+    def _notify(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            self._notices.append(text)
+
+    def notices(self) -> list[str]:
+        notices, self._notices = self._notices, []
+        return notices
+
+    def leave_out(self, host: str) -> None:
+        self._left_out.add(host)
+        # Which of a team's hosts is at fault is not known, and the user's workers are theirs.
+        if self._fleet and self._request.nodes == 1:
+            self._fleet.leave_out(host)
 
     def notice_losses(self) -> None:
+        if self._link is None:
+            return
         try:
-            self._keep(self._link.threads() if self._link and self._workers else ())
+            self.flush()
+            self._forget_all_but(self._link.threads() if self._roster.members else ())
         except ClusterError:
-            self._keep(())
+            self._forget_all_but(())
 
     def interrupt(self) -> None:
-        for address in self._workers.keys() - self._leaving.keys():
-            assert self._link is not None
-            self._leaving[address] = self._link.on_worker(address, tasks.dismiss, self._id)
+        if self._link and self._courier:
+            self._courier.hand_back_unsent()
+            for address in self._roster.members.keys() - self._leaving.keys():
+                self._leaving[address] = self._link.on_worker(address, tasks.dismiss, self._id)
 
     def close(self) -> None:
         with self._cleanup:
             self.interrupt()
             until = time.monotonic() + _FAREWELL
-            while self._workers and time.monotonic() < until:
-                if not wait([self._leaving[address] for address in self._workers], 0.1).not_done:
+            while self._roster.members and time.monotonic() < until:
+                if not wait([self._leaving[a] for a in self._roster.members], 0.1).not_done:
                     break
                 self.notice_losses()
-            self._keep(())
-            if self._fleet:
-                self._fleet.close()
+            if self._link:
+                self._forget_all_but(())
+            if self._in_jobs or self._placement is None:
+                self.holding = Holding(boot_core_seconds=self._boot_core_seconds)

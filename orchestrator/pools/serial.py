@@ -4,9 +4,10 @@ import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, chdir
+from dataclasses import replace
 from pathlib import Path
 
-from orchestrator.pools.pool import Deliver, Need, Worker
+from orchestrator.pools.pool import Deliver, Holding, Need, Worker
 from orchestrator.simulation.attempts import Attempt, run_batch
 from orchestrator.simulation.function import Answer, load
 from orchestrator.simulation.messages import Batch, Function, Simulation
@@ -23,9 +24,20 @@ def in_process(simulation: Simulation) -> bool:
 class _OneSlot:
     parallel = False
     waiting_for = ""
+    hosts = 1
+    holding: Holding
 
     def workers(self, need: Need) -> Mapping[str, Worker]:
         return _WORKERS
+
+    def flush(self) -> None:
+        """Nothing is held back."""
+
+    def notices(self) -> list[str]:
+        return []
+
+    def leave_out(self, host: str) -> None:
+        """There is no other."""
 
     def notice_losses(self) -> None:
         """There is no worker to lose."""
@@ -38,24 +50,28 @@ class InProcessPool(_OneSlot):
         names: Sequence[str],
         root: Path,
         deliver: Deliver,
+        holding: Holding,
         interruptible: Callable[[], AbstractContextManager[None]],
     ) -> None:
         assert isinstance(simulation.model, Function)
         self._simulation, self._root, self._deliver = simulation, root, deliver
-        self._interruptible = interruptible
-        self._search = simulation.model.search
-        self._modules = set(sys.modules)
+        self._interruptible, self.holding = interruptible, holding
+        function = simulation.model
+        if function.given is not None:  # the caller has imported it, and owns all that it imports
+            function = replace(function, search=())
+        self._search = function.search
+        self._modules, self._path = set(sys.modules), list(sys.path)
         try:
             with chdir(simulation.home):
-                self._model = load(simulation.model, names)
+                self._model = load(function, names)
         except BaseException:
             self.close()
             raise
 
-    def submit(self, worker: Worker, batch: Batch) -> None:
+    def submit(self, worker: Worker, position: int, batch: Batch) -> None:
         with chdir(self._simulation.home):
-            outcomes = run_batch(self._simulation, self._root, batch, self._simulate)
-        self._deliver(batch.key, outcomes)
+            results = run_batch(self._simulation, self._root, batch, self._simulate)
+        self._deliver(batch.key, results)
 
     def _simulate(self, attempt: Attempt) -> list[Answer]:
         with self._interruptible():
@@ -67,28 +83,30 @@ class InProcessPool(_OneSlot):
     def close(self) -> None:
         """Forget the user's modules: the next campaign may have its own of the same names."""
         search, self._search = self._search, ()
-        for folder in search:
-            if folder in sys.path:
-                sys.path.remove(folder)
+        if not search:
+            return
+        sys.path[:] = self._path
         for name in sys.modules.keys() - self._modules:
             file = getattr(sys.modules[name], "__dict__", {}).get("__file__") or ""
             top = name.partition(".")[0].removesuffix("_simulation")
-            if file.startswith(tuple(str(Path(folder, top)) for folder in search)):
+            # Compiled modules cannot be loaded twice, and libraries do not expect to be.
+            ours = file.endswith(".py") and "site-packages" not in Path(file).parts
+            if ours and file.startswith(tuple(str(Path(folder, top)) for folder in search)):
                 del sys.modules[name]
 
 
 class SupervisedPool(_OneSlot):
-    def __init__(self, slots: Slots, deliver: Deliver) -> None:
-        self._slots, self._deliver = slots, deliver
+    def __init__(self, slots: Slots, deliver: Deliver, holding: Holding) -> None:
+        self._slots, self._deliver, self.holding = slots, deliver, holding
         self._thread: threading.Thread | None = None
 
-    def submit(self, worker: Worker, batch: Batch) -> None:
+    def submit(self, worker: Worker, position: int, batch: Batch) -> None:
         def run() -> None:
-            outcomes = None
+            results = None
             try:
-                outcomes = self._slots.run(batch, lambda: False)
+                results = self._slots.run(batch, lambda: False)
             finally:
-                self._deliver(batch.key, outcomes)
+                self._deliver(batch.key, results)
 
         self._thread = threading.Thread(target=run)
         self._thread.start()
@@ -100,3 +118,24 @@ class SupervisedPool(_OneSlot):
         self._slots.close()
         if self._thread:
             self._thread.join()
+
+
+class RefusingPool(_OneSlot):
+    """For runs that cannot fit here. It raises the error as soon as one is wanted."""
+
+    holding = Holding()
+
+    def __init__(self, error: Exception) -> None:
+        self._error = error
+
+    def workers(self, need: Need) -> Mapping[str, Worker]:
+        raise self._error
+
+    def submit(self, worker: Worker, position: int, batch: Batch) -> None:
+        raise self._error
+
+    def interrupt(self) -> None:
+        """Nothing runs."""
+
+    def close(self) -> None:
+        """Nothing was started."""

@@ -1,27 +1,94 @@
 """What the controller calls on a Dask worker, be it ours or the user's."""
 
 import asyncio
+import math
+import os
 import pickle
+import time
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
 from typing import Any
 
-from orchestrator.pools import allocation
-from orchestrator.pools.cluster import cancellation
+from orchestrator.pools import schedulers
+from orchestrator.pools.cluster import announcer, cancellation
+from orchestrator.pools.job_script import JOB_START
+from orchestrator.pools.this_machine import allow_descriptors
+from orchestrator.simulation import binding, processes
+from orchestrator.simulation.environment import TEAM
+from orchestrator.simulation.job_variables import this_host
+from orchestrator.simulation.messages import AttemptResult, Batch
+from orchestrator.simulation.share import Share
 from orchestrator.simulation.slots import Slots
 
+Results = dict[str, list[AttemptResult] | None]  # by the key of the batch
+
+_DESCRIPTORS, _DESCRIPTORS_A_SLOT = 128, 6  # a slot keeps 2, and opens more to start a supervisor
 _slots: dict[str, Slots] = {}  # by controller
 
 
-async def enlist(controller: str, setup: bytes, dask_worker: Any) -> tuple[str, float]:
-    """Get ready for a controller, and give this worker's name and the seconds it has left."""
-    _slots.setdefault(controller, Slots(*pickle.loads(setup)))
-    return str(dask_worker.name), await asyncio.to_thread(allocation.seconds_left)
+@dataclass(frozen=True)
+class Facts:
+    """What a worker says of itself. The rest of its job is asked for only where it is needed."""
+
+    name: str
+    host: str
+    job: str | None = None
+    gpus: tuple[str, ...] = ()
+    job_hosts: tuple[str, ...] = ()
+    seconds_left: float = math.inf
+    boot_seconds: float = 0.0  # since its job began
 
 
-def simulate(controller: str, batch: bytes) -> bytes | None:
-    """Batches and outcomes travel pickled, since Dask would walk through every value."""
-    if controller not in _slots:
-        return pickle.dumps([])
-    return pickle.dumps(_slots[controller].run(pickle.loads(batch), cancellation()))
+async def enlist(controller: str, setup: bytes, in_own_job: bool, dask_worker: Any) -> bytes:
+    """Get ready for a controller, and give the `Facts`."""
+    slots = _slots.setdefault(controller, Slots(pickle.loads(setup)))
+    allow_descriptors(_DESCRIPTORS + _DESCRIPTORS_A_SLOT * dask_worker.state.nthreads)
+
+    def facts() -> Facts:
+        request = slots.setup[-1]
+        gpus = tuple(binding.visible_gpus(os.environ)) if request.gpus else ()
+        known = str(dask_worker.name), this_host(), schedulers.current_job(), gpus
+        if not in_own_job:  # thousands of workers need not all ask about the controller's job
+            return Facts(*known)
+        allocation = schedulers.current_allocation() if request.nodes > 1 else None
+        hosts = tuple(host.name for host in allocation.hosts) if allocation else ()
+        boot = time.time() - float(os.environ.get(JOB_START, time.time()))
+        return Facts(*known, hosts, schedulers.seconds_left(), boot)
+
+    return pickle.dumps(await asyncio.to_thread(facts))
+
+
+def simulate(controller: str, work: bytes) -> bytes:
+    """Run some batches side by side, each in its share, and give the `Results`.
+
+    Both travel pickled, since Dask would walk through every value.
+    """
+    batches: list[tuple[Share, Batch]] = pickle.loads(work)
+    slots, cancelled = _slots.get(controller), cancellation()
+    if slots is None:
+        return pickle.dumps({batch.key: [] for _, batch in batches})
+    if len(batches) == 1:
+        ((share, batch),) = batches
+        return pickle.dumps({batch.key: slots.run(batch, cancelled, share)})
+    results: Results = {}
+    announce = announcer(controller)
+    with ThreadPoolExecutor(len(batches)) as threads:
+        keys = {threads.submit(slots.run, b, cancelled, share): b.key for share, b in batches}
+        for ended in as_completed(keys):
+            key = keys[ended]
+            results[key] = None if ended.exception() else ended.result()
+            if len(results) < len(batches):  # its slot must not wait for the others
+                announce(pickle.dumps({key: results[key]}))
+    return pickle.dumps(results)
+
+
+async def answer() -> None:
+    """Shows that the worker is alive."""
+
+
+async def end_strays(mark: str) -> None:
+    """End the ranks that a lost host has started on this one."""
+    await asyncio.to_thread(processes.end_marked, TEAM, mark)
 
 
 async def dismiss(controller: str) -> None:

@@ -6,11 +6,13 @@ import numpy as np
 
 from orchestrator.report import axes
 from orchestrator.report.chart import BLUE, GREY, ORANGE, PALE, RED, Chart
+from orchestrator.results.usage import shares
 from orchestrator.store.state import State
 from workflows.space import Floats
 
-_STEPS = 150
-_BREAKS = 30  # the longest are marked
+_STEPS = 150  # along the time axis
+_NEAR_BUDGET = 5  # times what was spent, up to which a budget is drawn
+_BREAKS = 30  # times with no slot that are marked, the longest first
 
 
 def section(state: State) -> dict[str, Any] | None:
@@ -46,6 +48,7 @@ def section(state: State) -> dict[str, Any] | None:
         chart.posts(active[idle[np.argsort(-lengths[idle])[:_BREAKS]]] / unit, GREY, "break")
     return {
         "charts": charts,
+        "shares": shares,
         "seconds": active[-1],
         "use": min(1.0, busy[-1] / offered[-1]),
         "lost": seconds[status != "done"].sum() / (seconds.sum() or 1),
@@ -99,7 +102,7 @@ def _core_time(x: axes.Axis, t: Floats, spent: Floats, state: State) -> Chart:
 
 def _under_budget(x: axes.Axis, title: str, name: str, spent: float, budget: float) -> Chart:
     """A budget far above what was spent is left off, as it would flatten the curve."""
-    near = budget <= 5 * spent
+    near = budget <= _NEAR_BUDGET * spent
     y = axes.linear(name, [spent, budget if near else 0], whole=name == "runs", floor=True)
     chart = Chart(x, y, title)
     if near:

@@ -6,34 +6,66 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.config.campaign_file import Config
-from orchestrator.pools.pool import Deliver, Pool
-from orchestrator.pools.serial import InProcessPool, SupervisedPool, in_process
+from orchestrator.config.cluster import BATCH_KINDS
+from orchestrator.errors import InputError
+from orchestrator.pools.placement import DoesNotFit, Placement, place
+from orchestrator.pools.pool import Deliver, Holding, NoRoomError, Pool
+from orchestrator.pools.serial import InProcessPool, RefusingPool, SupervisedPool, in_process
 from orchestrator.runner.signals import Signals
 from orchestrator.simulation.messages import Failure, Function
 from orchestrator.simulation.slots import Slots, portable
+from orchestrator.store.journal import NAME as JOURNAL
 
 
 def open_pool(config: Config, root: Path, deliver: Deliver, signals: Signals, client: Any) -> Pool:
     """Starts no worker and writes nothing yet."""
+    try:
+        placement = placement_of(config) if client is None else None
+    except InputError as error:
+        if not (root / JOURNAL).exists():
+            raise
+        return RefusingPool(
+            NoRoomError(str(error))
+        )  # an ended campaign needs no slot, and opens anywhere
     serial = config.file.cluster.kind == "serial" and client is None
-    if serial and in_process(config.simulation):
+    holding = placement.holding if placement else Holding()
+    request = config.file.simulation.request
+    # Only a child process can be given GPUs and hosts.
+    if serial and in_process(config.simulation) and not request.gpus and request.nodes == 1:
         with _as_bad_input(config):
             return InProcessPool(
-                config.simulation, config.names, root, deliver, signals.interruptible
+                config.simulation, config.names, root, deliver, holding, signals.interruptible
             )
-    slots = proven_slots(config, root)
+    slots = _proven_slots(config, root, placement if serial else None)
     if serial:
-        return SupervisedPool(slots, deliver)
+        return SupervisedPool(slots, deliver, holding)
     slots.close()
     from orchestrator.pools.parallel import DaskPool
 
-    return DaskPool(slots.setup, deliver, config.file.cluster, client)
+    return DaskPool(slots.setup, deliver, config.file.cluster, client, placement)
+
+
+def placement_of(config: Config) -> Placement | None:
+    """None for the user's own Dask cluster. A run that cannot fit is bad input."""
+    cluster = config.file.cluster
+    try:
+        return None if cluster.address else place(cluster, config.file.simulation.request)
+    except DoesNotFit as error:
+        raise config.document.error(error.place, str(error)) from None
 
 
 def proven_slots(config: Config, root: Path) -> Slots:
-    """Slots for the simulation. A function is first imported and matched in a child process."""
+    """Slots for single runs from this process, as `check` makes them."""
+    in_jobs = config.file.cluster.kind in BATCH_KINDS
+    return _proven_slots(config, root, None if in_jobs else placement_of(config))
+
+
+def _proven_slots(config: Config, root: Path, placement: Placement | None) -> Slots:
+    """A function is first imported and matched in a child process."""
+    request = config.file.simulation.request
+    share = placement.share_of_a_lone_run(request.nodes) if placement else None
     with _as_bad_input(config):
-        slots = Slots(portable(config.simulation), config.names, root)
+        slots = Slots((portable(config.simulation), config.names, root, request), share)
         if isinstance(config.simulation.model, Function) and (cause := slots.probe()):
             slots.close()
             raise Failure(cause)

@@ -10,14 +10,14 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from orchestrator.pools.pool import ClusterError
+from orchestrator.pools.pool import ClusterError, NoRoomError
 from orchestrator.runner.deadline import Deadline
 from orchestrator.runner.dispatch import Dispatcher
 from orchestrator.runner.planning import stage_planner
 from orchestrator.runner.signals import Signals
 from orchestrator.simulation.messages import AttemptResult
 from orchestrator.store.folder import Store
-from orchestrator.store.records import Estimates, Record
+from orchestrator.store.records import Estimates, Record, Stopped
 from workflows.estimation.stopping import assess
 from workflows.scheduling.decisions import Assess, Ending, Grow, Stop, Wait
 from workflows.scheduling.situation import Situation
@@ -36,8 +36,17 @@ class Controller:
     show: Callable[[Situation, str], None]
 
     def run(self) -> Stop:
+        self.dispatcher.count_usage_from(self.deadline.started)
+        stop = self._run_to_an_end()
+        self.store.record(self.dispatcher.usage())
+        return stop
+
+    def _run_to_an_end(self) -> Stop:
         try:
             stop = self._loop()
+        except NoRoomError as error:
+            self.store.record([Stopped(time.time(), Ending.PAUSED, str(error))], sync=True)
+            raise
         except ClusterError as error:
             stop = Stop(Ending.FAILED, f"{error} The runs so far are kept.")
         campaign = self.store.campaign
@@ -114,7 +123,7 @@ class Controller:
         self._wait_for_runs(_REPORT_SECONDS, patient=False)
         self.dispatcher.abandon()
         self._record_events()
-        self.dispatcher.pool.close()
+        self.dispatcher.close()
 
     def _partial_estimate(self) -> None:
         """Without a whole stage, estimate from a part of the first.

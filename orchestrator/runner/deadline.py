@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from orchestrator.pools import allocation
+from orchestrator.pools import schedulers
 from workflows.scheduling.campaign import Campaign
 
 # The margin to close the cluster and write the files is a share of the time, within two bounds.
@@ -19,7 +19,8 @@ _SECONDS_A_NUMBER = 2.5e-6  # to summarise and write one number of results.csv
 class Deadline:
     def __init__(self, started: float, walltime: float) -> None:
         """`started` is on the monotonic clock. A batch allocation may end sooner."""
-        self._allocation_ends = time.monotonic() + allocation.seconds_left()
+        self.started = started
+        self._allocation_ends = time.monotonic() + schedulers.seconds_left()
         self._ends = min(started + walltime, self._allocation_ends)
         self._margin = min(max(_LEAST_MARGIN, _MARGIN_SHARE * (self._ends - started)), _MOST_MARGIN)
         self._estimating = 0.0  # seconds that the latest estimate took

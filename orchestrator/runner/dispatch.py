@@ -4,7 +4,6 @@ import math
 import threading
 import time
 import traceback
-from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,10 +15,12 @@ from typing import NamedTuple
 
 from orchestrator.pools.pool import Need, Pool
 from orchestrator.runner.free_slots import FreeSlots, Slot
+from orchestrator.runner.suspect_hosts import SuspectHosts
+from orchestrator.runner.usage_meter import UsageMeter
 from orchestrator.simulation import receipts
 from orchestrator.simulation.attempts import BATCH_SECONDS
-from orchestrator.simulation.messages import AttemptResult, Batch, Outcome, Run
-from orchestrator.store.records import Record, SlotCount
+from orchestrator.simulation.messages import AttemptResult, Batch, Outcome
+from orchestrator.store.records import Notice, Record, SlotCount
 from orchestrator.store.state import State
 from workflows.scheduling.runs import DONE
 from workflows.scheduling.situation import Situation, WorkloadMeter
@@ -63,7 +64,10 @@ class Dispatcher:
         self._workload = WorkloadMeter()
         self._free = FreeSlots()
         self._busy: Counter[str] = Counter()  # slots by worker; idle workers are left out
+        self._suspects = SuspectHosts()
+        self._usage = UsageMeter(time.monotonic(), self._campaign.settings.cores)
         self._pool_started = False
+        self._demand = math.inf  # the slots that could have work
         self._more_to_hand_out = False
         self._batch_numbers = count()
         self._losses: Counter[int] = Counter()  # by run
@@ -72,6 +76,10 @@ class Dispatcher:
     @property
     def busy(self) -> bool:
         return bool(self._sent)
+
+    def count_usage_from(self, started: float) -> None:
+        """An allocation is held while the invocation starts up, too."""
+        self._usage = UsageMeter(started, self._campaign.settings.cores)
 
     def situation(self, seconds_left: float) -> Situation:
         slots = self._free.total
@@ -84,16 +92,25 @@ class Dispatcher:
         self._pool_started = self._pool_started or campaign.needs_slots(situation)
         if not self._pool_started:
             return
-        need = Need(campaign.demand(situation), campaign.times.long, self._busy)
+        self._demand = demand = campaign.demand(situation)
+        need = Need(demand, campaign.times.long, self._busy)
         self._free.update(self.pool.workers(need))
         if self._free.total != situation.slots:
             self._events.put(SlotCount(time.time(), self._free.total))
+        self._read_usage()
+        self._hand_out(seconds_left)
+        self.pool.flush()
+
+    def _hand_out(self, seconds_left: float) -> None:
+        campaign, suspects, hosts = self._campaign, self._suspects, self.pool.hosts
         size, until = self._batch_size(self.situation(seconds_left)), time.monotonic() + _TURN
         while slot := self._free.take():
             situation, now = self.situation(seconds_left), time.monotonic()
-            if ids := campaign.ask(size, situation, slot.worker.ends - now):
+            if suspects.is_paused(slot.worker.host, hosts):
+                self._free.set_aside(slot)
+            elif ids := self._ask(slot, size, situation, slot.worker.ends - now):
                 self._send(slot, ids)
-            elif slot.worker.ends - now < campaign.times.long:
+            elif slot.worker.ends - now < campaign.times.long or self._awaits_another_host(slot):
                 self._free.set_aside(slot)
             else:  # what holds back this slot holds back all
                 self._free.put_back(slot)
@@ -102,13 +119,34 @@ class Dispatcher:
                 self._more_to_hand_out = True
                 return
 
+    def _ask(self, slot: Slot, size: int, situation: Situation, seconds: float) -> list[int]:
+        """Runs for a slot, but none that failed on its host and await a second opinion."""
+        campaign, failed_on = self._campaign, self._suspects.failed_on
+        if not self._awaits_another_host(slot):
+            return campaign.ask(size, situation, seconds)
+        passed_over: list[int] = []
+        ids: list[int] = []
+        while not ids and (asked := campaign.ask(1, situation, seconds)):
+            if failed_on.get(asked[0], [None])[0] == slot.worker.host:
+                passed_over += asked
+            else:
+                ids = asked
+        campaign.release(passed_over)
+        return ids
+
+    def _awaits_another_host(self, slot: Slot) -> bool:
+        return self._suspects.has_open_cases(slot.worker.host, self.pool.hosts)
+
     def _send(self, slot: Slot, ids: list[int]) -> None:
-        batch = Batch(f"{self._state.starts}-{next(self._batch_numbers)}", self._runs(ids))
+        runs = [self._state.next_attempt(run) for run in ids]
+        batch = Batch(f"{self._state.starts}-{next(self._batch_numbers)}", runs)
         now = time.monotonic()
         self._sent[batch.key] = _SentBatch(slot, batch, now)
         self._workload.add(batch.key, len(ids), now)
         self._busy[slot.worker.name] += 1
-        self.pool.submit(slot.worker, batch)
+        if not self.pool.parallel:  # the call below may make the runs itself
+            self._read_usage()
+        self.pool.submit(slot.worker, slot.position, batch)
 
     def _batch_size(self, situation: Situation) -> int:
         """Small until runs succeed, so that a broken simulation is caught within a few."""
@@ -125,18 +163,6 @@ class Dispatcher:
                 few = min(few, self._campaign.ready(situation) / (2 * situation.slots))
             most = min(max(_QUICK_SECONDS / times.mean, few), runs.count(DONE))
         return max(1, int(min(fair_share, most)))
-
-    def _runs(self, ids: list[int]) -> list[Run]:
-        runs, constants, made = self._campaign.runs, self._state.space.constants, []
-        for run in ids:
-            stage = bisect_right(runs.sizes, run)
-            columns, seeds = self._state.stage_inputs(stage)
-            row = run - runs.first(stage)
-            values = {name: column.item(row) for name, column in columns.items()}
-            made.append(
-                Run(run, runs.attempts.item(run) + 1, seeds.item(row), {**values, **constants})
-            )
-        return made
 
     def in_background(self, doing: str, make: Callable[[], Record]) -> None:
         """Planning and estimating must not hold up dispatch. `doing` names the task in errors."""
@@ -159,6 +185,7 @@ class Dispatcher:
         """The records of all that has happened, waiting up to `timeout` for the first."""
         if self._more_to_hand_out:
             timeout, self._more_to_hand_out = 0, False
+        self._read_usage()
         records: list[Record] = []
         with suppress(Empty):
             while True:
@@ -169,7 +196,32 @@ class Dispatcher:
                     records += self._end_task(event.made)
                 else:
                     records.append(event)
-        return records
+        self._read_usage()
+        return [*records, *self._notices(), *(self.usage() if self._usage.due else [])]
+
+    def _notices(self) -> list[Record]:
+        texts = self.pool.notices()
+        for host, cause in self._suspects.convicted():
+            self.pool.leave_out(host)
+            texts.append(
+                f"Node {host} is left out: runs that succeed elsewhere fail there ({cause})."
+            )
+        return [Notice(text) for text in texts]
+
+    def _read_usage(self) -> None:
+        if self._pool_started:
+            self._usage.read(self.pool.holding, self.situation(math.inf), self._demand)
+
+    def usage(self) -> list[Record]:
+        """The record of the core time so far, if any was held."""
+        self._read_usage()
+        return [usage] if (usage := self._usage.record()) else []
+
+    def close(self) -> None:
+        self.pool.close()
+        self._free.update({})
+        self._demand = math.inf
+        self._read_usage()
 
     def _end_task(self, made: Record | str) -> list[Record]:
         self.background_tasks -= 1
@@ -194,7 +246,12 @@ class Dispatcher:
             del self._busy[name]
         self._campaign.release([run.id for run in sent.batch.runs])
         self._returned.append(key)
-        return list(self._salvage(sent) if results is None else results)
+        results = self._salvage(sent) if results is None else results
+        hosts = self.pool.hosts
+        for result in results:
+            self._suspects.judge(sent.slot.worker.host, result, hosts)
+            self._usage.count(result)
+        return list(results)
 
     def _salvage(self, sent: _SentBatch) -> list[AttemptResult]:
         """What the receipt of a lost batch has; the rest of its time goes to the next run."""

@@ -56,7 +56,7 @@ class FreeSlots:
         heapq.heappush(self._heap, slot)
 
     def set_aside(self, slot: Slot) -> None:
-        """Its worker ends too soon for a run, unless runs turn out to be quicker."""
+        """It is of no use for now: its worker ends too soon for a run, or its host is paused."""
         if not self._set_aside:
             self._reconsider_at = time.monotonic() + _RECONSIDER
         self._set_aside.append(slot)

@@ -1,4 +1,4 @@
-"""Turns SIGTERM, SIGUSR1, SIGHUP and Ctrl-C into a request to pause."""
+"""Turns SIGTERM, SIGUSR1, SIGUSR2, SIGHUP and Ctrl-C into a request to pause."""
 
 import signal
 import threading
@@ -17,7 +17,8 @@ class Signals:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            numbers = [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT]
+            # Grid Engine's -notify and LSF's time limit send SIGUSR2.
+            numbers = [signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2, signal.SIGINT]
             if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # not under nohup
                 numbers.append(signal.SIGHUP)
             self._before = {number: signal.signal(number, self._catch) for number in numbers}

@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +13,7 @@ import psutil
 
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _GRACE = 1.0  # seconds between TERM and KILL; mpirun needs them to end its ranks
+_STUCK = 10.0  # seconds after which a process counts as stuck in the kernel, with KILL pending
 _libc = ctypes.CDLL(None)
 
 
@@ -33,7 +34,10 @@ def adopt_orphans() -> None:
         _libc.prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
-def die_with_parent() -> None:
+def prepare_child(cpus: Collection[int] | None) -> None:
+    """Between fork and exec: bind it to `cpus`, and have it die with its parent."""
+    if cpus:
+        os.sched_setaffinity(0, cpus)
     if sys.platform == "linux":
         _libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL), 0, 0, 0)
 
@@ -57,12 +61,26 @@ def end_session(leader: int) -> None:
     _end(members)
 
 
+def end_marked(name: str, value: str) -> None:
+    """End this user's processes that have `value` in the environment variable `name`."""
+
+    def marked() -> list[psutil.Process]:
+        found = []
+        for process in psutil.process_iter():
+            with suppress(psutil.Error):
+                if process.uids().real == os.getuid() and process.environ().get(name) == value:
+                    found.append(process)
+        return found
+
+    _end(marked)
+
+
 def _end(find: Callable[[], list[psutil.Process]]) -> None:
     """Look again after each round, since a dying process may start another."""
     started, warned = time.monotonic(), set()
     while alive := [process for process in find() if is_alive(process)]:
         waited = time.monotonic() - started
-        if waited > 10 * _GRACE:  # stuck in the kernel, with KILL pending
+        if waited > _STUCK:
             return
         for process in alive:
             with suppress(psutil.Error):
@@ -88,9 +106,3 @@ def exit_cause(code: int) -> str:
     hint = ", perhaps for lack of memory" if -code == signal.SIGKILL else ""
     name = next((s.name for s in signal.Signals if s == -code), str(-code))
     return f"Killed by {name} ({signal.strsignal(-code)}){hint}"
-
-
-def thread_limits(cores: int) -> dict[str, str]:
-    """The environment for a simulation that has `cores` to itself."""
-    names = ("OMP", "MKL", "OPENBLAS", "NUMBA", "NUMEXPR")
-    return os.environ | {f"{name}_NUM_THREADS": str(cores) for name in names}

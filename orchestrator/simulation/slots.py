@@ -13,40 +13,50 @@ from typing import Any
 
 from orchestrator.simulation import processes
 from orchestrator.simulation.messages import AttemptResult, Batch, Failure, Function, Simulation
+from orchestrator.simulation.share import Request, Share
 
-Setup = tuple[Simulation, Sequence[str], Path]  # with the parameters' names and the folder
+# With the parameters' names, the campaign's folder, and what each run needs.
+Setup = tuple[Simulation, Sequence[str], Path, Request]
+
+_POLL = 0.05  # seconds between two tests of whether a batch is still wanted
+_HAND_OVER = 5.0  # seconds for a dismissed supervisor to end its run and give its results
+_LEAVE = 3.0  # seconds for it to exit after that
 
 
 class Slots:
     """Thread-safe. Each call of `run` gets a supervisor to itself."""
 
-    def __init__(self, simulation: Simulation, names: Sequence[str], root: Path) -> None:
-        self.setup = simulation, names, root
-        self._idle: list[_Supervisor] = []
+    def __init__(self, setup: Setup, share: Share | None = None) -> None:
+        """`share` is for the batches that name none."""
+        self.setup, self._share = setup, share or Share()
+        self._idle: dict[Share, list[_Supervisor]] = {}
         self._lock = threading.Lock()
         self._closed = False
 
-    def run(self, batch: Batch, cancelled: Callable[[], bool]) -> list[AttemptResult] | None:
-        """The outcomes, or None if the supervisor was lost."""
-        return self._ask(batch, cancelled)
+    def run(
+        self, batch: Batch, cancelled: Callable[[], bool], share: Share | None = None
+    ) -> list[AttemptResult] | None:
+        """The results, or None if the supervisor was lost."""
+        return self._ask(batch, cancelled, share or self._share)
 
     def probe(self) -> str | None:
         """Why the function cannot be used, if so."""
-        return self._ask(None, lambda: False)
+        return self._ask(None, lambda: False, self._share)
 
-    def _ask(self, message: Batch | None, cancelled: Callable[[], bool]) -> Any:
+    def _ask(self, message: Batch | None, cancelled: Callable[[], bool], share: Share) -> Any:
         with self._lock:
             if self._closed:
                 return []
-            supervisor = self._idle.pop() if self._idle else None
+            idle = self._idle.setdefault(share, [])
+            supervisor = idle.pop() if idle else None
         if supervisor is None or not supervisor.usable():
-            supervisor = _Supervisor(self.setup)
+            supervisor = _Supervisor(self.setup, share)
         keep = False
         try:
             answer = supervisor.ask(message, lambda: self._closed or cancelled())
             with self._lock:
                 if keep := not self._closed and supervisor.usable():
-                    self._idle.append(supervisor)
+                    idle.append(supervisor)
         finally:
             if not keep:
                 supervisor.close()
@@ -56,7 +66,8 @@ class Slots:
         """Interrupt the batches under way and end the idle supervisors."""
         with self._lock:
             self._closed = True
-            idle, self._idle = self._idle, []
+            idle = [supervisor for same in self._idle.values() for supervisor in same]
+            self._idle = {}
         for supervisor in idle:
             supervisor.hang_up()
         for supervisor in idle:
@@ -66,7 +77,7 @@ class Slots:
 class _Supervisor:
     """The owner's end of a supervisor process."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, share: Share) -> None:
         self._socket, theirs = socket.socketpair()
         with theirs:
             self._process = subprocess.Popen(
@@ -81,7 +92,7 @@ class _Supervisor:
         self._link = Connection(os.dup(self._socket.fileno()))
         self._open = True
         with suppress(OSError):
-            self._link.send(setup)
+            self._link.send((*setup, share))
 
     def usable(self) -> bool:
         """An idle supervisor has nothing to say, unless it has gone."""
@@ -92,10 +103,10 @@ class _Supervisor:
     def ask(self, message: Batch | None, cancelled: Callable[[], bool]) -> Any:
         try:
             self._link.send(message)
-            while not self._link.poll(0.05):
+            while not self._link.poll(_POLL):
                 if cancelled():
                     self.hang_up()
-                    if not self._link.poll(5):
+                    if not self._link.poll(_HAND_OVER):
                         return None
             return self._link.recv()
         except (EOFError, OSError):
@@ -113,7 +124,7 @@ class _Supervisor:
             return
         self.hang_up()
         with suppress(subprocess.TimeoutExpired):
-            self._process.wait(3)
+            self._process.wait(_LEAVE)
         if self._process.returncode != 0:
             processes.end_session(self._process.pid)
             self._process.poll()

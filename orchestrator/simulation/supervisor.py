@@ -18,8 +18,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from orchestrator.simulation import processes
+from orchestrator.simulation import mpi, processes
 from orchestrator.simulation.attempts import Attempt, run_batch
+from orchestrator.simulation.environment import RunEnvironment
 from orchestrator.simulation.function import Answer
 from orchestrator.simulation.logs import STDERR, STDOUT, Log, failure_report
 from orchestrator.simulation.messages import (
@@ -32,14 +33,21 @@ from orchestrator.simulation.messages import (
     Simulation,
 )
 from orchestrator.simulation.program import execute
+from orchestrator.simulation.share import Request, Share
 
 _IDLE_SECONDS = 120  # then it leaves, in case its controller died and its worker did not
 _IMPORT_SECONDS = 300  # that importing a function may take beyond its timeout
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1)
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2)
+# The time spent is saved after 0.5 s, and again whenever it has grown by a tenth and 0.5 s more.
+_SAVE_AFTER, _SAVE_GROWTH = 0.5, 1.1
+# A scheduler signals a job's processes one by one. So after a child's failure, wait these seconds
+# for our own signal: long if the child seems to have got one, and briefly otherwise.
+_SIGNAL_LIKELY, _SIGNAL_UNLIKELY = 0.5, 0.02
+_DRAIN_READS = 32  # a bound, since a leftover thread may print for ever
 
 
 def main(descriptor: int) -> None:
-    """Take the simulation, then answer each batch with outcomes; `None` asks for a trial import."""
+    """Take the simulation, then answer each batch with results; `None` asks for a trial import."""
     link = Connection(descriptor)
     with suppress(EOFError, ConnectionError, Interrupted):
         supervisor = Supervisor(link, *link.recv())
@@ -49,13 +57,21 @@ def main(descriptor: int) -> None:
                 link.send(supervisor.probe() if batch is None else supervisor.run(batch))
         finally:
             supervisor.end_child()
+            supervisor.environment.close()
 
 
 class Supervisor:
     def __init__(
-        self, link: Connection, simulation: Simulation, names: Sequence[str], root: Path
+        self,
+        link: Connection,
+        simulation: Simulation,
+        names: Sequence[str],
+        root: Path,
+        request: Request,
+        share: Share,
     ) -> None:
         self.link, self.simulation, self.names, self.root = link, simulation, names, root
+        self.environment = RunEnvironment(request, share, root)
         self.child: subprocess.Popen[bytes] | None = None
         self.host: Connection | None = None  # to the child, if that holds a function
         self.logs: dict[str, Log] = {}
@@ -90,7 +106,9 @@ class Supervisor:
         if self.signalled or self.dismissed:
             raise Interrupted
         if isinstance(model, Program):
-            return [execute(model, attempt, partial(self._run_command, attempt))]
+            run_command = partial(self._run_command, attempt)
+            return [execute(model, attempt, run_command, self.environment.launcher)]
+        assert isinstance(model, Function)
         if self.child is None or self.child.poll() is not None:
             self._load(model, attempt)
             attempt.started = time.monotonic()  # importing is no part of a run's time
@@ -100,7 +118,7 @@ class Supervisor:
         ours, theirs = socket.socketpair()
         with theirs:
             command = processes.python_command("orchestrator.simulation.host", str(theirs.fileno()))
-            self._start(command, self.simulation.home, [theirs.fileno()])
+            self._start(command, self.simulation.home, [theirs.fileno()], mpi.MpiUse())
         self.host = Connection(ours.detach())
         self.selector.register(self.host, selectors.EVENT_READ, "host")
         try:
@@ -121,23 +139,24 @@ class Supervisor:
 
     def _run_command(self, attempt: Attempt, command: list[str]) -> None:
         """One step of a program. All of an attempt's steps share its timeout."""
-        self._start(command, attempt.folder, [])
+        use = mpi.inspect(command, [attempt.folder, self.simulation.home], self.environment.path)
+        self._start(command, attempt.folder, [], use)
         self._watch(attempt, self.simulation.timeout, since=attempt.started)
 
-    def _start(self, command: list[str], folder: Path, descriptors: list[int]) -> None:
+    def _start(
+        self, command: list[str], folder: Path, descriptors: list[int], use: mpi.MpiUse
+    ) -> None:
         self.end_child()
-        environment = processes.thread_limits(self.simulation.cores) | {"PWD": str(folder)}
-        environment["PATH"] = f"{environment.get('PATH', os.defpath)}:{Path(sys.executable).parent}"
         self.child = subprocess.Popen(
             command,
             cwd=folder,
-            env=environment,
+            env=self.environment.variables(use) | {"PWD": str(folder)},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             pass_fds=descriptors,
             process_group=0,
-            preexec_fn=processes.die_with_parent,
+            preexec_fn=partial(processes.prepare_child, self.environment.cpus(use)),
         )
         for name, pipe in ((STDOUT, self.child.stdout), (STDERR, self.child.stderr)):
             assert pipe is not None
@@ -161,13 +180,13 @@ class Supervisor:
     def _wait(self, attempt: Attempt | None, timeout: float | None, started: float) -> Any:
         assert self.child is not None
         limit = timeout or float("inf")
-        next_save = 0.5
+        next_save = _SAVE_AFTER
         while (code := self.child.poll()) is None:
             elapsed = time.monotonic() - started
             if elapsed >= limit:
                 raise Failure(f"Timed out: still running at the timeout of {timeout:g} s")
             if elapsed >= next_save:
-                next_save = 0.5 + 1.1 * elapsed
+                next_save = _SAVE_AFTER + _SAVE_GROWTH * elapsed
                 if attempt:
                     attempt.save_elapsed_time()
             if "host" in self._listen(min(limit, next_save) - elapsed):
@@ -184,9 +203,10 @@ class Supervisor:
     def _exited(self, code: int) -> None:
         succeeded = code == 0 and self.host is None
         self.end_child()
-        # A scheduler signals a job's processes one by one; ours may still be on its way.
         stopped = -code in _STOP_SIGNALS or code - 128 in _STOP_SIGNALS
-        until = time.monotonic() + (0 if succeeded else 0.5 if stopped else 0.02)
+        until = time.monotonic() + (
+            0 if succeeded else _SIGNAL_LIKELY if stopped else _SIGNAL_UNLIKELY
+        )
         self._listen(0, heed_owner=False)
         while (left := until - time.monotonic()) > 0:
             self._listen(left)
@@ -214,8 +234,8 @@ class Supervisor:
             self.logs[key.data].write(data)
 
     def _drain(self) -> None:
-        """Take what the pipes hold. Bounded, since a leftover thread may print for ever."""
-        for _ in range(32):
+        """Take what the pipes hold."""
+        for _ in range(_DRAIN_READS):
             ready = [key for key, _ in self.selector.select(0) if key.data in (STDOUT, STDERR)]
             if not ready:
                 return

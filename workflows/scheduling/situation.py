@@ -32,10 +32,6 @@ class Situation:
     def free(self) -> int:
         return max(0, self.slots - self.under_way.batches)
 
-    @property
-    def running(self) -> list[tuple[int, float]]:
-        return [(1, self.under_way.slowest)]
-
 
 class WorkloadMeter:
     """Keeps a `Workload` up to date, at a cost that does not grow with the number of batches."""

@@ -1,172 +1,165 @@
-"""Slurm for real. For PBS, SGE and LSF only the scripts and the parsing are checked."""
+"""Workers as batch jobs, under a real Slurm."""
 
+import json
 import os
-import shlex
 import shutil
 import signal
-import subprocess
-import sys
 import time
-from pathlib import Path
 
 import pytest
 
-from orchestrator.config.cluster import Cluster
-from orchestrator.pools import allocation
-from orchestrator.pools.job_script import job_maker
-from orchestrator.pools.jobs import live_jobs
-from tests.local_slurm import NODES, running_slurm
-from tests.support import ORCHESTRATE, ROOT, finish, wait_for
+from tests.local_slurm import WHERE
+from tests.support import finish, wait_for
 
-JOBS = {"kind": "slurm", "workers": 2, "interface": "lo", "walltime": "10m"}
-WHERE = """
-    import os, time
-    def f(a, b, run_id):
-        print(run_id, file=open("calls", "a"))
-        while os.path.exists("hold") and run_id > 3:
-            time.sleep(0.05)
-        time.sleep(PAUSE)
-        return {"job": int(os.environ["SLURM_JOB_ID"]), "node": len(os.environ["SLURMD_NODENAME"])}
-"""
+JOBS = {"kind": "slurm", "workers": 2, "walltime": "10m"}
+HELD = JOBS | {"directives": ["--hold"]}
 
 
-@pytest.fixture
-def slurm(project):
-    with running_slurm() as running:
-        project.env |= running.env
-        project.write("model.py", WHERE.replace("PAUSE", "0.1"))
-        yield running
+@pytest.fixture(autouse=True)
+def model(project):
+    project.write("model.py", WHERE.replace("PAUSE", "0.1"))
+
+
+def sbatch_is(project, lines):
+    """A site's wrapper, in which SBATCH stands for the real command."""
+    script = "#!/bin/sh\n" + lines.replace("SBATCH", f'{shutil.which("sbatch")} "$@"')
+    project.env["PATH"] = f"{project.write('bin/sbatch', script).parent}:{os.environ['PATH']}"
 
 
 def test_a_lost_job_is_replaced_and_none_is_left(project, slurm):
     hold = project.write("hold", "")
-    controller = project.set(cluster=JOBS, budget={"runs": 30}).start()
-    wait_for(lambda: len(project.calls()) == 6)
+    controller = slurm.start(project.set(cluster=JOBS, budget={"runs": 30}))
+    wait_for(lambda: len(project.calls()) == 2)
     first = slurm.jobs()
     slurm("scancel", *first)
-    wait_for(lambda: len(project.calls()) == 8)
+    wait_for(lambda: len(project.calls()) == 4)
     hold.unlink()
     finish(controller)
-    assert project.summary()["runs"] == {"done": 30, "failed": 0, "imported": 0}
-    assert {str(int(float(row["job"]))) for row in project.rows()[4:]}.isdisjoint(first)
+    assert (project.summary()["runs"]["done"], project.summary()["runs"]["failed"]) == (30, 0)
+    assert {str(int(float(row["job"]))) for row in project.rows()}.isdisjoint(first)
     assert not slurm.jobs("PD", "R")
     project.assert_no_orphan()
 
 
 def test_a_job_near_its_end_gets_no_run_and_is_replaced(project, slurm):
     project.write("model.py", WHERE.replace("PAUSE", "2"))
-    project.set(cluster=JOBS | {"workers": 1, "walltime": "16s"}, budget={"runs": 8}).cli()
+    project.set(cluster=JOBS | {"workers": 1, "walltime": "16s"}, budget={"runs": 7})
+    finish(slurm.start(project))
     assert len({row["job"] for row in project.rows()}) > 1
-    assert project.calls() == list(range(8))
+    assert project.calls() == list(range(7))
 
 
-def test_queued_jobs_are_cancelled_at_a_pause_and_after_a_kill(project, slurm):
-    controller = project.set(cluster=JOBS | {"directives": ["--hold"]}).start()
+def test_queued_jobs_are_cancelled_at_a_pause_and_after_a_kill_but_not_by_a_copy(project, slurm):
+    controller = slurm.start(project.set(cluster=HELD))
     wait_for(lambda: len(slurm.jobs()) == 2)
+    first = set(slurm.jobs())
     assert "waiting for slurm to start job" in controller.stderr.readline()
+    shutil.copytree(project.out, project.folder / "copy")
+    copy = slurm.start(project, "run", "campaign.yaml", "--out", "copy")
+    wait_for(lambda: len(set(slurm.jobs()) - first) == 2)
+    copy.terminate()
+    finish(copy, 75)
+    assert set(slurm.jobs()) == first
     controller.kill()
     finish(controller, -signal.SIGKILL)
-    left = set(slurm.jobs())
-    controller = project.start()
-    wait_for(lambda: len(set(slurm.jobs()) - left) == 2)
-    assert left.isdisjoint(slurm.jobs())
+    controller = slurm.start(project)
+    wait_for(lambda: len(set(slurm.jobs()) - first) == 2)
+    assert first.isdisjoint(slurm.jobs())
     controller.send_signal(signal.SIGINT)
     finish(controller, 130)
     assert not slurm.jobs()
 
 
-def test_a_refused_job_says_why(project, slurm):
-    stdout = project.set(cluster=JOBS | {"queue": "nowhere"}).cli(code=1).stdout
-    assert "invalid partition" in stdout
-
-
-def test_workers_start_on_every_node_of_an_allocation(project):
-    project.write("model.py", WHERE.replace("PAUSE", "0.1"))
-    hold = project.write("hold", "")
-    command = shlex.join([*ORCHESTRATE, "run", project.set(cluster={}).file.name])
-    with running_slurm(private=True) as slurm:
-        slurm("sbatch", "-N2", "-c2", "-t5", "-olog", f"--wrap={command}", cwd=project.folder)
-        wait_for(lambda: len(project.calls()) == 8)  # 4 are done and 4 slots are held
-        hold.unlink()
-        wait_for(lambda: not slurm.jobs())
-    assert {float(row["node"]) for row in project.rows()} == {len(node) for node in NODES}
-    assert project.summary()["runs"]["done"] == 12
-    project.assert_no_orphan()
-
-
-def test_the_requeue_example_pauses_and_goes_on_until_it_converges(project, slurm):
-    shutil.copytree(ROOT / "examples/requeue", project.folder, dirs_exist_ok=True)
-    path = f"{Path(sys.executable).parent}:{slurm.env['PATH']}"
-    slurm("sbatch", "job.sbatch", cwd=project.folder, env={"PATH": path})
-    wait_for(lambda: time.sleep(1) or not slurm.jobs(), 400)
-    stops = [stop["status"] for stop in project.records("stop")]
-    assert set(stops[:-1]) == {"paused"}
-    assert stops[-1] == "converged"
-    assert "TIME LIMIT" not in (project.folder / "job.log").read_text()
-    assert project.summary()["outputs"]["period"]["estimate"] == pytest.approx(2.0537, rel=1e-3)
-
-
-@pytest.mark.parametrize(
-    ("kind", "lines"),
-    [
-        (
-            "slurm",
-            ["#SBATCH -p short", "#SBATCH -A lab", "#SBATCH --cpus-per-task=8", "-t 01:30:00"],
-        ),
-        ("pbs", ["#PBS -q short", "#PBS -A lab", "select=1:ncpus=8\n", "-l walltime=01:30:00"]),
-        ("sge", ["#$ -q short", "#$ -P lab", "#$ -l h_rt=01:30:00"]),
-        ("lsf", ["#BSUB -q short", '#BSUB -P "lab"', "#BSUB -n 8", "#BSUB -W 01:30\n"]),
-    ],
-)
-def test_job_scripts(kind, lines):
-    given = {"queue": "short", "account": "lab", "walltime": "90m", "prologue": "module load x"}
-    cluster = Cluster.model_validate({"kind": kind, "directives": "-x", **given})
-    make_job = job_maker(cluster, 4, "tls://127.0.0.1:1", ["--keys", "/a b/k"], Path("/a b"))
-    script = make_job("worker-1", 2).job_script()
-    assert all(line in script for line in [*lines, " -x\n", "\nmodule load x\n"])
-    assert "mem" not in script.partition("exec")[0]
-    worker = shlex.split(script.strip().rpartition("\n")[2])
-    assert worker[-4:] == ["--keys", "/a b/k", "--nthreads", "2"]
-    subprocess.run(["bash", "-n"], input=script, text=True, check=True)
-
-
-def answering(project, monkeypatch, command, text):
-    project.write(f"bin/{command}", f"#!/bin/sh\ncat <<'END'\n{text}\nEND\n")
-    monkeypatch.setenv("PATH", f"{project.folder / 'bin'}:{os.environ['PATH']}")
-
-
-@pytest.mark.parametrize(
-    ("kind", "command", "text"),
-    [
-        (
-            "pbs",
-            "qstat",
-            "Job id Name User Time S Queue\n---\n7.head o me 0 Q q\n8.head o me 1 C q",
-        ),
-        ("sge", "qstat", "job-ID prior name user state\n---\n  7 0.5 o me qw\n  8 0.5 o me Eqw"),
-        ("lsf", "bjobs", "JOBID USER STAT QUEUE\n7 me PEND q\n8 me EXIT q"),
-    ],
-)
-def test_job_lists(project, monkeypatch, kind, command, text):
-    answering(project, monkeypatch, command, text)
-    assert live_jobs(kind) == {"7"}
-
-
-def test_the_end_of_a_pbs_allocation(project, monkeypatch):
-    text = (
-        "Job Id: 7\n    resources_used.walltime = 990:00:00\n    Resource_List.walltime = 992:00:00"
+def test_the_first_release_s_jobs_are_cancelled_only_if_they_are_ours(project, slurm):
+    ours, theirs = (
+        slurm("sbatch", "--parsable", "--hold", "-J", name, "--wrap=true")
+        for name in ("orchestrate", "thesis")
     )
-    answering(project, monkeypatch, "qstat", text)
-    monkeypatch.setenv("PBS_JOBID", "7.head")
-    assert allocation.seconds_left() == pytest.approx(7200, abs=60)
+    project.pace(0)
+    project.run()
+    folder = project.out / "cluster"
+    folder.mkdir(exist_ok=True)
+    (folder / "jobs.json").write_text(json.dumps({"cancel": "scancel", "ids": [ours, theirs]}))
+    (folder / "job.sh").write_text(f"exec >>'{folder}/logs/worker-1.log' 2>&1")
+    finish(slurm.start(project))
+    assert slurm.jobs() == [theirs]
+
+
+def test_a_refused_job_says_why(project, slurm):
+    stdout = finish(slurm.start(project.set(cluster=JOBS | {"queue": "nowhere"})), 1).stdout
+    assert "invalid partition" in " ".join(stdout.split())
 
 
 def test_a_limit_on_queued_jobs_leaves_the_accepted_ones_at_work(project, slurm):
-    limited = f"""
-        #!/bin/sh
-        mkdir taken 2>/dev/null && exec {shutil.which("sbatch")} "$@"
-        echo QOSMaxSubmitJobPerUserLimit >&2; exit 1
-    """
-    project.env["PATH"] = f"{project.write('bin/sbatch', limited).parent}:{project.env['PATH']}"
-    project.set(cluster=JOBS).cli()
+    sbatch_is(project, "mkdir taken && exec SBATCH\necho QOSMaxSubmitJobPerUserLimit >&2; exit 1")
+    finish(slurm.start(project.set(cluster=JOBS)))
     assert len({row["job"] for row in project.rows()}) == 1
+
+
+def test_a_site_s_quirks_cancel_no_healthy_job_and_none_of_another(project, slurm):
+    """A banner with numbers, a hidden partition, and variables that filter or withhold."""
+    other = slurm("sbatch", "--parsable", "--hold", "--wrap=true")
+    sbatch_is(
+        project, f"echo Welcome to Stampede{other}\necho {other}\nSBATCH\necho 3 checks passed"
+    )
+    project.env |= {"SQUEUE_PARTITION": "other", "SCANCEL_PARTITION": "other"}
+    project.env |= {"SBATCH_EXPORT": "NONE", "FACTOR": "7"}
+    cluster = JOBS | {"queue": "hidden", "directives": ["--begin=now+8"]}
+    finish(slurm.start(project.set(cluster=cluster)))
+    everything = slurm("squeue", "--all", "-h", "--states=all", "-phidden", "-o%A").split()
+    assert len(everything) == 2
+    assert slurm.jobs("PD", "R") == [other]
+    assert {float(row["factor"]) for row in project.rows()} == {7}
+
+
+@pytest.mark.parametrize("answer", ["sleep 4; SBATCH", "SBATCH >/dev/null; sleep 2; exit 1"])
+def test_a_late_or_lost_answer_leaves_no_job(project, slurm, answer):
+    sbatch_is(project, f"touch asked; {answer}")
+    controller = slurm.start(project.set(cluster=HELD))
+    wait_for((project.folder / "asked").exists)
+    controller.terminate()
+    finish(controller, 75)
+    assert not slurm.jobs()
+    assert len(slurm("squeue", "-h", "--states=CA", "-o%o").split(str(project.out))) == 2
+
+
+def test_a_slow_sbatch_holds_up_no_run(project, slurm):
+    sbatch_is(project, "mkdir first || while [ ! -e answer ]; do sleep 0.1; done\nSBATCH")
+    controller = slurm.start(project.set(cluster=JOBS))
+    wait_for(lambda: len(project.attempts("done")) == 12)
+    project.write("answer", "")
+    finish(controller)
+    assert not slurm.jobs("PD", "R")
+
+
+@pytest.mark.parametrize(("option", "workers"), [("-Sn", 4), ("-n", 2)])
+def test_a_low_limit_on_open_files_is_raised_or_else_respected(project, slurm, option, workers):
+    hold = project.write("hold", "")
+    project.set(cluster=JOBS | {"workers": 4})
+    controller = slurm.start(project, before=["sh", "-c", f'ulimit {option} 48; exec "$@"', "-"])
+    wait_for(lambda: len(project.calls()) == workers)
+    hold.unlink()
+    stderr = finish(controller).stderr
+    assert "Traceback" not in stderr
+    assert ("ulimit -Hn" in " ".join(stderr.split())) == (option == "-n")
+
+
+def test_dask_s_own_configuration_does_not_beat_the_campaign_s(project, slurm):
+    text = """
+        distributed: {scheduler: {idle-timeout: 1s}}
+        jobqueue: {slurm: {job-cpu: 1, job-mem: 10M}}
+    """
+    project.env["DASK_CONFIG"] = str(project.write("dask/jobqueue.yaml", text).parent)
+    controller = slurm.start(project.set(cluster=HELD | {"workers_per_job": 2, "memory": "2GB"}))
+    (job,) = wait_for(slurm.jobs)
+    assert slurm("squeue", "-h", "-o%C %m") == "2 2G"
+    time.sleep(3)
+    slurm("scontrol", "release", job)
+    finish(controller)
+
+
+def test_jobs_move_off_a_node_that_lacks_the_folder(project, slurm):
+    with slurm.hiding("n1", project.folder):
+        stderr = finish(slurm.start(project.set(cluster=JOBS | {"workers": 1}))).stderr
+    assert "Node n1 is left out" in stderr
+    assert {float(row["node"]) for row in project.rows()} == {2}

@@ -66,6 +66,7 @@ def test_a_run_that_ends_while_its_controller_dies_is_picked_up(project):
     [
         ("local", signal.SIGTERM, 75),
         ("local", signal.SIGUSR1, 75),
+        ("local", signal.SIGUSR2, 75),
         ("local", signal.SIGINT, 130),
         ("serial", signal.SIGINT, 130),
     ],
@@ -82,7 +83,7 @@ def test_a_signal_pauses_cleanly(project, kind, number, code):
     assert summary["core_hours"] > 0
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1])
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2])
 def test_a_signal_to_every_process_fails_no_run(project, number):
     project.write("solver", "#!/bin/sh\necho 1 >> ../../../../calls\nsleep 600")
     controller = project.set(simulation={"command": "./solver"}, cluster=LOCAL).start()

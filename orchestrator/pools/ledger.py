@@ -1,0 +1,83 @@
+"""A file of the batch jobs that are out, so that none outlives a controller that is killed."""
+
+import json
+import os
+import secrets
+import string
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from orchestrator.pools.schedulers import SCHEDULERS
+from orchestrator.pools.schedulers.common import Job
+
+_FILE = "jobs.json"
+_RELEASE_1_NAME = "orchestrate"  # of all jobs of the first release, whose ledger had only their ids
+
+
+@dataclass
+class Ledger:
+    """The jobs' common `name` also finds those whose submission was never answered."""
+
+    kind: str
+    site: str
+    name: str
+    folder: str  # its real path
+    inode: int
+    ids: list[str] = field(default_factory=list)
+
+    @classmethod
+    def new(cls, kind: str, site: str, folder: Path) -> "Ledger":
+        """Takes over the name of jobs that an earlier controller failed to cancel."""
+        earlier = cls.read(folder)
+        # Ten characters are all that PBS and Grid Engine list.
+        letters = (secrets.choice(string.ascii_letters + string.digits) for _ in range(6))
+        name = f"orch{''.join(letters)}"
+        if earlier and earlier.name != _RELEASE_1_NAME:
+            name = earlier.name
+        return cls(kind, site, name, os.path.realpath(folder), folder.stat().st_ino)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Ledger | None":
+        """None also for the ledger of another folder, of which this one is a copy."""
+        with suppress(OSError, ValueError, TypeError, KeyError):
+            stored, inode = json.loads((folder / _FILE).read_text()), folder.stat().st_ino
+            if "cancel" in stored:
+                return cls._of_release_1(stored["cancel"], stored["ids"], folder)
+            ledger = cls(**stored)
+            moved = ledger.inode == inode and not os.path.exists(ledger.folder)
+            if moved or os.path.samefile(ledger.folder, folder):
+                return ledger
+        return None
+
+    @classmethod
+    def _of_release_1(cls, cancel: str, ids: list[str], folder: Path) -> "Ledger | None":
+        """Its job script tells which scheduler and which folder it was written for."""
+        script = (folder / "job.sh").read_text()
+        kinds = {"scancel": "slurm", "bkill": "lsf", "qdel": "pbs" if "#PBS" in script else "sge"}
+        ours = f"{folder}/logs/" in script
+        return cls(kinds[cancel], "", _RELEASE_1_NAME, str(folder), 0, ids) if ours else None
+
+    def write(self, ids: Collection[str]) -> None:
+        self.ids = list(ids)
+        draft = Path(self.folder, f".{_FILE}")
+        draft.write_text(json.dumps(asdict(self)))
+        draft.replace(Path(self.folder, _FILE))
+
+    def is_ours(self, job: Job) -> bool:
+        """An id alone is no proof, as schedulers use their numbers again."""
+        return job.name == self.name and (job.id in self.ids or self.name != _RELEASE_1_NAME)
+
+    def cancel_all(self, folder: Path) -> None:
+        """The file stays unless the scheduler confirms that no job is left."""
+        scheduler = SCHEDULERS[self.kind]
+        for _ in range(2):
+            if (jobs := scheduler.jobs(self.site)) is None:
+                return
+            left = [job.id for job in jobs if self.is_ours(job) and (job.stuck or not job.over)]
+            if not left:
+                with suppress(OSError):
+                    (folder / _FILE).unlink()
+                return
+            scheduler.cancel(left, self.site)

@@ -1,0 +1,59 @@
+"""Starts a Dask scheduler in this process, and the fleet of workers that will join it."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+from orchestrator.config.cluster import BATCH_KINDS, Cluster
+from orchestrator.pools.cluster import Link, start_scheduler
+from orchestrator.pools.fleet import Fleet, Launcher
+from orchestrator.pools.job_script import script_writer
+from orchestrator.pools.jobs import JobLauncher
+from orchestrator.pools.network import LOOPBACK, new_keys, reachable_address, write_private
+from orchestrator.pools.placement import Placement
+from orchestrator.pools.this_machine import allow_descriptors
+from orchestrator.pools.worker_processes import ProcessLauncher
+from orchestrator.simulation.share import Request
+
+# Files and sockets that the controller keeps open, as benchmarks/dask_path.py counts them.
+_DESCRIPTORS, _DESCRIPTORS_A_WORKER = 36, 6
+_SPARE_DESCRIPTORS = 256  # asked for, but not needed
+
+
+def start_cluster(
+    cluster: Cluster,
+    request: Request,
+    placement: Placement,
+    folder: Path,
+    notify: Callable[[str], None],
+    cleanup: ExitStack,
+) -> tuple[Link, Fleet]:
+    places, logs, keys = placement.places, folder / "logs", folder / "keys.pem"
+    wanted = _DESCRIPTORS + _DESCRIPTORS_A_WORKER * len(places) + _SPARE_DESCRIPTORS
+    limit = allow_descriptors(wanted, cleanup)
+    if (most := max(1, (limit - _DESCRIPTORS) // _DESCRIPTORS_A_WORKER)) < len(places):
+        notify(
+            f"Only {most:,} of {len(places):,} workers are started, since this process may open "
+            f"only {limit:,} files. Raise 'ulimit -Hn', or cluster.workers_per_job."
+        )
+        places = places[:most]
+    logs.mkdir(parents=True, exist_ok=True)
+    cleanup.callback(keys.unlink, missing_ok=True)
+    write_private(keys, new_keys())
+    in_jobs = cluster.kind in BATCH_KINDS
+    others = [place.host.name for place in places if place.host and not place.host.here]
+    options, host = ["--keys", str(keys)], LOOPBACK
+    if in_jobs or others:
+        host = reachable_address(cluster.interface, others)
+        options += ["--interface", cluster.interface] if cluster.interface else []
+    address = start_scheduler(host, keys, cluster.dashboard, cleanup)
+    link = Link.connect(address, keys, cleanup)
+    launcher: Launcher
+    if in_jobs:
+        script = script_writer(cluster, request, address, options, logs)
+        launcher = JobLauncher(cluster, script, folder)
+    else:
+        scheduler = placement.allocation.scheduler if placement.allocation else None
+        launcher = ProcessLauncher([address, *options], folder, scheduler)
+    cleanup.callback(launcher.close)
+    return link, Fleet(launcher, places, logs, notify, 1 if in_jobs else request.nodes)

@@ -1,0 +1,195 @@
+"""How many runs fit where, and so which workers to start."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from orchestrator.config.cluster import BATCH_KINDS, Cluster
+from orchestrator.pools.pool import Holding
+from orchestrator.pools.schedulers import SCHEDULERS, current_allocation
+from orchestrator.pools.schedulers.common import Allocation, Host
+from orchestrator.pools.this_machine import cpu_quota, local_cores
+from orchestrator.simulation.binding import visible_gpus
+from orchestrator.simulation.share import Request, Share
+
+_SLOTS_A_PROCESS = 16  # a worker's threads only wait, so few processes serve many slots
+
+
+class DoesNotFit(Exception):
+    """The message has the remedy for the campaign file's key `place`."""
+
+    def __init__(self, place: tuple[str, str], message: str) -> None:
+        super().__init__(message)
+        self.place = place
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """Room for one worker. Its slots are the parts from `first` on, of a host cut into `parts`."""
+
+    slots: int
+    parts: int
+    first: int = 0
+    host: Host | None = None  # None for this machine, and for a batch job
+
+
+@dataclass(frozen=True)
+class Placement:
+    places: Sequence[Place]  # any beyond `slots` stand in for those that fail
+    slots: int  # runs at once
+    holding: Holding  # nothing for batch jobs, which hold their cores only while they run
+    allocation: Allocation | None = None
+
+    def share_of_a_lone_run(self, nodes: int) -> Share:
+        """For a run that is made without a worker."""
+        hosts = [place.host for place in self.places if place.host]
+        part = next((same for same in _by_part(hosts) if len(same) >= nodes), [])
+        chosen = sorted(part, key=lambda host: not host.here)[:nodes]
+        if nodes == 1 and all(host.here for host in chosen):
+            return Share()
+        return Share(hosts=tuple(host.name for host in part if host in chosen))
+
+
+def place(cluster: Cluster, request: Request) -> Placement:
+    """For every kind but `scheduler`, whose workers are the user's."""
+    if cluster.kind in BATCH_KINDS:
+        return _in_jobs(cluster, request)
+    workers = 1 if cluster.kind == "serial" else cluster.workers
+    allocation = current_allocation()
+    if allocation is None:
+        return on_this_machine(workers, request)
+    room = _room(allocation, request, workers)
+    cores = sum(_cores(host) for host in allocation.hosts)
+    if request.nodes > 1:
+        places, slots = _for_runs_over_several_hosts(room, request, workers)
+    elif len(allocation.hosts) == 1:
+        ((host, fitting),) = room.items()
+        slots = workers or fitting
+        places = _processes(slots) if host.here else [Place(slots, slots, host=host)]
+    else:
+        places, slots = _for_runs_on_one_host(room, workers)
+    usable = slots * request.cores
+    return Placement(places, slots, Holding(max(cores, usable), usable), allocation)
+
+
+def on_this_machine(workers: int | None, request: Request) -> Placement:
+    """Outside an allocation, runs may ask for more cores than there are, and then share them."""
+    if request.nodes > 1:
+        raise DoesNotFit(
+            ("simulation", "nodes"),
+            f"a run needs {request.nodes} nodes, and this is no allocation. Run the command in a "
+            "job script, or give your scheduler as cluster.kind.",
+        )
+    fitting = max(1, local_cores() // request.cores)
+    if request.gpus:
+        gpus = len(visible_gpus(os.environ))
+        _check_gpus([gpus], request, workers, "this machine")
+        fitting = min(fitting, gpus // request.gpus)
+    slots = workers or fitting
+    return Placement(_processes(slots), slots, Holding(*[slots * request.cores] * 2))
+
+
+def _in_jobs(cluster: Cluster, request: Request) -> Placement:
+    total, each = cluster.workers or cluster.workers_per_job, cluster.workers_per_job
+    scheduler = SCHEDULERS[cluster.kind]
+    if request.nodes > 1 and each > 1 and not scheduler.shares_hosts:
+        raise DoesNotFit(
+            ("cluster", "workers_per_job"),
+            f"under {scheduler.name}, a run over several nodes needs a job to itself. Remove it.",
+        )
+    sizes = [min(each, total - first) for first in range(0, total, each)]
+    return Placement([Place(size, size) for size in sizes], total, Holding())
+
+
+def _processes(slots: int) -> list[Place]:
+    """At least two where possible, so that one's death leaves the other at work."""
+    count = min(slots, max(2, math.ceil(slots / _SLOTS_A_PROCESS)))
+    bounds = [i * slots // count for i in range(count + 1)]
+    return [Place(bounds[i + 1] - bounds[i], slots, bounds[i]) for i in range(count)]
+
+
+def _cores(host: Host) -> int:
+    return max(1, int(min(host.cores, cpu_quota()))) if host.here else host.cores
+
+
+def _room(allocation: Allocation, request: Request, workers: int | None) -> dict[Host, int]:
+    """For each host that can take any, how many runs can have their part of it."""
+    hosts, title = allocation.hosts, allocation.title
+    room = {host: _cores(host) // request.cores_per_node for host in hosts}
+    if len(hosts) < request.nodes:
+        raise DoesNotFit(
+            ("simulation", "nodes"),
+            f"a run needs {request.nodes} nodes, and {title} has {len(hosts)}. Ask for more.",
+        )
+    if request.gpus:
+        # Where the scheduler names no host's GPUs, all are taken to be like this one.
+        told = any(host.gpus for host in hosts)
+        default = 0 if told else len(visible_gpus(os.environ))
+        gpus = {host: host.gpus or default for host in hosts}
+        _check_gpus(list(gpus.values()), request, workers, title)
+        room = {host: min(room[host], gpus[host] // request.gpus_per_node) for host in hosts}
+    most = math.inf if request.nodes == 1 or allocation.scheduler.shares_hosts else 1
+    room = {host: int(min(runs, most)) for host, runs in room.items() if runs}
+    if all(len(part) < request.nodes for part in _by_part(list(room))):
+        where = "one node" if request.nodes == 1 else f"each of {request.nodes} nodes"
+        has = ", ".join(str(_cores(host)) for host in hosts[:10])
+        raise DoesNotFit(
+            ("simulation", "ranks" if request.ranks == request.cores else "cores"),
+            f"a run needs {request.cores_per_node} cores on {where}, and the nodes of {title} have "
+            f"{has}. Ask for more cores, or spread each run with simulation.nodes.",
+        )
+    return room
+
+
+def _check_gpus(gpus: list[int], request: Request, workers: int | None, title: str) -> None:
+    """Runs may share cores, but never a GPU."""
+    runs = [count // request.gpus_per_node for count in gpus]
+    has = f"{title} has {', '.join(map(str, gpus[:10]))}"
+    if sum(map(bool, runs)) < request.nodes:
+        raise DoesNotFit(
+            ("simulation", "gpus"),
+            f"a run needs {request.gpus_per_node} on {'its' if request.nodes == 1 else 'each'} "
+            f"node, and {has}. Ask the scheduler for GPUs, or list them in CUDA_VISIBLE_DEVICES.",
+        )
+    if workers and workers > (most := sum(runs) // request.nodes):
+        raise DoesNotFit(
+            ("cluster", "workers"),
+            f"{workers} runs at once need {workers * request.gpus} GPUs, and {has}. "
+            f"Lower it to {most}.",
+        )
+
+
+def _by_part(hosts: Sequence[Host]) -> list[list[Host]]:
+    return [list(same) for _, same in groupby(hosts, lambda host: host.part)]
+
+
+def _for_runs_on_one_host(room: dict[Host, int], workers: int | None) -> tuple[list[Place], int]:
+    # Deal the slots out a host at a time, so that a few workers still spread over the hosts.
+    dealt = [host for i in range(max(room.values())) for host in room if room[host] > i][:workers]
+    counts = Counter(dealt)
+    slots = {host: counts[host] or 1 for host in room}
+    # Two parts of a heterogeneous job may lie on one node.
+    parts: Counter[str] = Counter()
+    for host, count in slots.items():
+        parts[host.name] += count
+    places, given = [], Counter[str]()
+    for host, count in slots.items():
+        places.append(Place(count, parts[host.name], given[host.name], host))
+        given[host.name] += count
+    return places, len(dealt)
+
+
+def _for_runs_over_several_hosts(
+    room: dict[Host, int], request: Request, workers: int | None
+) -> tuple[list[Place], int]:
+    """Every host gets a worker. Those that have joined are put in teams, as `Roster` says."""
+    teams = []  # the slots of each, which are those of its smallest host
+    for part in _by_part(list(room)):
+        sizes = sorted((room[host] for host in part), reverse=True)
+        teams += sizes[request.nodes - 1 :: request.nodes]
+    slots = min(sum(teams), workers or sum(teams))
+    most = next(n for n in range(1, max(teams) + 1) if sum(min(n, t) for t in teams) >= slots)
+    return [Place(min(most, n), min(most, n), host=host) for host, n in room.items()], slots

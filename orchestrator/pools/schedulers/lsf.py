@@ -1,0 +1,63 @@
+"""IBM Spectrum LSF. Written from its manuals, and not run on it."""
+
+import math
+import os
+import re
+import subprocess
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from orchestrator.pools.schedulers.common import (
+    Host,
+    Job,
+    RemoteCommand,
+    Scheduler,
+    hosts_from,
+    job_rows,
+    lines_of,
+    run_scheduler_command,
+)
+
+
+class Lsf(Scheduler):
+    name, submit_command, cancel_command = "LSF", "bsub", "bkill"
+    accepted = re.compile(r"Job <(\d+)> is submitted")
+
+    def job_id(self) -> str | None:
+        return os.environ.get("LSB_JOBID")
+
+    def hosts(self) -> list[Host]:
+        if pairs := re.findall(r"(\S+) +(\d+)", os.environ.get("LSB_MCPU_HOSTS", "")):
+            return hosts_from((name, int(count)) for name, count in pairs)
+        listed = [words[0] for words in lines_of(os.environ.get("LSB_DJOB_HOSTFILE"))]
+        return hosts_from((name, 1) for name in listed or os.environ.get("LSB_HOSTS", "").split())
+
+    def seconds_left(self) -> float:
+        index = os.environ.get("LSB_JOBINDEX", "0")
+        job = f"{self.job_id()}{'' if index == '0' else f'[{index}]'}"
+        fields = ["-noheader", "-o", "runtimelimit run_time time_left"]
+        environment = os.environ | {"LSB_HMS_TIME_FORMAT": "N"}
+        answer = run_scheduler_command("bjobs", *fields, job, environment=environment).stdout
+        # Such as `90.0/hostA 75 second(s) 1:28 L`. The limit is in minutes.
+        if found := re.search(r"(?m)^\s*(\d+\.?\d*)(?:/\S+)?\s+(\d+) second", answer):
+            return 60 * float(found[1]) - int(found[2])
+        # Without the L, the time left is only the user's own estimate.
+        found = re.search(r"(\d+):(\d+) L\b", answer)
+        return 3600 * int(found[1]) + 60 * int(found[2]) if found else math.inf
+
+    def on_host(self, host: Host, command: list[str], folder: Path) -> RemoteCommand:
+        return RemoteCommand(["blaunch", "-no-shell", host.name, *command], forwards_input=False)
+
+    def submit(
+        self, script: Path, directives: Sequence[str], avoid: Collection[str], seconds: float
+    ) -> subprocess.CompletedProcess[str]:
+        # bsub reads the directives from standard input only.
+        return run_scheduler_command("bsub", stdin=script.read_text(), seconds=seconds)
+
+    def jobs(self, site: str) -> list[Job] | None:
+        answer = run_scheduler_command("bjobs", "-w")
+        if answer.returncode and "No unfinished job" not in answer.stderr:
+            return None
+        # The columns end with the name, and then the month, day and time of submission.
+        rows = [row for row in job_rows(answer.stdout) if len(row) > 3]
+        return [Job(row[0], row[-4], row[2] in ("DONE", "EXIT")) for row in rows]

@@ -1,0 +1,64 @@
+"""The cores and the file descriptors that this process may use."""
+
+import math
+import os
+import resource
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from orchestrator.simulation.binding import allowed_cpus
+
+_GRANTED = ("SLURM_CPUS_ON_NODE", "NSLOTS", "LSB_DJOB_NUMPROC", "PBS_NUM_PPN", "NCPUS")
+
+
+def local_cores() -> int:
+    """What a scheduler has granted here, or else the allowed CPUs, within the cgroup's quota."""
+    granted = (os.environ.get(name, "") for name in _GRANTED)
+    cores = next((int(count) for count in granted if count.isdigit()), len(allowed_cpus()))
+    return max(1, int(min(cores, cpu_quota())))
+
+
+def cpu_quota(process: Path = Path("/proc/self")) -> float:
+    """The cores' worth of time that the process's cgroup and those above it allow."""
+    quotas = [math.inf]
+    for folder in _cgroup_folders(process):
+        for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
+            with suppress(OSError, ValueError):  # version 2 writes `max` for no quota
+                words = " ".join((folder / name).read_text() for name in files).split()
+                quota, period = map(int, words)
+                quotas += [quota / period] if quota > 0 else []
+    return min(quotas)
+
+
+def _cgroup_folders(process: Path) -> Iterator[Path]:
+    try:
+        groups = [line.split(":", 2) for line in (process / "cgroup").read_text().splitlines()]
+        mounts = [line.split() for line in (process / "mountinfo").read_text().splitlines()]
+    except OSError:
+        return
+    for _, controllers, group in groups:
+        for mount in mounts:
+            root, point, kind, options = mount[3], mount[4], mount[-3], mount[-1].split(",")
+            version_1 = kind == "cgroup" and "cpu" in options and "cpu" in controllers.split(",")
+            if version_1 or (kind == "cgroup2" and not controllers):
+                # A container may have only its own part of the tree mounted.
+                inside = Path(group).relative_to(
+                    root if Path(group).is_relative_to(root) else group
+                )
+                yield from (Path(point, part) for part in (inside, *inside.parents))
+
+
+def allow_descriptors(wanted: int, cleanup: ExitStack | None = None) -> int:
+    """Raise the soft limit on open files towards `wanted`, until `cleanup`. Gives the limit."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft == resource.RLIM_INFINITY or soft >= wanted:
+        return wanted
+    raised = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
+    try:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (raised, hard))
+    except (OSError, ValueError):  # macOS has a lower limit than it states
+        return soft
+    if cleanup:
+        cleanup.callback(resource.setrlimit, resource.RLIMIT_NOFILE, (soft, hard))
+    return raised

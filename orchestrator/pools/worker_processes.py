@@ -1,0 +1,74 @@
+"""Starts workers as children of the controller: here, or on the hosts of its allocation."""
+
+import subprocess
+import time
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from orchestrator.pools.fleet import Exit
+from orchestrator.pools.placement import Place
+from orchestrator.pools.pool import ClusterError
+from orchestrator.pools.schedulers.common import RemoteCommand, Scheduler
+from orchestrator.pools.schedulers.pbs import ENVIRONMENT_FILE
+from orchestrator.simulation import processes
+
+_TIME_TO_LEAVE = 5.0  # seconds, after which a worker is ended by force
+
+
+class ProcessLauncher:
+    """A tethered worker leaves when its standard input closes, as when the controller dies."""
+
+    waiting_for = "workers to start"
+
+    def __init__(self, arguments: Sequence[str], folder: Path, scheduler: Scheduler | None) -> None:
+        self._arguments, self._folder, self._scheduler = arguments, folder, scheduler
+        self._running: dict[str, subprocess.Popen[bytes]] = {}
+        self._leaving: dict[subprocess.Popen[bytes], float] = {}  # with the time by which to
+        (folder / ENVIRONMENT_FILE).unlink(missing_ok=True)
+
+    def start(self, name: str, place: Place, avoid: Collection[str]) -> None:
+        words = processes.python_command("orchestrator.pools.cluster")
+        words += [*self._arguments, "--name", name, "--nthreads", str(place.slots)]
+        command = RemoteCommand(words)
+        if self._scheduler and place.host and not place.host.here:
+            command = self._scheduler.on_host(place.host, words, self._folder)
+        with (self._folder / "logs" / f"{name}.log").open("ab") as log:
+            try:
+                self._running[name] = subprocess.Popen(
+                    [*command.words, *["--tethered"] * command.forwards_input],
+                    env=command.environment,
+                    stdin=subprocess.PIPE if command.forwards_input else subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    start_new_session=True,
+                )
+            except OSError as error:
+                raise ClusterError(f"A worker cannot be started: {error}.") from None
+
+    def exits(self) -> list[Exit]:
+        self._see_off()
+        return [Exit(name) for name, process in self._running.items() if process.poll() is not None]
+
+    def stop(self, names: Collection[str]) -> None:
+        for process in map(self._running.pop, names):
+            if process.stdin:
+                process.stdin.close()
+            else:
+                process.terminate()
+            self._leaving[process] = time.monotonic() + _TIME_TO_LEAVE
+
+    def _see_off(self) -> None:
+        for process, deadline in list(self._leaving.items()):
+            if process.poll() is None and time.monotonic() > deadline:
+                processes.end_session(process.pid)
+                process.poll()
+            elif process.returncode is None:
+                continue
+            del self._leaving[process]
+
+    def close(self) -> None:
+        self.stop(list(self._running))
+        while self._leaving:
+            self._see_off()
+            time.sleep(0.005)
+        (self._folder / ENVIRONMENT_FILE).unlink(missing_ok=True)

@@ -1,0 +1,72 @@
+"""Adds up where the core time that a campaign holds has gone."""
+
+import math
+import time
+
+from orchestrator.pools.pool import Holding
+from orchestrator.simulation.messages import AttemptResult, Outcome
+from orchestrator.store.records import Usage
+from workflows.scheduling.situation import Situation
+
+# A record is due when the invocation has grown by this share, and by at least these seconds.
+_GROWTH, _LEAST_PERIOD = 0.02, 5.0
+
+
+class UsageMeter:
+    """For one invocation. All its sums are core-seconds."""
+
+    def __init__(self, started: float, cores: int) -> None:
+        """`started` is on the monotonic clock, and `cores` are those of a run."""
+        self._started = self._read = self._recorded = started
+        self._cores = cores
+        self._holding, self._situation = Holding(), Situation(slots=0)
+        self._demand = math.inf
+        self._held = self._usable = self._no_worker = self._busy = 0.0
+        self._done = self._failed = self._interrupted = 0.0
+        self._begun = False
+
+    def read(self, holding: Holding, situation: Situation, demand: float) -> None:
+        """Call after each change. The time since the last call is charged as it was then.
+
+        Slots beyond `demand` have no work, and so count as idle even without a worker.
+        """
+        if not self._begun:  # an allocation was held from the start
+            self._holding, self._begun = holding, True
+        now, before = time.monotonic(), self._situation
+        seconds, self._read = now - self._read, now
+        self._held += seconds * self._holding.cores
+        self._usable += seconds * self._holding.usable
+        wanted = min(self._holding.usable, self._cores * self._demand)
+        self._no_worker += seconds * max(0, wanted - self._cores * before.slots)
+        self._busy += seconds * self._cores * min(before.slots, before.under_way.batches)
+        self._holding, self._situation, self._demand = holding, situation, demand
+
+    def count(self, result: AttemptResult) -> None:
+        if result.status is Outcome.DONE:
+            self._done += self._cores * result.seconds
+        elif result.status is Outcome.FAILED:
+            self._failed += self._cores * result.seconds
+        else:
+            self._interrupted += self._cores * result.seconds
+
+    @property
+    def due(self) -> bool:
+        period = max(_LEAST_PERIOD, _GROWTH * (self._read - self._started))
+        return self._held > 0 and self._read - self._recorded >= period
+
+    def record(self) -> Usage | None:
+        """None if nothing was ever held."""
+        if not self._held:
+            return None
+        self._recorded = self._read
+        runs = self._done + self._cores * self._situation.under_way.seconds
+        parts = {
+            "runs": runs,
+            "failed": self._failed,
+            "interrupted": self._interrupted,
+            "overhead": self._busy - runs - self._failed - self._interrupted,
+            "idle": self._usable - self._no_worker - self._busy,
+            "no_worker": self._no_worker + self._holding.boot_core_seconds,
+            "no_slot": self._held - self._usable,
+        }
+        return Usage({name: round(max(0.0, seconds), 6) for name, seconds in parts.items()})

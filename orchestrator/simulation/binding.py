@@ -1,0 +1,93 @@
+"""Finds the cores and GPUs that make up one part of this host.
+
+Slurm also runs this file as a script before each task that a run starts with `srun`, since those
+tasks inherit no binding. So it imports the standard library only.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+
+PART = "ORCHESTRATOR_PART"  # for the script: index, parts, cores and GPUs of the run on each host
+_GPU_LISTS = (
+    "CUDA_VISIBLE_DEVICES",
+    "ROCR_VISIBLE_DEVICES",
+    "HIP_VISIBLE_DEVICES",
+    "GPU_DEVICE_ORDINAL",
+    "ZE_AFFINITY_MASK",
+)
+
+
+def allowed_cpus() -> list[int]:
+    """Those that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return sorted(os.sched_getaffinity(0))
+    return list(range(os.cpu_count() or 1))
+
+
+def _position(cpu: int) -> list[int]:
+    """Sorts the hardware threads of a core, and the cores of a socket, next to each other."""
+    position = []
+    for name in ("physical_package_id", "core_id"):
+        path = f"/sys/devices/system/cpu/cpu{cpu}/topology/{name}"
+        with suppress(OSError, ValueError), open(path) as file:
+            position.append(int(file.read()))
+    return [*position, cpu]
+
+
+def cpus_of_part(index: int, parts: int, cores: int) -> list[int] | None:
+    """None if there is nothing to divide, or too little, so that the cores must be shared.
+
+    All CPUs are dealt out, even more than `cores` to a part. The system can then still avoid
+    those that others keep busy.
+    """
+    cpus = allowed_cpus()
+    if parts <= 1 or len(cpus) < parts * cores or not hasattr(os, "sched_setaffinity"):
+        return None
+    cpus.sort(key=_position)
+    return cpus[index * len(cpus) // parts : (index + 1) * len(cpus) // parts]
+
+
+def visible_gpus(environment: Mapping[str, str]) -> list[str]:
+    """As the scheduler or the user has listed them, or else all that NVIDIA's driver has."""
+    for name in _gpu_variables(environment):
+        if name in environment:
+            listed = set(environment[name].replace(" ", "").split(","))
+            # Sorted, since dask-cuda gives each worker the same list in another order.
+            return sorted(listed - {"", "-1", "NoDevFiles"}, key=lambda gpu: (len(gpu), gpu))
+    try:
+        found = subprocess.run(["nvidia-smi", "-L"], capture_output=True, text=True, timeout=60)
+    except (OSError, subprocess.TimeoutExpired):
+        return []
+    return [str(i) for i in range(f"\n{found.stdout}".count("\nGPU "))]
+
+
+def _gpu_variables(environment: Mapping[str, str]) -> list[str]:
+    """Those that choose the GPUs here."""
+    # On AMD's driver the other lists count within ROCR's, so only that one may be narrowed.
+    if os.path.exists("/dev/kfd") and "ROCR_VISIBLE_DEVICES" in environment:
+        return ["ROCR_VISIBLE_DEVICES"]
+    return [name for name in _GPU_LISTS if name in environment] or [_GPU_LISTS[0]]
+
+
+def gpu_settings(environment: Mapping[str, str], index: int, count: int) -> dict[str, str | None]:
+    """The variables that leave part `index` with `count` GPUs of its own. None unsets one."""
+    own = ",".join(visible_gpus(environment)[index * count : (index + 1) * count])
+    return dict.fromkeys(_GPU_LISTS) | dict.fromkeys(_gpu_variables(environment), own)
+
+
+def main() -> None:
+    """As a task prolog: Slurm applies the `export` and `unset` lines that it prints."""
+    index, parts, cores, gpus = map(int, os.environ[PART].split())
+    if cpus := cpus_of_part(index, parts, cores):
+        os.sched_setaffinity(int(os.environ["SLURM_TASK_PID"]), cpus)
+    # Slurm has listed all the job's GPUs on this host again, unless it knows of none.
+    if gpus and "SLURM_STEP_GPUS" in os.environ:
+        for name, value in gpu_settings(os.environ, index, gpus).items():
+            sys.stdout.write(f"unset {name}\n" if value is None else f"export {name}={value}\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""Finds the MPI launcher, and what a command says of its own use of MPI."""
+
+import os
+import re
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+_LAUNCH = re.compile(r"(?<![\w.-])(?:mpirun|mpiexec|orterun|srun)(?:\.\w+)?(?![\w/-])(.*)")
+_COUNT = re.compile(r"""(?<![\w-])(?:--?np?|--ntasks)[\s=,'"]*(\d+)\b""")
+_WORD = re.compile(r"[\w./+-]+")
+_READ_BYTES = 2**20  # of each file; a program names its libraries near its start
+_SCRIPT_DEPTH = 3  # of scripts that call scripts
+_MOST_WORDS = 2000  # of a script, that are tried as names of programs
+# A library that a program links, and the process manager that `srun` must offer it.
+_PROCESS_MANAGERS = {b"libmpi.so.40": "pmix", b"libmpich": "pmi2", b"libmpi.so.12": "pmi2"}
+
+
+@dataclass(frozen=True)
+class MpiUse:
+    launched: bool = False  # whether a launcher is called
+    ranks: int | None = None  # the most that any call starts, if each gives a plain number
+    process_manager: str | None = None
+
+
+def launcher_words(ranks: int, environment: Mapping[str, str]) -> list[str]:
+    """What `{{run.mpi}}` stands for. The launcher finds the run's hosts in the environment."""
+    for folder in environment.get("PATH", os.defpath).split(os.pathsep):
+        for name in ("mpirun", "mpiexec"):
+            if folder and shutil.which(name, path=folder):
+                return [name, "-n", str(ranks)]
+    return ["srun" if "SLURM_JOB_ID" in environment else "mpirun", "-n", str(ranks)]
+
+
+def inspect(command: Sequence[str], folders: Sequence[Path], path: str) -> MpiUse:
+    """Read the command, and the scripts and programs that it names, in `folders` or on `path`."""
+    texts, managers = [" ".join(command)], []
+    words, seen = [*command, *_WORD.findall(texts[0])], set[Path]()
+    for depth in range(_SCRIPT_DEPTH):
+        files = set(_files(words, folders, path if depth == 0 or _launches(texts) else "")) - seen
+        seen |= files
+        words = []
+        for file in sorted(files):
+            text, manager = _contents(file, file.stat().st_mtime_ns)
+            managers += [manager] if manager else []
+            if not _LAUNCH.match(file.name):  # a launcher may itself be a script
+                texts.append(text)
+                words += list(dict.fromkeys(_WORD.findall(text)))[:_MOST_WORDS]
+    counts = [_COUNT.search(rest) for rest in _launches(texts)]
+    ranks = max(int(count[1]) for count in counts if count) if counts and all(counts) else None
+    return MpiUse(bool(counts), ranks or None, managers[0] if managers else None)
+
+
+def _launches(texts: Sequence[str]) -> list[str]:
+    """The rest of each line that names a launcher."""
+    return [rest for text in texts for rest in _LAUNCH.findall(text)]
+
+
+def _files(words: Sequence[str], folders: Sequence[Path], path: str) -> Iterator[Path]:
+    for word in words:
+        # `$HERE/solver` has left `HERE/solver`, so the bare name is tried too.
+        places = [folder / name for folder in folders for name in (word, os.path.basename(word))]
+        if found := next(filter(os.path.isfile, places), None):
+            yield found
+        elif path and "/" not in word and (program := _which(word, path)):
+            yield Path(program)
+
+
+@lru_cache(maxsize=4096)
+def _which(word: str, path: str) -> str | None:
+    return shutil.which(word, path=path)
+
+
+@lru_cache(maxsize=256)
+def _contents(file: Path, modified: int) -> tuple[str, str | None]:
+    """The lines of a script without its comments, or else the process manager of a program."""
+    with suppress(OSError), file.open("rb") as stream:
+        start = stream.read(4)
+        if start == b"\x7fELF":
+            head = stream.read(_READ_BYTES)
+            return "", next((name for lib, name in _PROCESS_MANAGERS.items() if lib in head), None)
+        if start.startswith(b"#!") or file.suffix in (".sh", ".bash", ".py"):
+            text = (start + stream.read(_READ_BYTES)).decode(errors="replace")
+            return re.sub(r"(?m)(^|\s)#.*", "", text.replace("\\\n", " ")), None
+    return "", None

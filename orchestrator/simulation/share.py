@@ -1,0 +1,38 @@
+"""What a run asks of the machine, and the part of it that one slot owns."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Request:
+    """For one run. `cores`, `ranks` and `gpus` are totals over its `nodes`."""
+
+    cores: int = 1
+    ranks: int | None = None  # None where the campaign file does not say
+    nodes: int = 1
+    gpus: int = 0
+
+    @property
+    def cores_per_node(self) -> int:
+        """On the fullest node, if the ranks do not divide evenly."""
+        ranks = min(self.ranks or self.cores, self.cores)
+        return math.ceil(math.ceil(ranks / self.nodes) * self.cores / ranks)
+
+    @property
+    def gpus_per_node(self) -> int:
+        return self.gpus // self.nodes
+
+
+@dataclass(frozen=True)
+class Share:
+    """Each of `hosts` is cut into `parts` equal parts, and the slot owns the one at `index`."""
+
+    index: int = 0
+    parts: int = 1  # 0 where that is not known, as on the user's own Dask workers
+    hosts: tuple[str, ...] = ()  # by the scheduler's names; empty for just the worker's own host
+
+
+def ranks_by_host(ranks: int, hosts: int) -> list[int]:
+    """As even as possible, with the first hosts the fullest."""
+    return [len(range(i, ranks, hosts)) for i in range(hosts)]
