@@ -16,11 +16,15 @@ from typing import Any
 import psutil
 
 from orchestrator.errors import InputError
+from orchestrator.pools.schedulers import current_job
 from orchestrator.simulation.processes import is_alive
 
 HEARTBEAT = 3.0  # seconds
-SILENCE = 30.0  # without a beat, after which an owner on another host counts as dead
-_CLOCK_SKEW = 300.0
+SILENCE = (
+    30.0  # without a beat, after which an owner on another host or in a container counts as dead
+)
+_CLOCK_SKEW = 300.0  # seconds; a last beat older than this is not worth waiting on
+_SAME_START = 2.0  # seconds within which two readings of a process's start agree
 
 
 def _claims(folder: Path) -> list[int]:
@@ -31,6 +35,18 @@ def _claims(folder: Path) -> list[int]:
 def _age(process: psutil.Process) -> float:
     """When it started, counted from boot, so that setting the clock does not change it."""
     return float(process.create_time() - psutil.boot_time())
+
+
+def _pid_namespace() -> str | None:
+    with suppress(OSError):
+        return os.readlink("/proc/self/ns/pid")
+    return None
+
+
+def _is_nearby(holder: dict[str, Any]) -> bool:
+    """Whether its process and inode numbers mean the same here. A container has its own."""
+    ours = _pid_namespace()
+    return bool(holder["host"] == socket.gethostname() and holder.get("pids", ours) == ours)
 
 
 def owner(folder: Path, patient: bool = False) -> dict[str, Any] | None:
@@ -44,11 +60,13 @@ def _holder(path: Path, patient: bool) -> dict[str, Any] | None:
         if not path.read_text():  # just made, or its maker died at once
             time.sleep(1)
         holder: dict[str, Any] = json.loads(path.read_text())
-        if holder["inode"] != path.parent.stat().st_ino:  # this folder is a copy
-            return None
-        if holder["host"] == socket.gethostname():
+        if _is_nearby(holder):
+            if holder["inode"] != path.parent.stat().st_ino:  # this folder is a copy
+                return None
             process = psutil.Process(holder["pid"])
-            return holder if is_alive(process) and abs(_age(process) - holder["age"]) < 2 else None
+            same = is_alive(process) and abs(_age(process) - holder["age"]) < _SAME_START
+            return holder if same else None
+        # Some file systems give each host its own inode numbers. A copy's file has no heartbeat.
         beat = _last_beat(path)
         if not patient or time.time() - beat > _CLOCK_SKEW:
             return holder if time.time() - beat < SILENCE else None
@@ -100,8 +118,9 @@ class Lock:
         holder = {
             "host": socket.gethostname(),
             "pid": os.getpid(),
+            "pids": _pid_namespace(),
             "age": _age(psutil.Process()),
-            "job": os.environ.get("SLURM_JOB_ID") or os.environ.get("PBS_JOBID"),
+            "job": current_job(),
             "inode": self._path.parent.stat().st_ino,
         }
         try:
