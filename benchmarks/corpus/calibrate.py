@@ -12,19 +12,29 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from benchmarks.corpus.cases import LEVELS, SMALL_STAGES, Case, cached, results_folder, tuning_cases
+from benchmarks.corpus.cases import (
+    LEVELS,
+    SMALL_STAGES,
+    STAGES,
+    Case,
+    cached,
+    results_folder,
+    tuning_cases,
+)
 from benchmarks.measuring import print_table
 from workflows.estimation.assessment import assessment_of
 from workflows.estimation.figures import Figures
 from workflows.estimation.fitting import reproducible
 from workflows.estimation.interval import SIGN_FREEDOM, Signs, half_width, student
+from workflows.estimation.plain import Figure
 from workflows.settings import Goal
 
 # Above the nominal 95%, as a campaign stops at the first narrow interval, and as no family may
 # fall far below the average.
 COVERAGE = 0.975
 STATISTIC_COVERAGE = 0.96
-FACTORS = np.array([0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.15, 1.3, 1.5, 1.75, 2, 2.5, 3])
+FACTORS = np.array([1, 1.15, 1.3, 1.5, 1.75, 2, 2.5, 3])  # from 1, which pure noise needs
+SHARES = np.array([0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1])
 
 Record = dict[str, Any]
 
@@ -48,7 +58,7 @@ def records_of(case: Case) -> list[Record]:
 
 
 def _record(case: Case, _: str, figures: Figures) -> Record:
-    """The mean's error and evidence, and for each other statistic the factors that cover it."""
+    """The error of the mean and the evidence of it, and the same for the variance."""
     truth = {name: x / figures.scale for name, x in case.truth.items()}
     record = {"family": case.family, "points": figures.design.points, "failure": figures.failure}
     if (law := figures.law) is None:
@@ -61,27 +71,40 @@ def _record(case: Case, _: str, figures: Figures) -> Record:
         "evidence": evidence,
         "doubt": figures.estimate().doubt,
     }
-    if len(law.y) < 24:
-        return record
-
-    def covers(interval: tuple[float, float] | None, exact: np.ndarray) -> float:
-        return (
-            interval[0] - 2 * exact[1] <= exact[0] <= interval[1] + 2 * exact[1]
-            if interval
-            else np.nan
-        )
-
-    threshold, exceedance = truth["threshold"][0], case.truth["exceedance"]
-    record["variance"] = law.variance, truth["std"]
-    record["probability"] = [
-        [covers(law.quantile(level, f).interval, truth[f"quantile {level}"]) for f in FACTORS]
-        for level in LEVELS
-    ]
-    if (law.y > threshold).any():
-        record["probability"].append(
-            [covers(law.probability(threshold, True, f).interval, exceedance) for f in FACTORS]
-        )
+    if len(law.y) >= 24:
+        record["variance"] = law.variance, truth["std"]
     return record
+
+
+def probability_coverage(case: Case) -> list[list[float]]:
+    """For each quantile and the exceedance at one size: whether each of `SHARES` covers it."""
+    size = (30, 64, 64, 100, 156, 244)[case.number % 6]
+    samples = case.samples(0, SMALL_STAGES if size < STAGES[0] else STAGES)
+    sample = next(sample for sample in samples if len(sample.points) == size)
+
+    def covers(figure: Figure, statistic: str, unit: float) -> float:
+        if figure.interval is None:
+            return np.nan
+        low, high = np.multiply(figure.interval, unit)
+        return (
+            low - case.slack(statistic) <= case.truth[statistic][0] <= high + case.slack(statistic)
+        )
+
+    def rows(_: str, figures: Figures) -> list[list[float]]:
+        law, unit = figures.law, figures.scale
+        if law is None:
+            return []
+        found = [
+            [covers(law.quantile(q, s), f"quantile {q}", unit) for s in SHARES] for q in LEVELS
+        ]
+        if (law.y > (threshold := case.truth["threshold"][0] / unit)).any():
+            found.append(
+                [covers(law.probability(threshold, True, s), "exceedance", 1) for s in SHARES]
+            )
+        return found
+
+    with reproducible():
+        return assessment_of(sample, Goal()).each(rows, 2**14)["y"]
 
 
 def fit_weights(records: list[Record]) -> Signs:
@@ -108,17 +131,18 @@ def variance_factor(records: list[Record], weights: Signs) -> float:
         if variance > 0:
             miss = 2 * abs(np.log(np.sqrt(variance) / std)) - 4 * error / std
             covered.append(miss <= FACTORS * half_width(evidence, 0.95, weights) / variance)
-    return _least_factor(covered)
+    return _least(FACTORS, covered)
 
 
-def probability_factor(records: list[Record]) -> float:
-    return _least_factor([row for record in records for row in record.get("probability", [])])
+def net_share(cases: list[Case]) -> float:
+    folder = results_folder("probabilities")
+    found = (cached(folder, str(case), partial(probability_coverage, case)) for case in cases)
+    return _least(SHARES, [row for rows in found for row in rows])
 
 
-def _least_factor(covered: list[Any]) -> float:
-    """Never below 1, which is what pure noise needs."""
-    shares = np.nanmean(np.array(covered, float), axis=0)
-    return max(1.0, float(FACTORS[np.argmax(shares >= STATISTIC_COVERAGE)]))
+def _least(options: np.ndarray, covered: list[Any]) -> float:
+    enough = np.nanmean(np.array(covered, float), axis=0) >= STATISTIC_COVERAGE
+    return float(options[enough.argmax() if enough.any() else -1])
 
 
 def main() -> None:
@@ -134,7 +158,7 @@ def main() -> None:
     weights = fit_weights(resolved)
     print(f"From {len(resolved):,} estimates of {len(cases)} problems:\nWEIGHTS = {weights}")
     print(f"VARIANCE_FACTOR = {variance_factor(records, weights)}")
-    print(f"PROBABILITY_FACTOR = {probability_factor(records)}\n")
+    print(f"NET_SHARE = {net_share(cases)}\n")
 
     def row(family: str) -> list[str]:
         own = [r for r in resolved if family in (r["family"], "All")]

@@ -8,7 +8,7 @@ import numpy as np
 
 from workflows.estimation.control import Integral
 from workflows.estimation.interval import (
-    PROBABILITY_FACTOR,
+    NET_SHARE,
     VARIANCE_FACTOR,
     Evidence,
     Signs,
@@ -121,12 +121,12 @@ class Distribution:
         values, cumulative = self._table
         return float(values[np.clip(np.searchsorted(cumulative, p) - 1, 0, len(values) - 1)])
 
-    def _correction(self, t: float, factor: float) -> Correction:
+    def _correction(self, t: float, net: float) -> Correction:
         """The runs that the fit puts on the wrong side of `t` correct its probability.
 
-        Let q be the chance of that. The fit's probability is off by about q at most, and the runs
-        measure its error to within √(q/n). Weighing the two gives the runs the weight
-        nq/(1 + nq): all of it for a rough fit, and none for one so good that no run is misplaced.
+        Let q be the chance of that. The fit's probability is off by about net·q, and the runs
+        measure that error to within √(q/n). Weighing the two by their variances gives the runs all
+        the weight for a rough fit, and none for one so good that no run is misplaced.
         """
         n, probability = len(self.y), float(self._cdf(t))
         wrong = (self.y <= t).astype(float) - (self.held_out <= t)
@@ -135,35 +135,35 @@ class Distribution:
         errors = np.abs(self.y - self.held_out)[near] * math.sqrt(self.output.fit.inflation)
         expected = np.mean(self._cdf(t + errors) - self._cdf(t - errors)) / 2
         q = max(expected, (np.count_nonzero(wrong) + (self.output.fit.jump > 0)) / n)
-        weight = n * q / (1 + n * q)
+        weight = net**2 * n * q / (1 + net**2 * n * q)
 
         boundary = self._boundary_terms(np.where(self.everywhere <= t, 1.0, 0.0) - probability)
         boundary_error = math.hypot(standard_error(boundary), bool(self.output.missing) / n / 2)
         error = math.hypot(math.sqrt(weight * q / n), boundary_error)
         cubature_error = spread(self.weights.sum(1, where=self.at_nodes <= t))
-        half = math.hypot(factor * student(n - 1, self.confidence) * error, cubature_error)
+        half = math.hypot(student(n - 1, self.confidence) * error, cubature_error)
         return Correction(
             float(weight * wrong.mean() + boundary.mean()), half + 1 / self.weights.size
         )
 
-    def probability(self, t: float, above: bool, factor: float = PROBABILITY_FACTOR) -> Figure:
+    def probability(self, t: float, above: bool, net: float = NET_SHARE) -> Figure:
         """Of a value strictly above `t`, or strictly below it."""
         t = t if above else float(np.nextafter(t, -np.inf))
-        shift, half = self._correction(t, factor)
+        shift, half = self._correction(t, net)
         below = float(self._cdf(t)) + shift
         value = 1 - below if above else below
         value, low, high = np.clip([value, value - half, value + half], 0, 1).tolist()
         return Figure(value, (low, high))
 
-    def quantile(self, level: float, factor: float = PROBABILITY_FACTOR) -> Figure:
+    def quantile(self, level: float, net: float = NET_SHARE) -> Figure:
         """The interval holds the values whose corrected probability may be `level`."""
         value = self._inverse_cdf(level)
-        shift, half = self._correction(value, factor)
+        shift, half = self._correction(value, net)
         value = self._inverse_cdf(level - shift)
         ends = []
         for side in -1, 1:
             # The correction changes with the threshold, so take the wider of here and there.
-            there = self._correction(self._inverse_cdf(level - shift + side * half), factor)
+            there = self._correction(self._inverse_cdf(level - shift + side * half), net)
             levels = level - shift + side * half, level - there.shift + side * there.half_width
             furthest = side * max(side * p for p in levels)
             if not 0 < furthest < 1:

@@ -1,7 +1,7 @@
 """The half-width of an interval, from the signs of error that the runs and the fit show.
 
 Student's interval of the held-out residuals is the least that it can be. `WEIGHTS` says how much
-each further sign adds. `python -m benchmarks.corpus.calibrate` fits and prints those weights.
+each further sign adds. `python -m benchmarks.corpus.calibrate` fits and prints those weights and the two factors.
 """
 
 from functools import lru_cache
@@ -26,8 +26,10 @@ class Signs(NamedTuple):
 
 
 WEIGHTS = Signs(optimism=0.56, jump=0.42, disagreement=0.62, extrapolation=3.61, tail=0.27)
-# Factors on the half-widths of the other statistics.
-VARIANCE_FACTOR, PROBABILITY_FACTOR = 1.0, 1.0
+VARIANCE_FACTOR = 1.0  # on the half-width that the same rule gives a variance
+# A fit puts some probability on the wrong side of a threshold, partly on each. This share of it
+# does not cancel.
+NET_SHARE = 0.5
 
 # The errors that the signs stand for have heavier tails than the normal law. Student's law with
 # these degrees of freedom carries the calibration, made at 95%, to other confidence levels.
