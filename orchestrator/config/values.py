@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -14,6 +15,7 @@ _UNITS = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
     **dict.fromkeys(("d", "day", "days"), 86400),
 }
+_LONGEST_DURATION = 100  # characters
 _PART = r"(\d+(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*"
 
 
@@ -55,13 +57,14 @@ def duration(value: Any) -> float:
     if short := re.fullmatch(r"(\d+):(\d+)", text):
         a, b = short.groups()
         raise ValueError(f"'{text}' is ambiguous. Write {a}h{b}m or {a}m{b}s.")
-    amounts = re.findall(_PART, text[:100])
-    if re.fullmatch(f"({_PART})+", text[:100]) and all(unit in _UNITS for _, unit in amounts):
-        return sum(float(amount) * _UNITS[unit] for amount, unit in amounts)
-    try:
-        return number(value)
-    except ValueError:
-        raise ValueError(f"'{value}' is no duration. Write 90s, 10m, 2h or 12:00:00.") from None
+    if len(text) <= _LONGEST_DURATION and re.fullmatch(f"({_PART})+", text):
+        amounts = re.findall(_PART, text)
+        if all(unit in _UNITS for _, unit in amounts):
+            return sum(float(amount) * _UNITS[unit] for amount, unit in amounts)
+    if not text.endswith("%"):
+        with suppress(ValueError):
+            return number(value)
+    raise ValueError(f"'{value}' is no duration. Write 90s, 10m, 2h or 12:00:00.")
 
 
 def growth(value: Any) -> int | str:

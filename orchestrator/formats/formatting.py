@@ -6,6 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 from pathlib import Path
 
 _MAX_DIGITS = 12
+_EXACT = Context(prec=1000)  # enough digits for the difference of any two floats
 _LOPSIDED = 1.2  # the ratio of an interval's two sides beyond which ± would mislead
 
 
@@ -15,7 +16,7 @@ def plus_minus(estimate: float, interval: Sequence[float] | None) -> str:
         return f"{estimate:.6g}"
     low, high = map(Decimal, map(repr, map(float, interval)))
     centre = Decimal(repr(float(estimate)))
-    nearer, far = sorted((centre - low, high - centre))
+    nearer, far = sorted((_EXACT.subtract(centre, low), _EXACT.subtract(high, centre)))
     if not far:
         return f"{_text(centre.normalize())} ± 0"
     # The place of the last digit shown: the second of the half-width.
@@ -24,7 +25,7 @@ def plus_minus(estimate: float, interval: Sequence[float] | None) -> str:
     shown = _rounded(centre, place, ROUND_HALF_EVEN)
     if far > Decimal(_LOPSIDED) * nearer and far > 4 * Decimal(10) ** place:
         return f"{_text(shown)} ({span(interval, place)})"
-    half = max(shown - low, high - shown)
+    half = max(_EXACT.subtract(shown, low), _EXACT.subtract(high, shown))
     half = _rounded(half, min(place, half.adjusted() - 1) if half < 10 else place, ROUND_CEILING)
     return f"{_text(shown)} ± {_text(half.normalize())}"
 
@@ -45,7 +46,7 @@ def span(interval: Sequence[float], place: int | None = None) -> str:
 
 
 def _rounded(value: Decimal, place: int, rounding: str) -> Decimal:
-    return value.quantize(Decimal(1).scaleb(place), rounding, Context(prec=1000))
+    return value.quantize(Decimal(1).scaleb(place), rounding, _EXACT)
 
 
 def _text(value: Decimal) -> str:

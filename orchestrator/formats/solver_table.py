@@ -134,7 +134,8 @@ class Columns:
             and all(map(_VALUE.match, cells[:1]))
         ]
         # The way that finds the most digits in cells that are numbers; of equals, the first.
-        ways.sort(key=lambda way: -sum(_digits(_cells(text, *way[1:])) for text in lines[:20]))
+        rows = list(filter(_starts_with_number, lines[: 5 * _GAP]))
+        ways.sort(key=lambda way: -sum(_digits(_cells(text, *way[1:])) for text in rows))
         for cells, separator, vectors in ways[:1]:
             if separator == " " and not all(map(_VALUE.match, cells)) and taken > _TOP:
                 return None

@@ -93,6 +93,8 @@ def read_table(
             raise InputError(f"{path}: the file is empty. It needs a header and a row a point.")
         header = [f"x{j + 1}" for j in range(max(j + 1 for j, cell in enumerate(first[1]) if cell))]
         body = chain([first], body)
+    if not header:
+        raise InputError(f"{path}: the file is empty. It needs a header and a row a point.")
     if count * len(header) > max_cells:
         raise InputError(f"{path}: more cells than the limit of {max_cells:,}. Remove some.")
     rows: list[int] = []

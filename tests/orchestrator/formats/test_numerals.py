@@ -4,7 +4,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from orchestrator.config.values import duration
@@ -61,6 +61,7 @@ def test_a_duration_reads_back(parts, gap, upper):
 
 @seeded(300)
 @given(st.text("019:-.,% hmsde", max_size=8))
+@example("10%")
 def test_any_text_is_a_duration_or_refused(text):
     try:
         duration(text)
@@ -73,6 +74,7 @@ def test_any_text_is_a_duration_or_refused(text):
 
 @seeded(500)
 @given(st.lists(FLOATS | st.floats(-10, 10), min_size=3, max_size=3))
+@example([6e-101, -9.0, -4.5])
 def test_a_printed_interval_holds_the_true_one(values):
     low, estimate, high = sorted(values)
     for text in (plus_minus(estimate, (low, high)), span((low, high))):

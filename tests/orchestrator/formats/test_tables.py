@@ -110,6 +110,7 @@ def test_rows_are_line_numbers_and_empty_cells_are_nan(read):
         ("x,x\n1,2", "two columns are named 'x'"),
         ("xx,y\n1,2", "no column 'x'. Did you mean 'xx'"),
         ("\n\n", "empty"),
+        ("#", "empty"),
         (b"PK\x03\x04\x14\0\x06\0 zipped workbook", "Save the sheet as CSV"),
     ],
 )

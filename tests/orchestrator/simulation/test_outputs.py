@@ -119,6 +119,7 @@ def test_unreadable_outputs_fail_the_run(tmp_path, text, reader, words):
         ("t y\n0 1\n1 2\nElapsed 12.5\n", {"column": "y"}, 2),
         ("t,y,z\n0,1,1\n1,2,2\nElapsed 12.5\n", {"column": "y"}, 2),
         ("1 2\n3 4\n", {"column": 2, "reduce": "all"}, [2, 4]),
+        ("1,2,3\nElapsed 12.5 s\nTotal 12.5 s\n", {"column": 2}, 2),
         ("t,2,1\n0,5,6\n", {"column": 2}, 5),
         ("0,1,2\n5,6,7\n", {"column": 2}, 7),
         ("t,y\ns,m\n0,1\n", {"column": "y", "reduce": "mean"}, 1),
