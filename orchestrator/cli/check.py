@@ -8,13 +8,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from orchestrator.cli.placement import Preview
 from orchestrator.cli.probing import attempts, probe
 from orchestrator.config.campaign_file import Config, load, located, settings_of, unknown_name
 from orchestrator.formats.formatting import counted, duration, near, percent_below
 from orchestrator.formats.terminal import say
 from orchestrator.formats.text import decode
-from orchestrator.pools.fleet import local_seats
-from orchestrator.pools.jobs import job_seats
 from orchestrator.runner import trial
 from orchestrator.runner.choose import proven_slots
 from orchestrator.runner.earlier_runs import EarlierRuns, first_stage, read_earlier
@@ -45,11 +44,17 @@ def check(file: Path) -> bool:
     if config.file.simulation.manual:
         _print(*_overview(file, config, earlier), "Its runs are manual, so none was tried.")
         return True
-    run, root = trial.first_run(state), Path(tempfile.mkdtemp(prefix="orchestrate-check-"))
+    preview = Preview(config)
+    overview = [*_overview(file, config, earlier), *preview.lines()]
+    if preview.why_no_trial:
+        _print(*overview, preview.why_no_trial)
+        return True
+    run = trial.first_run(state)
+    root = Path(tempfile.mkdtemp(prefix="orchestrate-check-", dir=preview.trial_parent))
     with ExitStack() as removal:
         removal.callback(shutil.rmtree, root, ignore_errors=True)
         with closing(proven_slots(config, root)) as slots:
-            _print(*_overview(file, config, earlier), *_given(config, run))
+            _print(*overview, *_given(config, run))
             if result := paid_for and trial.result_for(paid_for, config, state, run):
                 _print("An earlier check made this run.")
             else:
@@ -69,7 +74,7 @@ def check(file: Path) -> bool:
                 if (root / result.folder).is_relative_to(root):
                     removal.pop_all()
             return False
-    _print(*_purchases(config, max(result.seconds, 1e-3)))
+    _print(*_purchases(config, preview.slots, max(result.seconds, 1e-3)))
     return True
 
 
@@ -142,14 +147,9 @@ def _show_outputs(
         )
 
 
-def _purchases(config: Config, seconds: float) -> Iterator[str]:
-    cluster, settings = (
-        config.file.cluster,
-        settings_of(config.file, 0, config.space.d, config.defaults),
-    )
+def _purchases(config: Config, slots: int, seconds: float) -> Iterator[str]:
+    settings = settings_of(config.file, 0, config.space.d, config.defaults)
     budget, cores = settings.budget, settings.cores
-    seats = local_seats(cluster.workers, cores) if cluster.kind == "local" else job_seats(cluster)
-    slots = 1 if cluster.kind == "serial" else sum(seat.slots for seat in seats)
 
     def cost(runs: float) -> str:
         hours = runs * seconds * cores / 3600

@@ -8,13 +8,14 @@ from typing import Any
 from orchestrator.formats.formatting import counted, near, span
 from orchestrator.formats.terminal import say, table_lines
 from orchestrator.results.overview import estimates_table
+from orchestrator.results.usage import allocation_lines
 
 _ROWS = 12
 _CAUSES = 3
 _LOG_LINES = 30
 
 
-def show_summary(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
+def show_summary(summary: dict[str, Any], folder: Path, as_json: bool, usage: bool = False) -> None:
     """The result goes to standard output, warnings and errors to standard error."""
     _show_failures(summary, folder)
     for warning in summary["warnings"][:_ROWS]:
@@ -35,6 +36,8 @@ def show_summary(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
     for name, event in events[:_ROWS]:
         interval = f" (from {span(event['interval'])})" if event["interval"] else ""
         lines.append(f"P({name} > {event['threshold']:.12g}) = {event['estimate']:.3g}{interval}")
+    if usage and summary["allocation"]:
+        lines += allocation_lines(summary["allocation"])
     counts = ", ".join(
         f"{n:,} {kind}" for kind, n in summary["runs"].items() if n or kind == "done"
     )

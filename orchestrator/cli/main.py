@@ -163,7 +163,7 @@ def status(folder: Path, as_json: bool) -> None:
     from orchestrator.results.inspection import inspect
 
     root, _, summary = inspect(folder)
-    show_summary(summary, root, as_json)
+    show_summary(summary, root, as_json, usage=True)
 
 
 @main.command()

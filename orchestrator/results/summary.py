@@ -10,6 +10,7 @@ from kernels.strata import grade as grade_of
 from orchestrator.config.goal import watched
 from orchestrator.formats.formatting import percent_below
 from orchestrator.results.facts import output_facts
+from orchestrator.results.usage import allocation_summary
 from orchestrator.results.warnings import warnings_of
 from orchestrator.store.state import State
 from workflows.estimation.failures import suspect
@@ -39,6 +40,7 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
         "seed": campaign.settings.seed,
         "confidence": campaign.settings.goal.confidence,
         "core_hours": campaign.core_seconds / 3600,
+        "allocation": allocation_summary(state.usage.values()),
         "runs": {
             "done": runs.count(DONE),
             "failed": runs.count(FAILED),

@@ -25,7 +25,7 @@ def warnings_of(state: State, stop: Stop, size: int) -> Iterator[str]:
             "covers the others only, and failures are seldom at random. Where they mark out a "
             "region they also widen the interval, so mending them may save many runs."
         )
-    yield from dict.fromkeys([*state.start.warnings, *state.lasting_warnings])
+    yield from dict.fromkeys([*state.start.warnings, *state.lasting_warnings, *state.notices])
     yield from _on_import(state, size)
     yield from _on_optional(state, size)
     yield from campaign.verdict.warnings if campaign.verdict else []

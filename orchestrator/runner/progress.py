@@ -39,6 +39,7 @@ class Progress:
         self._spinner = Spinner("dots")
         self._stages = len(state.campaign.history)
         self._said: set[str] = set()
+        self._notices = 0  # of the state's, that have been said
         self._before = _spent(state)
         self._started = self._shown = self._had_slots = time.monotonic()
 
@@ -62,6 +63,9 @@ class Progress:
         made = _spent(self._state) - self._before
         if not made:  # the start-up is no part of the pace
             self._started = now
+        for notice in self._state.notices[self._notices :]:
+            self._say(f"warning: {notice}")
+            self._notices += 1
         if situation.slots:
             self._had_slots = now
         elif now - self._had_slots > _PATIENCE:
