@@ -100,11 +100,15 @@ def _read_with(
         if first < len(rows) and len(rows[header]) != len(rows[first]):
             header = first - 1
     below = rows[min(first, len(rows) - 1)]
-    fits = header >= 0 and _width(below) <= len(rows[header]) and _width(rows[header]) <= len(below)
+    fits = (
+        header >= 0
+        and filled_width(below) <= len(rows[header])
+        and filled_width(rows[header]) <= len(below)
+    )
     # A title is one cell, perhaps padded with empty ones; between blanks, any number of words.
-    least = _width(below) if separator == " " else min(2, _width(below))
+    least = filled_width(below) if separator == " " else min(2, filled_width(below))
     has_header = bool(max(matches)) or (
-        header >= 0 and _width(rows[header]) >= least and (fits or separator != " ")
+        header >= 0 and filled_width(rows[header]) >= least and (fits or separator != " ")
     )
     digits = sum(sum(map(str.isdigit, cell)) for row in numbers[first:] for cell in row)
     if has_header:
@@ -113,7 +117,7 @@ def _read_with(
         layout = Layout(separator, None, sample[min(first, len(rows) - 1)][0])
     # Blanks split `x (m),y (m)` too, but not the rows below it.
     found = max(matches) if fits or separator != " " or digits else 0
-    return (found, digits, has_header and fits, _width(below)), layout
+    return (found, digits, has_header and fits, filled_width(below)), layout
 
 
 def _first_data_row(rows: list[list[str]], numbers: list[list[str]]) -> int:
@@ -129,6 +133,6 @@ def _first_data_row(rows: list[list[str]], numbers: list[list[str]]) -> int:
     return first + 1 if numbered and len(numbers[first]) > 2 else first
 
 
-def _width(row: list[str]) -> int:
+def filled_width(row: list[str]) -> int:
     """The cells up to the last that is filled."""
     return max((j + 1 for j, cell in enumerate(row) if cell), default=0)

@@ -14,7 +14,13 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from orchestrator.formats.numerals import parse_printed
-from orchestrator.formats.solver_table import Columns, Line, NoRowsError, TableError
+from orchestrator.formats.solver_layout import (
+    NoHeaderError,
+    NoRowsError,
+    TableError,
+    starts_with_number,
+)
+from orchestrator.formats.solver_table import Columns, Line
 from orchestrator.formats.text import open_text
 from orchestrator.simulation.logs import GAP, STDOUT
 from orchestrator.simulation.messages import Failure, FinalFailure, MissingOutput, Outputs, Reader
@@ -123,9 +129,19 @@ def _column(path: Path, reader: Reader, column: str, optional: bool) -> float | 
         )
     except NoRowsError as error:
         raise MissingOutput(str(error)) from None
+    except NoHeaderError:
+        if not re.fullmatch(r"x[1-9]\d*", column) or not _has_no_header(path, reader):
+            raise
+        return _column(path, reader, column[1:], optional)
     if not optional and (cause := why_not_finite(value, reader, table.bad_cell)):
         raise MissingOutput(cause)
     return value
+
+
+def _has_no_header(path: Path, reader: Reader) -> bool:
+    """The columns of such a table are also named x1, x2 and so on, as in a design's file."""
+    first = next((text for _, text in _last_block(path, reader) if text.strip()), "")
+    return starts_with_number(first)
 
 
 @contextmanager

@@ -22,6 +22,7 @@ from workflows.scheduling.output_names import OutputRules, Outputs
 from workflows.scheduling.pacing import Pacing
 from workflows.scheduling.run_times import RunTimes
 from workflows.scheduling.runs import FAILED, IMPORTED, PENDING, RUNNING, Runs
+from workflows.scheduling.sampling import outputs_with_values, sample_of
 from workflows.scheduling.situation import Situation
 from workflows.settings import MAX_POINTS, Settings
 from workflows.space import Floats, Space
@@ -90,11 +91,15 @@ class Campaign:
 
     def add_estimates(self, stage: int, estimates: dict[str, Estimate]) -> None:
         self._assessing = False
-        if stage == len(self.history) and estimates.keys() >= {*self._estimable(stage)}:
+        if stage == len(self.history) and self._is_complete(stage, estimates):
             self.history.append((self._sample_size(stage), estimates))
             self.partial = stage == 0 and not self.runs.all_ended(self.runs.sizes[0])
             self._ever_assessed = max(self._ever_assessed, stage + 1)
             self._refresh(keep=len(self.history))
+
+    def _is_complete(self, stage: int, estimates: dict[str, Estimate]) -> bool:
+        """The outputs may have got other names while the estimates were being made."""
+        return estimates.keys() >= set(outputs_with_values(self.runs, self._sample_size(stage)))
 
     def skip_estimates(self, stage: int) -> None:
         """A stage was assessed once, but its estimates cannot be used and must be made again."""
@@ -188,29 +193,8 @@ class Campaign:
         return situation.under_way.batches + self.runs.count(PENDING, self.max_size) + unplanned
 
     def sample(self, stage: int) -> Sample:
-        """Each stage's runs, followed by its excluded points, which have no values."""
-        runs, names = self.runs, self._estimable(stage)
-        ends = [*runs.sizes[:stage], self._sample_size(stage)]
-        points, values = runs.points[: ends[-1]], runs.values[: ends[-1]]
-        if names != runs.names:
-            values = values[:, [runs.names.index(name) for name in names]]
-        excluded = runs.excluded[: stage + 1]
-        excluded[-1] = excluded[-1][: len(excluded[-1]) * ends[-1] // runs.sizes[stage]]
-        counts = [len(part) for part in excluded]
-        if any(counts):
-            rows = np.repeat(ends, counts)
-            points = np.insert(points, rows, np.concatenate(excluded), axis=0)
-            values = np.insert(values, rows, np.nan, axis=0)
-        sizes = tuple((ends + np.cumsum(counts)).tolist())
-        return Sample(
-            self.space, self.settings.design, points, values, names, sizes, runs.own_points
-        )
-
-    def _estimable(self, stage: int) -> tuple[str, ...]:
-        """The outputs that any run up to this stage has."""
-        runs = self.runs
-        has_value = np.ravel(np.isfinite(runs.values[: self._sample_size(stage)]).any(axis=0))
-        return tuple(name for name, has in zip(runs.names, has_value, strict=True) if has)
+        size = self._sample_size(stage)
+        return sample_of(self.runs, stage, size, self.space, self.settings.design)
 
     def _sample_size(self, stage: int) -> int:
         size = self.runs.sizes[stage]

@@ -1,10 +1,13 @@
-"""The table of a campaign's runs: their points and what became of them."""
+"""The results of a campaign's runs, simulated or imported, and which outputs they make up.
+
+The first runs to succeed, by id, vote on the names of the outputs. Until that vote is settled
+their results are held, so that the order in which they end cannot change which of them fail.
+"""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from workflows.scheduling.output_names import (
     VOTERS,
@@ -17,29 +20,21 @@ from workflows.scheduling.output_names import (
     natural_order,
     typical,
 )
-from workflows.scheduling.statuses import Status, Statuses
+from workflows.scheduling.run_table import RunTable
+from workflows.scheduling.statuses import DONE, FAILED, IMPORTED, PENDING, RUNNING, Status
 from workflows.space import Floats
 
-PENDING, RUNNING, DONE, FAILED, IMPORTED = Status
+__all__ = ["DONE", "FAILED", "IMPORTED", "PENDING", "RUNNING", "Runs", "Status"]
 
 
-class Runs:
-    """A run's id is its row. Rows are added a stage at a time and their points never move."""
-
+class Runs(RunTable):
     def __init__(self, d: int) -> None:
-        self.sizes: list[int] = []  # of the whole design after each stage
+        super().__init__(d)
         self.rules = OutputRules()
         self.required: tuple[str, ...] = ()  # the outputs that each run must have
         self.names: tuple[str, ...] = ()  # those, and the optional ones that any run has had
         self.labels: Labels = {}
-        self.points = np.empty((0, d))
-        self.excluded: list[Floats] = []  # by stage: the points that break a constraint
-        self.values = np.empty((0, 0))
-        self._statuses = Statuses()
-        self.attempts = np.empty(0, np.int32)
-        self.seconds = np.empty(0)  # of all a run's attempts
         self.errors: dict[int, list[str]] = {}  # of failed attempts, until the run is done
-        self.own_points = 0  # this many first points were imported, with outputs or without
         self.unfitting: dict[int, Outputs] = {}  # of runs that failed for having other outputs
         self._missing: list[str] = []
         self._earlier: Mapping[str, Floats] = {}  # the imported columns
@@ -48,83 +43,6 @@ class Runs:
         self._unsettled: dict[int, Outputs] = {}  # the results until then
         self._voters: list[int] = []
         self._ended_below = 0  # all runs below this id have ended; kept up until `_settled`
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    @property
-    def status(self) -> NDArray[np.int8]:
-        """By id. It cannot be written to: use `set_status`."""
-        return self._statuses.array
-
-    def set_status(self, runs: Iterable[int], status: Status) -> None:
-        self._statuses.set(runs, status)
-
-    def take_pending(self, most: int, below: int) -> list[int]:
-        """Mark up to `most` pending runs as running, lowest id first, among the ids `below`."""
-        return self._statuses.take(most, below)
-
-    def has_failed(self, run: int) -> bool:
-        """False also for an id that no run has."""
-        return 0 <= run < len(self) and self.status.item(run) == FAILED
-
-    def count(self, status: int, size: int | None = None) -> int:
-        """How many runs, or how many of the first `size`, have `status`."""
-        return self._statuses.count(status, size)
-
-    def successful(self, size: int | None = None) -> NDArray[np.intp]:
-        """The ids of the runs that have outputs."""
-        return np.flatnonzero(np.isin(self.status[:size], (DONE, IMPORTED)))
-
-    def ended(self, size: int | None = None) -> NDArray[np.intp]:
-        return np.flatnonzero(np.isin(self.status[:size], (DONE, FAILED, IMPORTED)))
-
-    def all_ended(self, size: int) -> bool:
-        """Whether none of the first `size` runs is pending or running."""
-        return not self.count(PENDING, size) and not self.count(RUNNING, size)
-
-    def usable_part(self, size: int) -> int:
-        """How many of the first `size` runs to estimate from, when some have not ended.
-
-        A stage's points come in random order, so those before the first unfinished run are a fair
-        sample. The later ones that have ended are not, as they are the quicker ones. They are used
-        only if they are the majority, and the unfinished runs among them count as missing.
-        """
-        unfinished = np.isin(self.status[:size], (PENDING, RUNNING))
-        fair, ended = int(unfinished.argmax()), np.flatnonzero(~unfinished)
-        return fair if fair >= max(2, len(ended) / 2) or not len(ended) else int(ended[-1]) + 1
-
-    def design(self) -> Floats:
-        """All points that occupy strata, the excluded ones too."""
-        return np.concatenate([self.points, *self.excluded])
-
-    def first(self, stage: int) -> int:
-        """The id of a stage's first run."""
-        return self.sizes[stage - 1] if stage else 0
-
-    def add_stage(self, points: Floats, excluded: Floats | None = None) -> None:
-        self.excluded.append(points[:0] if excluded is None else excluded)
-        self.sizes.append(len(self) + len(points))
-        self._resize(self.sizes[-1])
-        self.points = np.concatenate([self.points, points])
-
-    def drop_unstarted(self) -> None:
-        """Forget last stages that nothing was spent on, so that new settings can size them."""
-        while self.sizes:
-            first = self.first(len(self.sizes) - 1)
-            if self.attempts[first:].any() or first < self.own_points:
-                return
-            self.sizes.pop()
-            self.excluded.pop()
-            self._resize(first)
-            self.points = self.points[:first]
-
-    def _resize(self, n: int) -> None:
-        m = max(0, n - len(self))
-        self._statuses.resize(n)
-        self.attempts = np.pad(self.attempts[:n], (0, m))
-        self.seconds = np.pad(self.seconds[:n], (0, m))
-        self.values = np.concatenate([self.values[:n], np.full((m, len(self.names)), np.nan)])
 
     def succeed(self, run: int, outputs: Outputs) -> None:
         """Store the outputs of a run. It fails after all if they are not the campaign's."""

@@ -20,6 +20,9 @@ class Status(IntEnum):
     IMPORTED = 4
 
 
+PENDING, RUNNING, DONE, FAILED, IMPORTED = Status
+
+
 class Statuses:
     """An array of statuses by id, with counts and a queue of the pending runs."""
 

@@ -1,0 +1,34 @@
+"""From the table of runs to the `Sample` that an estimate is made from."""
+
+import numpy as np
+
+from workflows.sample import Sample
+from workflows.scheduling.runs import Runs
+from workflows.settings import Design
+from workflows.space import Space
+
+
+def sample_of(runs: Runs, stage: int, size: int, space: Space, design: Design) -> Sample:
+    """The first `size` runs, which end within `stage`.
+
+    Each stage's runs are followed by its excluded points, which have no values.
+    """
+    names, ends = outputs_with_values(runs, size), [*runs.sizes[:stage], size]
+    points, values = runs.points[:size], runs.values[:size]
+    if names != runs.names:
+        values = values[:, [runs.names.index(name) for name in names]]
+    excluded = runs.excluded[: stage + 1]
+    excluded[-1] = excluded[-1][: len(excluded[-1]) * size // runs.sizes[stage]]
+    counts = [len(part) for part in excluded]
+    if any(counts):
+        rows = np.repeat(ends, counts)
+        points = np.insert(points, rows, np.concatenate(excluded), axis=0)
+        values = np.insert(values, rows, np.nan, axis=0)
+    sizes = tuple((ends + np.cumsum(counts)).tolist())
+    return Sample(space, design, points, values, names, sizes, runs.own_points)
+
+
+def outputs_with_values(runs: Runs, size: int) -> tuple[str, ...]:
+    """Those that any of the first `size` runs has."""
+    has_value = np.ravel(np.isfinite(runs.values[:size]).any(axis=0))
+    return tuple(name for name, has in zip(runs.names, has_value, strict=True) if has)
