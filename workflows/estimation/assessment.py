@@ -16,10 +16,11 @@ from workflows.estimation.output import Output
 from workflows.sample import Sample
 from workflows.settings import Goal, array_name
 from workflows.surrogates.region import MAX_NODES
+from workflows.surrogates.shared import MANY_RUNS
 from workflows.surrogates.values import plateaus
 
 # How many outputs get fits of their own: as many as make so many runs in all, within these limits.
-RUNS_FITTED_ALONE, LEAST_ALONE, MOST_ALONE = 3000, 3, 16
+RUNS_FITTED_ALONE, LEAST_ALONE, MOST_ALONE = 2400, 2, 16
 
 Result = TypeVar("Result")
 
@@ -29,12 +30,14 @@ class Assessment:
         self.sample, self.goal = sample, goal
         self._fitter, self._design = Fitter(sample), check_design(sample)
         runs = int(np.isfinite(sample.values).any(1).sum())
-        self._most_alone = int(np.clip(RUNS_FITTED_ALONE // max(runs, 1), LEAST_ALONE, MOST_ALONE))
+        most = int(np.clip(RUNS_FITTED_ALONE // max(runs, 1), LEAST_ALONE, MOST_ALONE))
+        # Up to one more output than that is still fitted alone, as shared fits cost as much.
+        self._most_alone, self._most_unshared = (1, 1) if runs > MANY_RUNS else (most, most + 1)
 
     @cached_property
     def _shared_estimates(self) -> dict[int, dict[str, Estimate]]:
-        """From the shared fits, which cost about as much as one more output's own."""
-        if len(self.sample.names) <= self._most_alone + 1:
+        """From the shared fits, where there are too many outputs to fit each alone."""
+        if len(self.sample.names) <= self._most_unshared:
             return {}
         return dict(self._apply(self._estimates, self._shared(), MAX_NODES))
 

@@ -25,6 +25,7 @@ COMPONENTS = 6  # The terms and the kernel are chosen for this many principal co
 SAMPLED_OUTPUTS = 64  # of at most this many of the outputs.
 BLOCK_VALUES = 2**21  # 16 MB of outputs are fitted at a time.
 MAX_KERNEL_VALUES = 2**22  # Runs times outputs. More go without the kernel, which would take long.
+MANY_RUNS = 20_000  # Beyond this, evaluating a kernel at every run takes seconds.
 
 
 class SharedBasis:
@@ -37,7 +38,8 @@ class SharedBasis:
         mixed = np.zeros(len(values))
         mixed[training.rows] = components.sum(0)
         self.typical = fit_terms(training, self.terms, mixed[:, None])[0]  # of a typical output
-        kernel = kernel and values.size <= MAX_KERNEL_VALUES and len(components) > 0
+        affordable = values.size <= MAX_KERNEL_VALUES and len(values) <= MANY_RUNS
+        kernel = kernel and affordable and len(components) > 0
         self.smoother = tune_smoother(self.typical) if kernel else None
 
     def __call__(self, coefficients: Floats, points: Floats) -> Floats:
