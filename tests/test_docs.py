@@ -29,7 +29,7 @@ def test_snippets_run_and_links_lead_somewhere(project, page, monkeypatch):
     for language, title, code in BLOCK.findall(text):
         if title:
             project.write(title, code)
-        elif language == "yaml":
+        elif language == "yaml" and page.name != "README.md":  # whose example has its own tests
             load(project.settings | read_document(project.write("part.yaml", code)).data)
         elif language == "sh":
             call("bash", "-ec", code)
@@ -52,5 +52,5 @@ def test_every_key_is_in_the_manual():
 
 
 def test_the_readme_shows_the_example_as_it_is():
-    example = (ROOT / "examples/integral/campaign.yaml").read_text()
+    example = (ROOT / "examples/calculix/campaign.yaml").read_text()
     assert example in (ROOT / "README.md").read_text()

@@ -1,3 +1,4 @@
+# An integral over the unit cube, whose value is 0.0569867871.
 name: integral
 seed: 1
 parameters:

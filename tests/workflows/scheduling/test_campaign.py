@@ -74,7 +74,9 @@ def test_slots_and_finishing_order_do_not_change_the_result():
     assert play(alone)[0] == play(crowd, slots=8, seconds=uneven)[0]
     assert alone.history == crowd.history
     assert len(alone.history) > 2
-    assert alone.runs.count(DONE) == alone.history[-1][0] < crowd.runs.count(DONE)
+    assert (
+        alone.runs.count(DONE) == alone.history[-1][0] < len(crowd.runs) - crowd.runs.count(PENDING)
+    )
 
 
 def test_runs_made_ahead_serve_a_continuation():
