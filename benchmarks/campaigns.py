@@ -30,12 +30,12 @@ def run_command(folder: Path, model: str, **sections: object) -> tuple[float, fl
 
 
 @contextmanager
-def bare_client(threads: int) -> Iterator[distributed.Client]:
-    """Two worker processes on loopback."""
+def bare_client(threads: int, workers: int = 2) -> Iterator[distributed.Client]:
+    """Worker processes on loopback."""
     private = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(
-            n_workers=2, threads_per_worker=threads, host="127.0.0.1", **private
+            n_workers=workers, threads_per_worker=threads, host="127.0.0.1", **private
         ) as cluster,
         distributed.Client(cluster) as client,
     ):

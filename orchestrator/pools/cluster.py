@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import logging
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from orchestrator.pools.network import LOOPBACK, address_towards, reachable_addr
 from orchestrator.pools.pool import ClusterError
 
 _PATIENCE = 15  # seconds for the scheduler to answer
+_OPERATION = "orchestrator"  # names our messages among those of Dask
 _MOST_PLACEHOLDERS = 100  # tasks that stand for work to come
 # These hold for our own scheduler and workers, whatever the user's configuration of Dask says.
 _SETTINGS: dict[str, Any] = {
@@ -31,7 +33,11 @@ _SETTINGS: dict[str, Any] = {
     "distributed.worker.lifetime.duration": None,
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
+    # Dask's watch over itself would take a few hundredths of a core from each node's runs.
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "500ms",
 }
 # What dask-jobqueue would take from jobqueue.yaml over the figures that it is given.
 _JOB_SETTINGS = ("job-cpu", "job-mem", "ncpus", "mem", "interface", "local-directory")
@@ -48,8 +54,56 @@ def _quietly(close: Callable[..., Any]) -> None:
         close(timeout=2)
 
 
-def start_scheduler(host: str, keys: Path, dashboard: int | None, cleanup: ExitStack) -> str:
-    """Start a scheduler in this process, and give its address."""
+def _gone(error: Exception) -> ClusterError:
+    return ClusterError(f"The Dask scheduler is gone ({str(error) or type(error).__name__}).")
+
+
+class OwnScheduler:
+    """A scheduler in this process, whose connections to the workers also carry our messages."""
+
+    def __init__(self, cluster: Any) -> None:
+        self.address = str(cluster.scheduler_address)
+        self._scheduler, self._loop = cluster.scheduler, cluster.loop
+
+    def send(self, messages: list[tuple[str, bytes]]) -> None:
+        """Each to the worker at an address, for its `Mailbox`. Any to a lost one is dropped."""
+
+        def post() -> None:
+            for address, message in messages:
+                if address in self._scheduler.stream_comms:
+                    self._scheduler.worker_send(address, {"op": _OPERATION, "message": message})
+
+        self._loop.add_callback(post)
+
+    def listen(self, then: Callable[[bytes], None]) -> None:
+        self._scheduler.stream_handlers[_OPERATION] = lambda message, worker: then(message)
+
+
+class Mailbox:
+    """A worker's end of the messages of an `OwnScheduler`."""
+
+    def __init__(self, worker: Any, then: Callable[[bytes], None]) -> None:
+        self._worker = worker
+        worker.stream_handlers[_OPERATION] = lambda message: then(message)
+
+    def send(self, message: bytes) -> None:
+        """From any thread."""
+        self._worker.loop.add_callback(
+            self._worker.batched_send, {"op": _OPERATION, "message": message}
+        )
+
+    @property
+    def closing(self) -> bool:
+        return _is_closing(self._worker)
+
+
+def _is_closing(worker: Any) -> bool:
+    return bool(worker.status.name.startswith("clos"))
+
+
+def start_scheduler(
+    host: str, keys: Path, dashboard: int | None, cleanup: ExitStack
+) -> OwnScheduler:
     cleanup.enter_context(silence_logging_cmgr(logging.CRITICAL + 1))
     options = {
         "host": host,
@@ -66,7 +120,7 @@ def start_scheduler(host: str, keys: Path, dashboard: int | None, cleanup: ExitS
     cleanup.callback(_quietly, cluster.close)
     if not dashboard:  # TLS does not cover the HTTP port, and Dask always opens one
         cluster.loop.add_callback(cluster.scheduler.http_server.stop)
-    return str(cluster.scheduler_address)
+    return OwnScheduler(cluster)
 
 
 class Link:
@@ -97,10 +151,12 @@ class Link:
 
     def threads(self) -> dict[str, int]:
         """Of each worker, by address."""
-        with suppress(OSError, RuntimeError, AttributeError):  # a closed client raises any of them
-            if self._client.status == "running":
-                return dict(self._client.nthreads(callback_timeout=4 * _PATIENCE))
-        raise ClusterError("The Dask scheduler is gone.")
+        try:
+            if self._client.status != "running":
+                raise ConnectionError(f"the client is {self._client.status}")
+            return dict(self._client.nthreads(callback_timeout=4 * _PATIENCE))
+        except (OSError, RuntimeError, AttributeError) as error:  # a closed client raises any
+            raise _gone(error) from None
 
     def on_worker(self, address: str, *call: Any) -> Future[Any]:
         """Call a function with arguments there, outside its slots and without waiting."""
@@ -119,8 +175,8 @@ class Link:
         """Start a task and give its future. `then` gets the result, or None after an error."""
         try:
             future = self._client.submit(*call, key=key, workers=[address])
-        except Exception:
-            raise ClusterError("The Dask scheduler is gone.") from None
+        except Exception as error:
+            raise _gone(error) from None
 
         async def collect() -> None:
             try:
@@ -141,8 +197,8 @@ class Link:
 
         try:
             self._client.subscribe_topic(topic, lambda event: then(event[1]))
-        except Exception:
-            raise ClusterError("The Dask scheduler is gone.") from None
+        except Exception as error:
+            raise _gone(error) from None
         self._cleanup.callback(leave)
 
     def signal_demand(self, prefix: str, slots: int) -> None:
@@ -176,10 +232,26 @@ def bytes_of(size: str) -> int:
     return int(dask.utils.parse_bytes(size))
 
 
-def announcer(topic: str) -> Callable[[bytes], None]:
-    """Inside a task: a way to send the controller something before the task ends."""
-    worker = distributed.get_worker()
-    return lambda message: worker.log_event(topic, message)
+class Announcer:
+    """Sends the controller results before their task ends. Make it on a worker's event loop."""
+
+    def __init__(self, worker: Any, topic: str) -> None:
+        self._worker, self._topic, self._loop = worker, topic, asyncio.get_running_loop()
+        self._waiting: dict[str, Any] = {}
+
+    def add(self, key: str, value: Any, patience: float) -> None:
+        """From any thread. It waits up to `patience` seconds for others to share its message."""
+
+        def hold() -> None:
+            self._waiting[key] = value
+            self._loop.call_later(patience, self._send, key)
+
+        self._loop.call_soon_threadsafe(hold)
+
+    def _send(self, key: str) -> None:
+        if key in self._waiting:
+            waiting, self._waiting = self._waiting, {}
+            self._worker.log_event(self._topic, pickle.dumps(waiting))
 
 
 def cancellation() -> Callable[[], bool]:
@@ -188,7 +260,7 @@ def cancellation() -> Callable[[], bool]:
 
     def cancelled() -> bool:
         task = worker.state.tasks.get(key)
-        return task is None or task.state == "cancelled" or worker.status.name.startswith("clos")
+        return task is None or task.state == "cancelled" or _is_closing(worker)
 
     return cancelled
 

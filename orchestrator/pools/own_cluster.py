@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from orchestrator.config.cluster import BATCH_KINDS, Cluster
-from orchestrator.pools.cluster import Link, start_scheduler
+from orchestrator.pools.cluster import Link, OwnScheduler, start_scheduler
 from orchestrator.pools.fleet import Fleet, Launcher
 from orchestrator.pools.job_script import script_writer
 from orchestrator.pools.jobs import JobLauncher
@@ -16,7 +16,7 @@ from orchestrator.pools.worker_processes import ProcessLauncher
 from orchestrator.simulation.share import Request
 
 # Files and sockets that the controller keeps open, as benchmarks/dask_path.py counts them.
-_DESCRIPTORS, _DESCRIPTORS_A_WORKER = 36, 6
+_DESCRIPTORS, _DESCRIPTORS_A_WORKER = 30, 7
 _SPARE_DESCRIPTORS = 256  # asked for, but not needed
 
 
@@ -27,7 +27,7 @@ def start_cluster(
     folder: Path,
     notify: Callable[[str], None],
     cleanup: ExitStack,
-) -> tuple[Link, Fleet]:
+) -> tuple[OwnScheduler, Link, Fleet]:
     places, logs, keys = placement.places, folder / "logs", folder / "keys.pem"
     wanted = _DESCRIPTORS + _DESCRIPTORS_A_WORKER * len(places) + _SPARE_DESCRIPTORS
     limit = allow_descriptors(wanted, cleanup)
@@ -46,7 +46,8 @@ def start_cluster(
     if in_jobs or others:
         host = reachable_address(cluster.interface, others)
         options += ["--interface", cluster.interface] if cluster.interface else []
-    address = start_scheduler(host, keys, cluster.dashboard, cleanup)
+    dask = start_scheduler(host, keys, cluster.dashboard, cleanup)
+    address = dask.address
     link = Link.connect(address, keys, cleanup)
     launcher: Launcher
     if in_jobs:
@@ -56,4 +57,4 @@ def start_cluster(
         scheduler = placement.allocation.scheduler if placement.allocation else None
         launcher = ProcessLauncher([address, *options], folder, scheduler)
     cleanup.callback(launcher.close)
-    return link, Fleet(launcher, places, logs, notify, 1 if in_jobs else request.nodes)
+    return dask, link, Fleet(launcher, places, logs, notify, 1 if in_jobs else request.nodes)

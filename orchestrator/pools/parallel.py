@@ -14,7 +14,7 @@ from typing import Any
 from orchestrator.config.cluster import BATCH_KINDS, Cluster
 from orchestrator.pools import tasks
 from orchestrator.pools.cluster import Link
-from orchestrator.pools.courier import Courier
+from orchestrator.pools.couriers import Courier, MessageCourier, TaskCourier
 from orchestrator.pools.fleet import Fleet
 from orchestrator.pools.own_cluster import start_cluster
 from orchestrator.pools.placement import Placement
@@ -89,13 +89,14 @@ class DaskPool:
             self._link = Link(self._client, self._cleanup)
         elif self._placement:
             folder = self._root / "cluster"
-            self._link, self._fleet = start_cluster(
+            scheduler, self._link, self._fleet = start_cluster(
                 self._cluster, self._request, self._placement, folder, self._notify, self._cleanup
             )
+            self._courier = MessageCourier(self._link, self._deliver, scheduler)
         elif not self._awaits_scheduler_file():
             self._link = Link.connect(self._cluster.address or "", None, self._cleanup)
-        if self._link:
-            self._courier = Courier(self._link, self._id, self._deliver)
+        if self._link and not self._placement:
+            self._courier = TaskCourier(self._link, self._deliver, self._id)
 
     def _awaits_scheduler_file(self) -> bool:
         address = self._cluster.address or ""
@@ -121,7 +122,7 @@ class DaskPool:
         known = self._roster.members, self._joining, self._clearing, self._unfit
         in_own_job = self._in_jobs or self._placement is None
         for address in set(threads).difference(*known):
-            call = tasks.enlist, self._id, self._setup, in_own_job
+            call = tasks.enlist, self._id, self._setup, in_own_job, self._placement is not None
             self._joining[address] = link.on_worker(address, *call)
         for address, answer in list(self._joining.items()):
             if address not in threads or answer.done():
@@ -153,8 +154,8 @@ class DaskPool:
         self._courier.tidy()
         if not (gone := {address for address in self._roster.members if address not in addresses}):
             return
-        for team in self._roster.remove(gone):
-            self._courier.give_up(team)
+        self._courier.give_up(broken := self._roster.remove(gone))
+        for team in broken:
             mark = team_mark(self._root, team.shares[0].hosts)
             for address in {member.address for member in team.members} - gone:
                 self._clearing[address] = self._link.on_worker(address, tasks.end_strays, mark)

@@ -5,12 +5,13 @@ import math
 import os
 import pickle
 import time
+import traceback
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import Any
 
 from orchestrator.pools import schedulers
-from orchestrator.pools.cluster import announcer, cancellation
+from orchestrator.pools.cluster import Announcer, Mailbox, cancellation
 from orchestrator.pools.job_script import JOB_START
 from orchestrator.pools.this_machine import allow_descriptors
 from orchestrator.simulation import binding, processes
@@ -20,10 +21,14 @@ from orchestrator.simulation.messages import AttemptResult, Batch
 from orchestrator.simulation.share import Share
 from orchestrator.simulation.slots import Slots
 
+Work = list[tuple[Share, Batch]]
 Results = dict[str, list[AttemptResult] | None]  # by the key of the batch
 
 _DESCRIPTORS, _DESCRIPTORS_A_SLOT = 128, 6  # a slot keeps 2, and opens more to start a supervisor
-_slots: dict[str, Slots] = {}  # by controller
+# A result may wait this share of its batch's time, up to these seconds, to travel with others.
+_WAIT_SHARE, _LONGEST_WAIT = 0.01, 0.5
+
+_controllers: dict[str, tuple[Slots, Announcer]] = {}
 
 
 @dataclass(frozen=True)
@@ -39,9 +44,14 @@ class Facts:
     boot_seconds: float = 0.0  # since its job began
 
 
-async def enlist(controller: str, setup: bytes, in_own_job: bool, dask_worker: Any) -> bytes:
+async def enlist(
+    controller: str, setup: bytes, in_own_job: bool, by_message: bool, dask_worker: Any
+) -> bytes:
     """Get ready for a controller, and give the `Facts`."""
-    slots = _slots.setdefault(controller, Slots(pickle.loads(setup)))
+    new = Slots(pickle.loads(setup)), Announcer(dask_worker, controller)
+    slots, _ = _controllers.setdefault(controller, new)
+    if by_message and slots is new[0]:
+        _MessageDesk(dask_worker, slots)
     allow_descriptors(_DESCRIPTORS + _DESCRIPTORS_A_SLOT * dask_worker.state.nthreads)
 
     def facts() -> Facts:
@@ -58,27 +68,57 @@ async def enlist(controller: str, setup: bytes, in_own_job: bool, dask_worker: A
     return pickle.dumps(await asyncio.to_thread(facts))
 
 
+class _MessageDesk:
+    """Runs the batches that come as messages, and sends each one's results back."""
+
+    def __init__(self, worker: Any, slots: Slots) -> None:
+        self._slots, self._wanted = slots, set[str]()
+        # A slot's next batch may come while one that was cut off is still ending.
+        self._threads = ThreadPoolExecutor(2 * worker.state.nthreads)
+        self._mailbox = Mailbox(worker, self._receive)
+
+    def _receive(self, message: bytes) -> None:
+        work, cut_off = pickle.loads(message)
+        self._wanted.difference_update(cut_off)
+        for share, batch in work:
+            self._wanted.add(batch.key)
+            self._threads.submit(self._run, share, batch)
+
+    def _run(self, share: Share, batch: Batch) -> None:
+        def cancelled() -> bool:
+            return batch.key not in self._wanted or self._mailbox.closing
+
+        results = None
+        try:
+            results = self._slots.run(batch, cancelled, share)
+        except Exception:
+            traceback.print_exc()  # into the worker's log; the batch counts as lost
+        self._wanted.discard(batch.key)
+        self._mailbox.send(pickle.dumps({batch.key: results}))
+
+
 def simulate(controller: str, work: bytes) -> bytes:
-    """Run some batches side by side, each in its share, and give the `Results`.
+    """A task: run some batches side by side, each in its share, and give the `Results`.
 
     Both travel pickled, since Dask would walk through every value.
     """
-    batches: list[tuple[Share, Batch]] = pickle.loads(work)
-    slots, cancelled = _slots.get(controller), cancellation()
-    if slots is None:
+    batches: Work = pickle.loads(work)
+    if (enlisted := _controllers.get(controller)) is None:
         return pickle.dumps({batch.key: [] for _, batch in batches})
+    (slots, announcer), cancelled = enlisted, cancellation()
     if len(batches) == 1:
         ((share, batch),) = batches
         return pickle.dumps({batch.key: slots.run(batch, cancelled, share)})
     results: Results = {}
-    announce = announcer(controller)
+    started = time.monotonic()
     with ThreadPoolExecutor(len(batches)) as threads:
         keys = {threads.submit(slots.run, b, cancelled, share): b.key for share, b in batches}
         for ended in as_completed(keys):
             key = keys[ended]
             results[key] = None if ended.exception() else ended.result()
             if len(results) < len(batches):  # its slot must not wait for the others
-                announce(pickle.dumps({key: results[key]}))
+                patience = min(_WAIT_SHARE * (time.monotonic() - started), _LONGEST_WAIT)
+                announcer.add(key, results[key], patience)
     return pickle.dumps(results)
 
 
@@ -92,5 +132,5 @@ async def end_strays(mark: str) -> None:
 
 
 async def dismiss(controller: str) -> None:
-    if controller in _slots:
-        await asyncio.to_thread(_slots.pop(controller).close)
+    if controller in _controllers:
+        await asyncio.to_thread(_controllers.pop(controller)[0].close)

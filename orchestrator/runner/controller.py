@@ -4,10 +4,13 @@ The campaign decides, the dispatcher does, and all that happens passes through t
 """
 
 import errno
+import gc
 import math
 import os
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
 from orchestrator.pools.pool import ClusterError, NoRoomError
@@ -26,6 +29,25 @@ _TICK = 0.05  # seconds; the longest that a signal or a deadline goes unnoticed
 _GRACE = 3.0  # seconds for runs made ahead to finish once the campaign has converged
 _REPORT_SECONDS = 5.0  # for interrupted runs to hand over their results
 
+_SWITCH_INTERVAL = 0.0005  # seconds; Python's own is 0.005
+_COLLECT_AFTER = 100_000  # new objects; Python's own is 700
+
+
+@contextmanager
+def _responsive() -> Iterator[None]:
+    """Keep estimating and garbage collection from stalling the threads that feed the slots.
+
+    Those wait for Python's lock again after every message, for a whole switch interval.
+    """
+    interval, thresholds = sys.getswitchinterval(), gc.get_threshold()
+    sys.setswitchinterval(min(interval, _SWITCH_INTERVAL))
+    gc.set_threshold(thresholds[0] and max(thresholds[0], _COLLECT_AFTER))
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(interval)
+        gc.set_threshold(*thresholds)
+
 
 @dataclass(frozen=True)
 class Controller:
@@ -37,7 +59,8 @@ class Controller:
 
     def run(self) -> Stop:
         self.dispatcher.count_usage_from(self.deadline.started)
-        stop = self._run_to_an_end()
+        with _responsive() if self.dispatcher.pool.parallel else nullcontext():
+            stop = self._run_to_an_end()
         self.store.record(self.dispatcher.usage())
         return stop
 

@@ -36,7 +36,7 @@ class _TaskEnded:
 # Batches come back as their key and their results.
 Event = tuple[str, list[AttemptResult] | None] | SlotCount | _TaskEnded
 
-# A slot waits about 15 ms for each batch, so runs travel together.
+# A slot waits up to 15 ms for each batch, so runs travel together.
 _QUICK_SECONDS = 0.25  # that a batch of quick runs fills
 _FEW_RUNS = 4  # in a batch of slower runs
 _VECTORIZED_SECONDS = 60.0  # at most for one call, as a call that is cut off loses all its runs
