@@ -10,9 +10,8 @@ from itertools import count
 from pathlib import Path
 from typing import Protocol
 
-from orchestrator.pools.placement import Place, on_this_machine
+from orchestrator.pools.placement import Place
 from orchestrator.pools.pool import ClusterError
-from orchestrator.simulation.share import Request
 
 TRIES = 4  # of a node, after which it is left out
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0  # seconds; the pause doubles with each failure in a row
@@ -212,7 +211,3 @@ class Fleet:
         said = " ".join(line.strip() for line in lines[-3:])[-600:].strip()
         log = self._logs / f"{name}.log"
         return f"{log} ends with: {said}" if said else f"It wrote no {log}, so may lack the folder."
-
-
-def local_seats(workers: int | None, cores: int) -> Sequence[Place]:
-    return on_this_machine(workers, Request(cores)).places

@@ -152,7 +152,3 @@ class JobLauncher:
             # What is left of ours was queued without our knowing, or survived its cancellation.
             strays = (job for job in listed.values() if self._ledger.is_ours(job))
             self._to_cancel += [job.id for job in strays if job.stuck or not job.over]
-
-
-def job_seats(cluster: Cluster) -> list[Place]:
-    return [Place(cluster.workers or cluster.workers_per_job, 1)]

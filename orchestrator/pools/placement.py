@@ -60,7 +60,7 @@ def place(cluster: Cluster, request: Request) -> Placement:
     workers = 1 if cluster.kind == "serial" else cluster.workers
     allocation = current_allocation()
     if allocation is None:
-        return on_this_machine(workers, request)
+        return _on_this_machine(workers, request)
     room = _room(allocation, request, workers)
     cores = sum(_cores(host) for host in allocation.hosts)
     if request.nodes > 1:
@@ -75,7 +75,7 @@ def place(cluster: Cluster, request: Request) -> Placement:
     return Placement(places, slots, Holding(max(cores, usable), usable), allocation)
 
 
-def on_this_machine(workers: int | None, request: Request) -> Placement:
+def _on_this_machine(workers: int | None, request: Request) -> Placement:
     """Outside an allocation, runs may ask for more cores than there are, and then share them."""
     if request.nodes > 1:
         raise DoesNotFit(
