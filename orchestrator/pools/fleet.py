@@ -90,6 +90,8 @@ class Fleet:
         started = self._started[name]
         started.joined = time.monotonic()
         started.node, self._ever_joined = node, True
+        if node is None:  # on this machine, only failures to start call for a pause
+            self._failures_in_a_row[started.place] = 0
         self._failed_starts[node or ""] = self._failed_starts_anywhere = 0
 
     def reject(self, name: str, node: str | None, reason: str) -> None:

@@ -2,9 +2,10 @@
 
 import json
 import os
+import re
 import secrets
 import string
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -13,6 +14,7 @@ from orchestrator.pools.schedulers import SCHEDULERS
 from orchestrator.pools.schedulers.common import Job
 
 _FILE = "jobs.json"
+_LISTED = 10  # characters of a job's name that PBS and Grid Engine list
 _RELEASE_1_NAME = "orchestrate"  # of all jobs of the first release, whose ledger had only their ids
 
 
@@ -26,17 +28,20 @@ class Ledger:
     folder: str  # its real path
     inode: int
     ids: list[str] = field(default_factory=list)
+    given_name: str = ""  # one that the jobs have in its place, and other jobs may have too
 
     @classmethod
-    def new(cls, kind: str, site: str, folder: Path) -> "Ledger":
+    def new(cls, kind: str, directives: Sequence[str], folder: Path) -> "Ledger":
         """Takes over the name of jobs that an earlier controller failed to cancel."""
         earlier = cls.read(folder)
-        # Ten characters are all that PBS and Grid Engine list.
-        letters = (secrets.choice(string.ascii_letters + string.digits) for _ in range(6))
+        letters = (secrets.choice(string.ascii_letters + string.digits) for _ in range(_LISTED - 4))
         name = f"orch{''.join(letters)}"
-        if earlier and earlier.name != _RELEASE_1_NAME:
+        if earlier and earlier.name:
             name = earlier.name
-        return cls(kind, site, name, os.path.realpath(folder), folder.stat().st_ino)
+        option = "-N" if kind in ("pbs", "sge") else "-J|--job-name"
+        given = re.findall(rf"(?:^|\s)(?:{option})[= ]*['\"]?([^\s'\"]+)", "\n".join(directives))
+        site, inode = SCHEDULERS[kind].site(directives), folder.stat().st_ino
+        return cls(kind, site, name, os.path.realpath(folder), inode, [], "".join(given[-1:]))
 
     @classmethod
     def read(cls, folder: Path) -> "Ledger | None":
@@ -57,7 +62,7 @@ class Ledger:
         script = (folder / "job.sh").read_text()
         kinds = {"scancel": "slurm", "bkill": "lsf", "qdel": "pbs" if "#PBS" in script else "sge"}
         ours = f"{folder}/logs/" in script
-        return cls(kinds[cancel], "", _RELEASE_1_NAME, str(folder), 0, ids) if ours else None
+        return cls(kinds[cancel], "", "", str(folder), 0, ids, _RELEASE_1_NAME) if ours else None
 
     def write(self, ids: Collection[str]) -> None:
         self.ids = list(ids)
@@ -67,7 +72,10 @@ class Ledger:
 
     def is_ours(self, job: Job) -> bool:
         """An id alone is no proof, as schedulers use their numbers again."""
-        return job.name == self.name and (job.id in self.ids or self.name != _RELEASE_1_NAME)
+        if self.given_name:  # a list may cut it short
+            listed = job.name.removesuffix("*")
+            return job.id in self.ids and listed[: _LISTED - 1] == self.given_name[: _LISTED - 1]
+        return job.name == self.name
 
     def cancel_all(self, folder: Path) -> None:
         """The file stays unless the scheduler confirms that no job is left."""

@@ -80,7 +80,8 @@ def gpu_settings(environment: Mapping[str, str], index: int, count: int) -> dict
 
 def main() -> None:
     """As a task prolog: Slurm applies the `export` and `unset` lines that it prints."""
-    index, parts, cores, gpus = map(int, os.environ[PART].split())
+    # An `srun --export=NONE` passes on no part, and gets the whole host.
+    index, parts, cores, gpus = map(int, os.environ.get(PART, "0 1 1 0").split())
     if cpus := cpus_of_part(index, parts, cores):
         os.sched_setaffinity(int(os.environ["SLURM_TASK_PID"]), cpus)
     # Slurm has listed all the job's GPUs on this host again, unless it knows of none.

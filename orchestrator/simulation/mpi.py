@@ -11,6 +11,7 @@ from pathlib import Path
 
 _LAUNCH = re.compile(r"(?<![\w.-])(?:mpirun|mpiexec|orterun|srun)(?:\.\w+)?(?![\w/-])(.*)")
 _COUNT = re.compile(r"""(?<![\w-])(?:--?np?|--ntasks)[\s=,'"]*(\d+)\b""")
+_NUMBER = re.compile(r"-?[\d.]+(?:[eE][-+]?\d+)?")
 _WORD = re.compile(r"[\w./+-]+")
 _READ_BYTES = 2**20  # of each file; a program names its libraries near its start
 _SCRIPT_DEPTH = 3  # of scripts that call scripts
@@ -35,6 +36,12 @@ def launcher_words(ranks: int, environment: Mapping[str, str]) -> list[str]:
     return ["srun" if "SLURM_JOB_ID" in environment else "mpirun", "-n", str(ranks)]
 
 
+def outline(command: Sequence[str]) -> tuple[str, ...]:
+    """What a command has in common with those of other runs, as far as `inspect` is concerned."""
+    counts = (count for rest in _launches([" ".join(command)]) for count in _COUNT.findall(rest))
+    return *(_NUMBER.sub("", word) for word in command), *counts
+
+
 def inspect(command: Sequence[str], folders: Sequence[Path], path: str) -> MpiUse:
     """Read the command, and the scripts and programs that it names, in `folders` or on `path`."""
     texts, managers = [" ".join(command)], []
@@ -44,7 +51,7 @@ def inspect(command: Sequence[str], folders: Sequence[Path], path: str) -> MpiUs
         seen |= files
         words = []
         for file in sorted(files):
-            text, manager = _contents(file, file.stat().st_mtime_ns)
+            text, manager = _contents(file)
             managers += [manager] if manager else []
             if not _LAUNCH.match(file.name):  # a launcher may itself be a script
                 texts.append(text)
@@ -74,8 +81,7 @@ def _which(word: str, path: str) -> str | None:
     return shutil.which(word, path=path)
 
 
-@lru_cache(maxsize=256)
-def _contents(file: Path, modified: int) -> tuple[str, str | None]:
+def _contents(file: Path) -> tuple[str, str | None]:
     """The lines of a script without its comments, or else the process manager of a program."""
     with suppress(OSError), file.open("rb") as stream:
         start = stream.read(4)

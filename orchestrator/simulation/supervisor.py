@@ -72,6 +72,7 @@ class Supervisor:
     ) -> None:
         self.link, self.simulation, self.names, self.root = link, simulation, names, root
         self.environment = RunEnvironment(request, share, root)
+        self.mpi_uses: dict[tuple[str, ...], mpi.MpiUse] = {}
         self.child: subprocess.Popen[bytes] | None = None
         self.host: Connection | None = None  # to the child, if that holds a function
         self.logs: dict[str, Log] = {}
@@ -139,8 +140,11 @@ class Supervisor:
 
     def _run_command(self, attempt: Attempt, command: list[str]) -> None:
         """One step of a program. All of an attempt's steps share its timeout."""
-        use = mpi.inspect(command, [attempt.folder, self.simulation.home], self.environment.path)
-        self._start(command, attempt.folder, [], use)
+        # Once for each step, since it asks the file system about every word of a script.
+        if (step := mpi.outline(command)) not in self.mpi_uses:
+            folders = [attempt.folder, self.simulation.home]
+            self.mpi_uses[step] = mpi.inspect(command, folders, self.environment.path)
+        self._start(command, attempt.folder, [], self.mpi_uses[step])
         self._watch(attempt, self.simulation.timeout, since=attempt.started)
 
     def _start(

@@ -70,15 +70,24 @@ def test_queued_jobs_are_cancelled_at_a_pause_and_after_a_kill_but_not_by_a_copy
     assert not slurm.jobs()
 
 
+def test_jobs_that_the_user_has_named_are_cancelled_after_a_kill_too(project, slurm):
+    namesake = slurm("sbatch", "--parsable", "--hold", "-Jmine", "--wrap=true")
+    controller = slurm.start(project.set(cluster=JOBS | {"directives": ["--hold", "-J mine"]}))
+    ledger = project.out / "cluster/jobs.json"
+    wait_for(lambda: ledger.exists() and len(json.loads(ledger.read_text())["ids"]) == 2)
+    controller.kill()
+    finish(controller, -signal.SIGKILL)
+    finish(slurm.start(project.set(cluster={"kind": "serial"})))
+    assert slurm.jobs() == [namesake]
+
+
 def test_the_first_release_s_jobs_are_cancelled_only_if_they_are_ours(project, slurm):
     ours, theirs = (
         slurm("sbatch", "--parsable", "--hold", "-J", name, "--wrap=true")
         for name in ("orchestrate", "thesis")
     )
-    project.pace(0)
-    project.run()
     folder = project.out / "cluster"
-    folder.mkdir(exist_ok=True)
+    folder.mkdir(parents=True)
     (folder / "jobs.json").write_text(json.dumps({"cancel": "scancel", "ids": [ours, theirs]}))
     (folder / "job.sh").write_text(f"exec >>'{folder}/logs/worker-1.log' 2>&1")
     finish(slurm.start(project))
