@@ -60,8 +60,11 @@ class Behaviour:
 
     @property
     def source(self) -> str | None:
+        codes = [function.__code__ for function in self._functions.values()]
+        # A dataclass's __init__ is generated, and has no source.
+        written = (c for c in codes if (c.co_name, c.co_filename) != ("__init__", "<string>"))
         try:
-            texts = sorted(inspect.getsource(f.__code__) for f in self._functions.values())
+            texts = sorted(map(inspect.getsource, written))
         except (OSError, SyntaxError):
             return None
         return digest(" ".join(" ".join(texts).split()))
