@@ -2,6 +2,7 @@
 
 import faulthandler
 import os
+import pickle
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
@@ -26,4 +27,4 @@ def main(descriptor: int) -> None:
             except Failure as failure:
                 link.send(failure)
             else:
-                link.send(reply)
+                link.send_bytes(pickle.dumps(reply))  # `send` sets up a new pickler each time

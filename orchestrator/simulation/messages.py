@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -136,12 +137,19 @@ class AttemptResult:
 
     def to_json(self) -> dict[str, Any]:
         """Its fields, without those that are not set."""
-        fields = ((name, getattr(self, name)) for name in AttemptResult.__slots__)
+        fields = zip(AttemptResult.__slots__, _result_fields(self), strict=True)
         return {name: value for name, value in fields if value is not None and value is not False}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Every result is pickled twice on its way, and this halves the cost."""
+        return AttemptResult, _result_fields(self)
 
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> "AttemptResult":
         return cls(**{**fields, "status": Outcome(fields["status"])})
+
+
+_result_fields = attrgetter(*AttemptResult.__slots__)
 
 
 class Failure(Exception):
