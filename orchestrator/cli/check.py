@@ -62,6 +62,8 @@ def check(file: Path) -> bool:
                 result = result if begun else _kept_if_slow(config, state, run, result, root)
             if result.outputs is not None:
                 _show_outputs(config, earlier, result.outputs, result.seconds)
+            for remark in result.remarks or ():
+                say(f"warning: {remark}.", sys.stderr)
             if result.outputs is not None and result.seconds < _QUICK:
                 tried, warnings = probe(state, slots, run, result.outputs)
                 _print(f"Also tried: {', '.join(tried) or 'nothing'}.")
@@ -138,6 +140,8 @@ def _show_outputs(
     if earlier:
         earlier.require(names, rules)
     _print(f"Outputs, after {duration(seconds)}:")
+    for name in rules.unseen(names):
+        _print(f"  {name} was not found, which is allowed as it is optional")
     arrays: dict[str, list[str]] = {}
     for name, value in zip(names, outputs.values(), strict=True):
         arrays.setdefault(array_name(name), []).append(f"  {name} = {value}")

@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from orchestrator.config.campaign_file import load_space
 from orchestrator.errors import InputError
 from orchestrator.formats.points import read_points, read_unit_points
-from orchestrator.formats.table import read_table, write_table
+from orchestrator.formats.table import read_table, write_table_to
 from orchestrator.formats.terminal import say
-from orchestrator.formats.text import replacing
 from workflows.settings import MAX_POINTS
 from workflows.space import Floats, Space
 
@@ -103,12 +102,4 @@ def check_size(n: int, d: int) -> None:
 
 def write_design(out: Path | None, *parts: Columns) -> None:
     """The parts one below the other, to `out` or else to standard output."""
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    if out is None:
-        write_table(sys.stdout, columns)
-        return
-    try:
-        with replacing(out) as file:
-            write_table(file, columns)
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written ({error.strerror}). Name another.") from None
+    write_table_to(out, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]})

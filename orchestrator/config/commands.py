@@ -32,7 +32,7 @@ def words_of(command: str | list[str], place: Place) -> list[str]:
                 advice = (
                     "List the commands under 'steps'"
                     if word in ("&&", ";")
-                    else "Put the line in a script"
+                    else "Write sh -c '...', or a script"
                 )
                 raise Problem(place, f"'{word}' needs a shell, and there is none. {advice}.")
         command = [re.sub("\0", lambda _: next(held, "\0"), word) for word in words]

@@ -12,6 +12,8 @@ from orchestrator.formats.table import Table, read_table
 from workflows.parameter import MAX_LEVELS
 from workflows.space import Floats
 
+_SUMMARIES = ("total", "sum", "mean", "average", "std", "stdev", "min", "max", "count")
+
 
 def read_samples(given: Any, column: Any, name: str, home: Path) -> list[float]:
     """From a list, or from a column of a CSV file, whose empty cells are passed over."""
@@ -36,6 +38,9 @@ def samples_column(file: Any, column: Any, name: str, home: Path) -> Floats:
     numbers = table.numbers(chosen)
     for i in np.flatnonzero(np.isinf(numbers))[:1]:
         raise table.error(i, chosen, "a sample must be finite. Remove it.")
+    for i, label in enumerate(table.cells(0)):
+        if label.casefold().rstrip(":") in _SUMMARIES and not np.isnan(numbers[i]):
+            raise table.error(i, chosen, f"the row '{label}' is no sample. Remove it.")
     if np.isnan(numbers).all():
         raise InputError(f"{path}: the column '{chosen}' has no numbers. Name another.")
     return numbers

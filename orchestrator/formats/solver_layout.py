@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from orchestrator.formats import layout as csv_layout
@@ -14,6 +14,7 @@ _GAP = 4  # lines of units or dashes that may lie between a header and its rows
 _COMPARED = 20  # lines that choose between separators
 _VALUE = re.compile(r"$|[-+−]?(\.?,?\d|nan\b|inf(inity)?\b|\*+$)|#(N/A|[A-Z/0]+[!?])", re.I)
 _VECTOR = re.compile(r"[(\[]\s*[-+]?\.?\d[^()\[\]]*[\s,][^()\[\]]*[)\]]")  # of two numbers or more
+_TOUCHING = re.compile(r"(?<=\d)(?=-\d*\.\d)")  # Fortran leaves no blank before a minus sign
 _COMMENT_MARK = re.compile(r"^\s*(#+|%|!|//)\s*")
 
 
@@ -43,6 +44,8 @@ class Splitter:
     def cells(self, text: str) -> list[str]:
         if self.vectors:
             return re.sub(r'[()\[\],;"]', " ", text).split()
+        if self.by_blanks and "-" in text:
+            text = _TOUCHING.sub(" ", text)
         if '"' not in text:
             return (
                 text.split() if self.by_blanks else [c.strip() for c in text.split(self.separator)]
@@ -73,6 +76,7 @@ class Layout:
     numeric: list[bool]  # for each column, whether the first row has a value there
     positions: list[int]  # of the wanted columns
     marks: tuple[str, str]  # decimal and thousands
+    exact: bool = True  # whether the header spells the wanted names as they were given
 
 
 def is_position(name: str) -> bool:
@@ -109,15 +113,19 @@ def under_header(
     needed = [name for name in wanted if not is_position(name)]
     for splitter in _splitters(below):
         for reading in splitter.header_readings(header):
-            names = csv_layout.spelled_as(reading, needed)
+            # The case of a single letter matters: t is seldom T.
+            names = csv_layout.spelled_as(reading, [name for name in needed if len(name) > 1])
             if not set(needed) <= set(names):
                 continue
             # A log that repeats its input may have the names too, but in another case.
-            words_may_lead = at_top and set(needed) <= set(reading)
+            exact = set(needed) <= set(reading)
             for text in islice((text for text in below if not splitter.is_comment(text)), _GAP):
                 cells = splitter.cells(text)
-                if _fits(cells, names, splitter) and _is_row(cells, splitter, words_may_lead):
-                    return _layout(splitter, names, cells, below, wanted)
+                indexed = splitter.by_blanks and header[0] == " " and cells[:1] == ["0"]
+                if indexed and len(cells) == len(names) + 1:  # as pandas prints a table
+                    names = ["", *names]
+                if _fits(cells, names, splitter) and _is_row(cells, splitter, at_top and exact):
+                    return replace(_layout(splitter, names, cells, below, wanted), exact=exact)
                 if splitter.vectors and len(_VECTOR.sub("0", text).split()) == len(names):
                     raise TableError(
                         "a vector's components have no names. Give 'column' and 'axis' as "

@@ -8,7 +8,7 @@ import math
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, takewhile
 
 from orchestrator.errors import suggest
 from orchestrator.formats.layout import filled_width
@@ -63,6 +63,7 @@ class Columns:
         self._names = [name for name in wanted if not is_position(name)]
         self._keys = [name_key(name) for name in self._names]
         self._likely_header: list[str] = []  # for the message, if no header has the names
+        self._exact: bool | None = None  # as in the `Layout` of the tables so far
         self.bad_cell = ""  # the latest cell that was no number, and so read as NaN
 
     def rows(self, text_lines: Iterable[Line]) -> Iterator[list[float] | None]:
@@ -100,7 +101,13 @@ class Columns:
     def _header(self, text: str, lines: _Lines) -> Layout | None:
         if not self._keys or not all(key in name_key(text) for key in self._keys):
             return None
-        return under_header(text, lines.following(), self._wanted, lines.taken <= _TOP)
+        found = under_header(text, lines.following(), self._wanted, lines.taken <= _TOP)
+        if found and self._exact is not None and found.exact != self._exact:
+            if self._exact:  # the name is in an earlier table, so this column is another
+                return None
+            raise TableError(f"two tables spell '{self._names[0]}' in different ways. {_CHOOSE}")
+        self._exact = found.exact if found else self._exact
+        return found
 
     def _may_head_a_table(self, layout: Layout, text: str) -> bool:
         """Under a header with names, only a line as wide as that one can be taken for another."""
@@ -129,6 +136,10 @@ class Columns:
         known = set(map(name_key, self._likely_header))
         name = next((name for name in self._names if name_key(name) not in known), self._names[0])
         advice = suggest(name, self._likely_header) if known else "Without one, give a position."
+        if name in self._likely_header:
+            advice = "Its header and its rows differ in their number of cells: give a position."
+        elif self._likely_header and all(map(is_number, self._likely_header)):
+            advice = "If 'after' matches the header, match a line above it. Or give a position."
         return NoHeaderError(f"no header above rows of numbers has a column '{name}'. {advice}")
 
 
@@ -140,11 +151,7 @@ def _row(layout: Layout, number: int, text: str, past_the_table: bool) -> list[s
     if len(cells) != width and not splitter.by_blanks and 1 < filled_width(cells) <= width:
         cells = (cells + [""] * width)[:width]
     if len(cells) != width:
-        if not past_the_table and all(map(is_value, cells)) and digits_in_numbers(cells):
-            raise TableError(
-                f"line {number} has {len(cells)} of the table's {width} columns. {_CHOOSE}"
-            )
-        return None
+        return None if past_the_table else _uneven_row(layout, number, cells)
     wanted = cells[layout.positions[0]]
     if layout.numeric[0] and not is_value(cells[0]):  # a line of a log, or a CSV file's footer
         if wanted and is_value(wanted) and not splitter.by_blanks:
@@ -161,3 +168,21 @@ def _row(layout: Layout, number: int, text: str, past_the_table: bool) -> list[s
     if words and is_value(wanted) and splitter.by_blanks:
         raise TableError(f"line {number} has words where the rows have numbers. {_CHOOSE}")
     return cells if is_value(wanted) or 2 * words <= width else None
+
+
+def _uneven_row(layout: Layout, number: int, cells: list[str]) -> list[str] | None:
+    """A row may have a word more or less than the first, behind the wanted columns."""
+    numeric = [is_value(cell) for cell in cells]
+    if numeric[0] != layout.numeric[0] or not digits_in_numbers(cells):
+        return None
+    same_numbers = sum(numeric) == sum(layout.numeric)
+    pairs = zip(numeric, layout.numeric, strict=False)
+    alike = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+    if same_numbers and numeric[0] and alike > max(1, *layout.positions):
+        return cells
+    if (same_numbers and sum(numeric) > 1) or (numeric[0] and 2 * sum(numeric) > len(cells)):
+        raise TableError(
+            f"line {number} has {len(cells)} of the table's {len(layout.numeric)} columns. "
+            f"{_CHOOSE}"
+        )
+    return None

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 from orchestrator.errors import InputError, suggest
 from orchestrator.formats.layout import Layout, find_layout, is_comment, records, spelled_as
 from orchestrator.formats.numerals import convention, parse
-from orchestrator.formats.text import read_text
+from orchestrator.formats.text import read_text, replacing
 
 MAX_BYTES = 256 * 2**20
 MAX_CELLS = 60_000_000
@@ -33,6 +34,7 @@ class Table:
     rows: list[int]  # the line that each row starts on, from 1
     columns: list[list[str]]  # blocks of cells joined by NUL: a string a cell would fill memory
     separator: str
+    overlong: list[int]  # the lines with more cells than the header, though empty ones
 
     def error(self, i: int, name: str, message: str) -> InputError:
         """An error about the cell of row number i, from 0, in the column `name`."""
@@ -98,16 +100,18 @@ def read_table(
     if count * len(header) > max_cells:
         raise InputError(f"{path}: more cells than the limit of {max_cells:,}. Remove some.")
     rows: list[int] = []
+    overlong: list[int] = []
     columns: list[list[str]] = [[] for _ in header]
     while block := dict(islice(body, max(1, _CHUNK // len(header)))):
         rows += block
+        overlong += [row for row, cells in block.items() if len(cells) > len(header)]
         even = (_padded(path, row, cells, len(header), layout) for row, cells in block.items())
         for column, cells in zip(columns, zip(*even, strict=True), strict=True):
             column.append("\0".join(cells))
     if len(rows) > max_rows:
         raise too_long
     names = spelled_as(list(map(_unguarded, header)), expected)
-    return Table(path, names, rows, columns, layout.separator)
+    return Table(path, names, rows, columns, layout.separator, overlong)
 
 
 def _lines(path: Path, expected: Sequence[str]) -> list[str]:
@@ -167,6 +171,18 @@ def write_table(file: TextIO, columns: Mapping[str, NDArray[Any]]) -> None:
     for first in range(0, len(next(iter(columns.values()))), step):
         cells = (_cells(column[first : first + step]) for column in columns.values())
         writer.writerows(zip(*cells, strict=True))
+
+
+def write_table_to(out: Path | None, columns: Mapping[str, NDArray[Any]]) -> None:
+    """To that file, or else to standard output."""
+    if out is None:
+        write_table(sys.stdout, columns)
+        return
+    try:
+        with replacing(out) as file:
+            write_table(file, columns)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written ({error.strerror}). Name another.") from None
 
 
 def _cells(column: NDArray[Any]) -> list[Any]:

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from orchestrator.formats.formatting import listed
 from orchestrator.report import axes
 from orchestrator.report.chart import BLUE, GREY, MIST, ORANGE, Chart
-from orchestrator.report.labels import percent
+from orchestrator.report.labels import clip, percent
 from orchestrator.report.view import View, evenly, half_width
 from workflows.settings import statistic_of
 from workflows.space import Floats
@@ -57,9 +58,12 @@ def gaps(view: View, shown: list[dict[str, Any]]) -> list[str]:
         notes.append("An output has no interval while its runs cannot bound the error.")
     if stages and any(row["target"] is None for row in shown):
         notes.append("An output without a target has no tolerance under stop.")
-    withheld = (row["sensitivity"]["withheld"] for row in shown if row["sensitivity"])
-    for reason in list(dict.fromkeys(filter(None, withheld)))[:3]:
-        notes.append(f"Where no parameter is named, {reason}.")
+    withheld: dict[str, list[str]] = {}
+    for row in shown:
+        if reason := row["sensitivity"] and row["sensitivity"]["withheld"]:
+            withheld.setdefault(reason, []).append(clip(row["name"]))
+    for reason, names in list(withheld.items())[:3]:
+        notes.append(f"No parameter is named for {listed(names, 3)}: {reason}.")
     if stages == 1:
         notes.append("There is no chart of convergence, as the estimate rests on one stage.")
     if view.successful == 1:

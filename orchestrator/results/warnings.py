@@ -1,12 +1,12 @@
 """The warnings of a summary: what its reader should know before trusting it."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import stats
 
 from orchestrator.formats.formatting import counted, listed, percent_below
-from orchestrator.simulation.messages import Outputs
 from orchestrator.store.state import State
 from workflows.scheduling.decisions import Ending, Stop
 from workflows.scheduling.runs import DONE, FAILED, IMPORTED, PENDING
@@ -26,6 +26,8 @@ def warnings_of(state: State, stop: Stop, size: int) -> Iterator[str]:
             "region they also widen the interval, so mending them may save many runs."
         )
     yield from dict.fromkeys([*state.start.warnings, *state.lasting_warnings, *state.notices])
+    remarks = Counter(text for texts in state.remarks.values() for text in texts)
+    yield from (f"In {counted(n, 'run')}, {text}." for text, n in sorted(remarks.items()))
     yield from _on_import(state, size)
     yield from _on_optional(state, size)
     yield from campaign.verdict.warnings if campaign.verdict else []
@@ -69,11 +71,7 @@ def _on_optional(state: State, size: int) -> Iterator[str]:
             "that output, which are seldom typical."
         )
     seen = [name for name, share in shares.items() if share]
-    unseen = [
-        f"'{name}'"
-        for name in sorted(state.outputs.optional)
-        if not any(map(Outputs(optional=frozenset([name])).is_optional, seen))
-    ]
+    unseen = [f"'{name}'" for name in state.outputs.unseen(seen)]
     if unseen and len(has):
         yield (
             f"No run has the optional output {listed(unseen, 5)}. Check its name and how it is "

@@ -10,7 +10,7 @@ from orchestrator.config.campaign_file import Config, unknown_name
 from orchestrator.config.document import Place
 from orchestrator.errors import InputError
 from orchestrator.formats.formatting import counted, listed
-from orchestrator.simulation.messages import Failure, Program
+from orchestrator.simulation.messages import Failure, Program, remarks_of, with_remarks
 from orchestrator.simulation.program import read_attempt
 from orchestrator.simulation.values import with_formulas
 from orchestrator.store.records import Record, Reread, Retry, Start
@@ -110,7 +110,8 @@ def adapt_runs(
     names = next(read, list(runs.names) if runs.count(DONE) else [])
     if names and (problem := unknown_name(config.file, names, config.simulation.model.outputs)):
         raise config.document.error(problem.place, str(problem))
-    records: list[Record] = [Reread(results)] if results else []
+    remarks = {run: found for run, result in results.items() if (found := remarks_of(result))}
+    records: list[Record] = [Reread(results, remarks)] if results else []
     given_up = state.stop is not None and state.stop.status is Ending.FAILED
     if runs.count(FAILED) and (retry_failed or (not names and (given_up or edited))):
         records.append(Retry())
@@ -179,7 +180,8 @@ def _with_new_formulas(state: State, config: Config, run: int) -> dict[str, floa
     stored = state.campaign.runs.outputs(run)
     read = {name: x for name, x in stored.items() if array_name(name) not in state.outputs.formulas}
     try:
-        return with_formulas(read, config.simulation.model.outputs, state.next_attempt(run).values)
+        found = with_formulas(read, config.simulation.model.outputs, state.next_attempt(run).values)
+        return with_remarks(found, state.remarks.get(run, []))
     except Failure as failure:
         raise config.document.error(
             _OUTPUTS, f"in run {run}: {failure}. Mend the formula, or list it under 'optional'."

@@ -75,11 +75,15 @@ def read_earlier(config: Config) -> EarlierRuns | None:
     parameters = read_points(table, space)
     computed = space.with_formulas(parameters)
     _check_fixed_columns(table, {**space.constants, **{n: computed[n] for n in space.formulas}})
-    taken = {name.casefold() for name in (*config.names, *RESERVED)}
+    # Beside a parameter's own column `r`, a column `R` is another one.
+    unmatched = [name for name in (*config.names, *RESERVED) if name not in table.names]
+    other_case = {name.casefold() for name in unmatched}
     columns = {
         name.removeprefix(OUTPUT_PREFIX): table.numbers(name)
         for name in table.names
-        if name and name.casefold() not in taken and _holds_numbers(table, name)
+        if name not in ("", *config.names, *RESERVED)
+        and name.casefold() not in other_case
+        and _holds_numbers(table, name)
     }
     for status in (name for name in table.names if name.casefold() == "status"):
         failed = [cell.casefold() in ("failed", "fail", "error") for cell in table.text(status)]

@@ -21,7 +21,7 @@ def run_manual(store: Store) -> Stop:
     """Take the rows that have come back, go on as far as they allow, and list what is next."""
     path = store.root / PENDING_FILE
     returned = read_pending(path, store.state) if path.exists() else Returned()
-    store.record(returned.results, sync=True)
+    store.record(returned.records, sync=True)
     stop = _advance(store)
     campaign = store.campaign
     waiting = np.flatnonzero(campaign.runs.status == PENDING)

@@ -8,9 +8,9 @@ import io
 import math
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from orchestrator.formats.text import name_key, read_bytes, replacing
 from orchestrator.results.files import output_column
 from orchestrator.simulation.messages import AttemptResult, Failure, Outcome
 from orchestrator.simulation.values import with_formulas
+from orchestrator.store.records import Reread
 from orchestrator.store.state import State
 from workflows.scheduling.runs import FAILED, PENDING
 from workflows.settings import MAX_POINTS
@@ -36,7 +37,8 @@ Answer = dict[str, float] | str  # a row's outputs, or why its run failed
 
 @dataclass(frozen=True)
 class Returned:
-    results: list[AttemptResult] = field(default_factory=list)
+    records: list[AttemptResult | Reread] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # the columns that the user has added
     typed: dict[int, dict[str, Any]] = field(default_factory=dict)  # by run and column
     data: bytes = b""  # the file as it was read
 
@@ -46,13 +48,13 @@ def read_pending(path: Path, state: State) -> Returned:
     outputs = {output_column(name, state): name for name in state.outputs.readers}
     expected = ["id", *state.file.parameters, *outputs]
     table = read_table(path, expected, MAX_POINTS)
+    _check_columns(table, expected)
     notes = [n for n in table.names if n and n not in expected and table.names.count(n) == 1]
     present = [name for name in state.file.parameters if name in table.names]
     cells = {name: table.text(name) for name in ("id", *outputs, *present, *notes)}
-    inputs, runs = state.inputs(), state.campaign.runs
-    ranges = {name: _range(column) for name, column in inputs.items()}
-    answers: dict[int, tuple[int, Answer]] = {}
-    typed: dict[int, dict[str, Any]] = {}
+    ranges = {name: _range(column) for name, column in state.inputs().items()}
+    runs, returned = state.campaign.runs, Returned(notes=notes, data=data)
+    answers: dict[int, tuple[int, Answer]] = {}  # by run, with its row
     for i in range(len(table.rows)):
         given = {column: cells[column][i] for column in outputs if cells[column][i]}
         if not cells["id"][i] and not given:
@@ -62,17 +64,50 @@ def read_pending(path: Path, state: State) -> Returned:
         for name in present:
             _check_parameter(table, i, name, cells[name][i], values[name], ranges.get(name, 0))
         numbers = {column: _number(table, i, column, cell) for column, cell in given.items()}
-        typed.setdefault(run, {}).update({n: cells[n][i] for n in notes if cells[n][i]} | numbers)
-        answer = _answer({outputs[column]: x for column, x in numbers.items()}, state)
-        if runs.status[run] != PENDING:
-            _check_against_record(table, i, run, numbers, outputs, state)
+        returned.typed.setdefault(run, {}).update(
+            {n: cells[n][i] for n in notes if cells[n][i]} | numbers
+        )
+        by_output = {outputs[column]: x for column, x in numbers.items()}
+        if runs.status[run] in (PENDING, FAILED):
+            answer = _answer(by_output, state)
+        else:
+            recorded = runs.outputs(run)
+            for column, typed in numbers.items():
+                _check_against_record(
+                    table, i, column, given[column], typed, recorded.get(outputs[column]), run
+                )
+            answer = _completed(recorded, by_output, state)
         if answer is not None and answers.setdefault(run, (i, answer))[1] != answer:
             other = table.rows[answers[run][0]]
             raise table.error(i, "id", f"run {run} has another result in row {other}. Keep one.")
-    new = {run: answer for run, (_, answer) in answers.items() if _is_news(state, run, answer)}
-    return Returned(
-        [_result(state, run, answer) for run, answer in sorted(new.items())], typed, data
-    )
+    for run, (_, answer) in sorted(answers.items()):
+        result = _result(state, run, answer)
+        if runs.status[run] not in (PENDING, FAILED):
+            returned.records.append(Reread({run: result.outputs or str(result.error)}))
+        elif runs.status[run] == PENDING or result.outputs is not None:
+            returned.records.append(result)  # a run that had failed may have been made again
+    return returned
+
+
+def _check_columns(table: Table, expected: list[str]) -> None:
+    keys = {name_key(name): name for name in expected}
+    for name in table.names:
+        if name not in expected and name_key(name) in keys:
+            raise InputError(
+                f"{table.path}: has both '{name}' and '{keys[name_key(name)]}'. Rename or "
+                "remove one."
+            )
+    for i, row in enumerate(table.rows) if table.overlong and table.separator == "," else ():
+        if row in table.overlong and _may_have_decimal_comma(table, i):
+            raise InputError(
+                f"{table.path}, row {row}: more cells than the header. Write decimals as in 324.5."
+            )
+
+
+def _may_have_decimal_comma(table: Table, i: int) -> bool:
+    """Whether two neighbouring cells after the id are whole numbers."""
+    whole = [table.cells(j)[i].lstrip("-").isdigit() for j in range(1, len(table.names))]
+    return any(a and b for a, b in pairwise(whole))
 
 
 def _range(column: Any) -> float:
@@ -132,8 +167,9 @@ def _check_parameter(table: Table, i: int, name: str, cell: str, value: Any, spr
     raise table.error(
         i,
         name,
-        f"{cell:.40} is not this run's value, {value}. A result must be of the point as it was "
-        "listed: put the value back, and if the run was made with another, make it again.",
+        f"{cell:.40} is not this run's value, {value}. It may be rounded, by up to "
+        f"{_MOST_ROUNDING:.0%} of its range. Put the value back, and if the run was made with "
+        "another, make it again.",
     )
 
 
@@ -149,36 +185,30 @@ def _answer(given: dict[str, float | str], state: State) -> Answer | None:
     return {name: x for name, x in given.items() if isinstance(x, float)}
 
 
-def _is_news(state: State, run: int, answer: Answer) -> bool:
-    """A run that has failed may be made again, and then has a result."""
-    status = state.campaign.runs.status[run]
-    return bool(status == PENDING or (status == FAILED and not isinstance(answer, str)))
+def _completed(
+    recorded: Mapping[str, float], given: dict[str, float | str], state: State
+) -> Answer | None:
+    """A recorded run's outputs with optional ones that were measured later, if there are any."""
+    added = {name: x for name, x in given.items() if isinstance(x, float) and name not in recorded}
+    read = {name: x for name, x in recorded.items() if name in state.outputs.readers}
+    return read | added if added else None
 
 
 def _check_against_record(
-    table: Table,
-    i: int,
-    run: int,
-    given: dict[str, float | str],
-    outputs: dict[str, str],
-    state: State,
+    table: Table, i: int, column: str, cell: str, typed: float | str, old: float | None, run: int
 ) -> None:
-    runs = state.campaign.runs
-    recorded = {} if runs.status[run] == FAILED else runs.outputs(run)
-    for column, typed in given.items() if runs.status[run] != FAILED else ():
-        old = recorded.get(outputs[column])
-        if isinstance(typed, str):
-            agrees = old is None and typed in _LACKING
-        else:
-            agrees = old is not None and _is_rounded(typed, table.text(column)[i], old)
-        if not agrees:
-            raise table.error(
-                i,
-                column,
-                f"{typed} conflicts with the result of run {run} that is recorded, "
-                f"{'no value' if old is None else old}. To keep that, remove the row. To correct "
-                "it, mend a copy of results.csv and import it into a new campaign.",
-            )
+    if isinstance(typed, str):
+        agrees = old is None and typed in _LACKING
+    else:
+        agrees = old is None or _is_rounded(typed, cell, old)
+    if not agrees:
+        raise table.error(
+            i,
+            column,
+            f"{typed} conflicts with the result of run {run} that is recorded. To keep that, "
+            "remove the row. To correct it, mend a copy of results.csv and import it into a new "
+            "campaign.",
+        )
 
 
 def _result(state: State, run: int, answer: Answer) -> AttemptResult:
@@ -201,7 +231,7 @@ def write_pending(path: Path, state: State, due: Sequence[int], returned: Return
     columns: dict[str, Any] = {"id": list(due)}
     columns |= {name: [row[name] for row in values] for name in state.file.parameters}
     outputs = [output_column(name, state) for name in state.outputs.readers]
-    for column in dict.fromkeys([*outputs, *(name for row in typed for name in row)]):
+    for column in (*outputs, *returned.notes):
         columns[column] = [row.get(column, "") for row in typed]
     write_table(text := io.StringIO(), {n: np.array(cells, object) for n, cells in columns.items()})
     if path.exists():

@@ -12,7 +12,14 @@ from orchestrator.config.campaign_file import Config
 from orchestrator.config.edits.fingerprint import Fingerprint
 from orchestrator.runner.planning import stage_planner
 from orchestrator.simulation.attempts import new_folder
-from orchestrator.simulation.messages import AttemptResult, Failure, Outcome, Program, Run
+from orchestrator.simulation.messages import (
+    AttemptResult,
+    Failure,
+    Outcome,
+    Program,
+    Run,
+    remarks_of,
+)
 from orchestrator.simulation.program import read_attempt
 from orchestrator.store.folder import Store, default_folder
 from orchestrator.store.records import Stage
@@ -101,7 +108,14 @@ def result_for(trial: Trial, config: Config, state: State, run: Run) -> AttemptR
         outputs = read_attempt(model, files, run.values)
     except Failure as failure:
         return replace(result, status=Outcome.FAILED, outputs=None, error=str(failure), unread=True)
-    return replace(result, status=Outcome.DONE, outputs=outputs, error=None, unread=False)
+    return replace(
+        result,
+        status=Outcome.DONE,
+        outputs=outputs,
+        error=None,
+        unread=False,
+        remarks=remarks_of(outputs),
+    )
 
 
 def adopt(trial: Trial, store: Store, config: Config) -> None:

@@ -22,6 +22,7 @@ from orchestrator.simulation.messages import (
     Outcome,
     Run,
     Simulation,
+    remarks_of,
 )
 
 BATCH_SECONDS = 4.5  # after which the rest of a batch goes back, for other slots to share
@@ -80,6 +81,7 @@ class Attempt:
     def _complete(self, result: AttemptResult, answer: Answer) -> None:
         if not isinstance(answer, str):
             result.status, result.outputs = Outcome.DONE, answer
+            result.remarks = remarks_of(answer)
             return
         result.status, result.error = Outcome.FAILED, answer
         result.unread, result.final = self.unread, self.final

@@ -1,7 +1,7 @@
 """What travels between the controller, the workers and their children."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from operator import attrgetter
@@ -40,6 +40,11 @@ class Outputs:
         """So is each element of an optional array, and each part of an optional mapping."""
         ends = [found.start() for found in re.finditer(r"[\[.\t]|$", name)] if self.optional else []
         return any(name[:end] in self.optional for end in ends)
+
+    def unseen(self, names: Collection[str]) -> list[str]:
+        """The optional outputs of which no part is among `names`."""
+        alone = {name: Outputs(optional=frozenset([name])) for name in sorted(self.optional)}
+        return [name for name, rule in alone.items() if not any(map(rule.is_optional, names))]
 
 
 @dataclass(frozen=True)
@@ -111,6 +116,23 @@ class Batch(NamedTuple):
     runs: list[Run]
 
 
+class Remarked(dict[str, float]):
+    """Outputs, with doubts about how they were read."""
+
+    remarks: list[str]
+
+
+def with_remarks(outputs: dict[str, float], remarks: list[str]) -> dict[str, float]:
+    if remarks:
+        outputs = Remarked(outputs)
+        outputs.remarks = remarks
+    return outputs
+
+
+def remarks_of(outputs: object) -> list[str] | None:
+    return outputs.remarks if isinstance(outputs, Remarked) else None
+
+
 class Outcome(StrEnum):
     """How an attempt ended."""
 
@@ -134,6 +156,7 @@ class AttemptResult:
     unread: bool = False  # the program succeeded, but its outputs could not be read
     final: bool = False  # another attempt would fail in the same way
     disk_full: bool = False
+    remarks: list[str] | None = None  # doubts about how its outputs were read
 
     def to_json(self) -> dict[str, Any]:
         """Its fields, without those that are not set."""

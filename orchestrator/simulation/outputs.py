@@ -2,18 +2,14 @@
 
 import json
 import math
-import mmap
 import os
 import re
-import tempfile
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
-from orchestrator.formats.numerals import parse_printed
 from orchestrator.formats.solver_layout import (
     NoHeaderError,
     NoRowsError,
@@ -23,46 +19,61 @@ from orchestrator.formats.solver_layout import (
 from orchestrator.formats.solver_table import Columns, Line
 from orchestrator.formats.text import open_text
 from orchestrator.simulation.logs import GAP, STDOUT
-from orchestrator.simulation.messages import Failure, FinalFailure, MissingOutput, Outputs, Reader
+from orchestrator.simulation.matches import matches_of, printed_number, searchable
+from orchestrator.simulation.messages import (
+    Failure,
+    FinalFailure,
+    MissingOutput,
+    Outputs,
+    Reader,
+    with_remarks,
+)
 from orchestrator.simulation.series import reduce_series, why_not_finite
 from orchestrator.simulation.values import flatten, look_up, with_formulas
 
 MAX_CHARACTERS = 256 * 2**20  # of a line, and of a JSON text
-_IN_MEMORY = 16 * 2**20  # characters; a regular expression searches more than this on disk
 
 
 def read_outputs(folder: Path, outputs: Outputs, values: Mapping[str, Any]) -> dict[str, float]:
     """`values` are the run's parameters, for formulas."""
     found: Any = {}
+    remarks: list[str] = []
     for name, reader in (outputs.readers or {"": Reader()}).items():
         subject = f"Output '{name}' from {source_of(reader)}: " if name else ""
+        doubts: list[str] = []
+        optional = outputs.is_optional(name)
         try:
-            found[name] = _read(folder / source_of(reader), reader, outputs.is_optional(name))
+            found[name] = _read(folder / source_of(reader), reader, optional, doubts)
+            remarks += [f"'{name}' {doubt}" for doubt in doubts]
         except MissingOutput as failure:
-            if not outputs.is_optional(name):
+            if not optional:
                 raise MissingOutput(f"{subject}{failure}") from None
         except (Failure, TableError) as failure:
             raise FinalFailure(f"{subject}{failure}") from None
         except Exception as error:  # such as a lack of memory; the program is not to blame
             raise FinalFailure(f"{subject}cannot be read ({error!r})") from None
-    return with_formulas(flatten(found if outputs.readers else found[""], outputs), outputs, values)
+    flat = flatten(found if outputs.readers else found[""], outputs)
+    return with_remarks(with_formulas(flat, outputs, values), remarks)
 
 
 def source_of(reader: Reader) -> str:
     return STDOUT if reader.file in (None, "stdout") else os.path.normpath(reader.file or "")
 
 
-def _read(path: Path, reader: Reader, optional: bool) -> Any:
+def _read(path: Path, reader: Reader, optional: bool, remarks: list[str]) -> Any:
     if not path.exists():
         raise MissingOutput("the program did not write it")
+    uses_all_values = reader.reduce not in (None, "last") and reader.axis is None
+    if reader.after and uses_all_values and len(_blocks(path, reader)) > 1:
+        remarks.append("is read from the last of several blocks that 'after' matches")
     if reader.column is not None:
-        return _column(path, reader, reader.column, optional)
+        return _column(path, reader, reader.column, optional, remarks)
     if reader.key is None and reader.regex is None:
         return _last_line(_last_block(path, reader, check_gaps=False))
     if reader.key is not None:
         return _key(path, reader, reader.key)
-    with _searchable(_last_block(path, reader), path.parent) as text:
-        return _matches(text, reader, reader.regex or "")
+    with searchable(_last_block(path, reader), path.parent) as text:
+        return reduce_series(matches_of(text, reader.regex or "", reader.reduce), reader, remarks)
 
 
 def lines_of(file: TextIO) -> Iterator[Line]:
@@ -115,7 +126,9 @@ def _last_block(path: Path, reader: Reader, check_gaps: bool = True) -> Iterator
     return next(_in_blocks(lines, _blocks(path, reader)[-1:]))
 
 
-def _column(path: Path, reader: Reader, column: str, optional: bool) -> float | list[float]:
+def _column(
+    path: Path, reader: Reader, column: str, optional: bool, remarks: list[str]
+) -> float | list[float]:
     """With an axis, which says what each row is, all blocks are joined."""
     table = Columns([column] if reader.axis is None else [column, reader.axis])
     blocks: Iterable[Iterator[Line]]
@@ -125,14 +138,14 @@ def _column(path: Path, reader: Reader, column: str, optional: bool) -> float | 
         blocks = [_last_block(path, reader)]
     try:
         value = reduce_series(
-            chain.from_iterable(chain([None], table.rows(b)) for b in blocks), reader
+            chain.from_iterable(chain([None], table.rows(b)) for b in blocks), reader, remarks
         )
     except NoRowsError as error:
         raise MissingOutput(str(error)) from None
     except NoHeaderError:
         if not re.fullmatch(r"x[1-9]\d*", column) or not _has_no_header(path, reader):
             raise
-        return _column(path, reader, column[1:], optional)
+        return _column(path, reader, column[1:], optional, remarks)
     if not optional and (cause := why_not_finite(value, reader, table.bad_cell)):
         raise MissingOutput(cause)
     return value
@@ -144,73 +157,6 @@ def _has_no_header(path: Path, reader: Reader) -> bool:
     return starts_with_number(first)
 
 
-@contextmanager
-def _searchable(lines: Iterator[Line], folder: Path) -> Iterator[str | mmap.mmap]:
-    """The text in one piece, since a match may span lines."""
-    size, chunks = 0, []
-    while size <= _IN_MEMORY and (chunk := "".join(text for _, text in islice(lines, 10_000))):
-        size += len(chunk)
-        chunks.append(chunk)
-    if size <= _IN_MEMORY:
-        yield "".join(chunks)
-        return
-    with tempfile.TemporaryFile(dir=folder if os.access(folder, os.W_OK) else None) as file:
-        file.writelines(map(str.encode, chain(chunks, (text for _, text in lines))))
-        file.flush()
-        yield mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)  # closed with its last match
-
-
-def _matches(text: Any, reader: Reader, pattern: str) -> float | list[float]:
-    regex: Any = re.compile(pattern if isinstance(text, str) else pattern.encode(), re.MULTILINE)
-    matches = iter(_needed(regex.finditer(text), reader.reduce))
-    if (first := next(matches, None)) is None:
-        raise MissingOutput(f"nothing matches {pattern}")
-
-    def part(start: int, end: int) -> str:
-        piece = text[max(0, start) : end]
-        return piece if isinstance(piece, str) else piece.decode(errors="replace")
-
-    def number(match: Any) -> list[float]:
-        start, end = match.span(1 if regex.groups else 0)
-        following = part(end, end + 3) if end == match.end() else ""
-        if _cuts_a_number(pattern, part(start - 2, start), part(start, end), following):
-            whole = part(start - 12, end + 12).strip()
-            raise FinalFailure(
-                f"the pattern takes only {part(start, end)!r} of the number in {whole!r}. "
-                r"Capture all of it, as with (\S+)"
-            )
-        return [_number(part(start, end))]
-
-    return reduce_series(map(number, chain([first], matches)), reader)
-
-
-def _needed(matches: Iterator[Any], how: str | None) -> Iterable[Any]:
-    if how in (None, "last"):
-        return deque(matches, maxlen=1)
-    return islice(matches, 1) if how == "first" else matches
-
-
-def _cuts_a_number(pattern: str, before: str, taken: str, after: str) -> bool:
-    """Whether a sign, digits or an exponent lie just outside what the pattern has taken."""
-    if re.search(r"\{\d", pattern) or not taken:  # fields of fixed width may touch
-        return False
-    starts_within = taken[0] in "0123456789." and bool(re.search(r"\d\.?$", before))
-    wants_sign = "-" not in re.sub(r"\[[^\]]*\]", "", pattern).partition("(")[0]
-    drops_sign = (
-        wants_sign and taken[0] in "0123456789." and bool(re.fullmatch(r"[^\w-]?-", before))
-    )
-    ends_within = taken[-1] in "0123456789." and bool(re.match(r"\.?\d|[eEdD][-+]?\d", after))
-    return starts_within or drops_sign or ends_within
-
-
-def _number(text: str) -> float:
-    try:
-        return parse_printed(text)
-    except ValueError as error:
-        overflowed = re.fullmatch(r"\s*\**\s*", text)  # Fortran fills a field too narrow with *
-        raise (MissingOutput if overflowed else Failure)(str(error)) from None
-
-
 def _final_line(lines: Iterable[Line]) -> str:
     return "".join(deque((text for _, text in lines if not text.isspace()), maxlen=1)).strip()
 
@@ -219,7 +165,7 @@ def _last_line(lines: Iterable[Line]) -> Any:
     if not (line := _final_line(lines)):
         raise MissingOutput("The program printed nothing; its last line must be a number or JSON")
     try:
-        return _json(line) if line[0] in "{[" else _number(line)
+        return _json(line) if line[0] in "{[" else printed_number(line)
     except Failure as failure:
         raise MissingOutput(f"The last line must be a number or JSON: {failure}") from None
 
@@ -241,7 +187,7 @@ def _key(path: Path, reader: Reader, key: str) -> Any:
         value = _json(_final_line(_last_block(path, reader, False)))
     value = look_up(value, key)
     if isinstance(value, str):
-        return _number(value)
+        return printed_number(value)
     if reader.reduce and isinstance(value, list):
-        return reduce_series(([math.nan if x is None else float(x)] for x in value), reader)
+        return reduce_series(([math.nan if x is None else float(x)] for x in value), reader, [])
     return value

@@ -6,16 +6,21 @@ from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Iterable, Sequence
 from itertools import islice, pairwise
+from statistics import fmean
 
 from orchestrator.simulation.messages import MAX_OUTPUTS, FinalFailure, MissingOutput, Reader
 
 # A value, and its place if there is an axis. None comes before each new table.
 Rows = Iterable[Sequence[float] | None]
 _ROUNDING = 1e-9  # of the axis's size: a time of 0.30000000000000004 is within [0, 0.3]
+_UNEVEN = 0.02  # of the values' range: a shift of their mean that is worth a warning
 
 
-def reduce_series(rows: Rows, reader: Reader) -> float | list[float]:
-    """NaN where a value that it rests on is NaN, or where `at` lies outside the series."""
+def reduce_series(rows: Rows, reader: Reader, remarks: list[str]) -> float | list[float]:
+    """NaN where a value that it rests on is NaN, or where `at` lies outside the series.
+
+    Doubts are added to `remarks`.
+    """
     if reader.axis is None:
         return _reduce((row[0] for row in rows if row), reader.reduce)
     x, y = _joined(rows)
@@ -29,12 +34,41 @@ def reduce_series(rows: Rows, reader: Reader) -> float | list[float]:
     inside = ((a, b) for a, b in zip(x, y, strict=True) if low - slack <= a <= high + slack)
     if max(x) < low - slack or min(x) > high + slack:
         raise MissingOutput(f"no row has {reader.axis} between {low:g} and {high:g}")
+    if _falls_short(x, low, high, slack):
+        short = "'between' reaches beyond the series. If it may, write .inf or -.inf for that end"
+        if reader.reduce == "integral":
+            raise MissingOutput(short)
+        remarks.append(f"is of a part of its range only: {short}")
+    if reader.reduce == "mean" and _is_uneven(x, y, low - slack, high + slack):
+        remarks.append(
+            "is a mean over rows whose steps are uneven, far from the average along the axis. "
+            "For that, take reduce: integral and divide it in a formula"
+        )
     if reader.reduce != "integral":
         return _reduce((value for _, value in inside), reader.reduce)
     if reader.between:  # its ends may fall between rows
         ends = [(end, _interpolate(x, y, end)) for end in (max(low, x[0]), min(high, x[-1]))]
         inside = (point for part in (ends[:1], inside, ends[1:]) for point in part)
     return math.fsum((b - a) * (fa + fb) / 2 for (a, fa), (b, fb) in pairwise(inside))
+
+
+def _falls_short(x: Sequence[float], low: float, high: float, slack: float) -> bool:
+    """Whether an end of the range lies more than a step outside the series."""
+    reach = slack + max((abs(b - a) for a, b in pairwise(x)), default=0)
+    return -math.inf < low < min(x) - reach or max(x) + reach < high < math.inf
+
+
+def _is_uneven(x: Sequence[float], y: Sequence[float], low: float, high: float) -> bool:
+    """Whether giving each row the weight of its step would move the mean."""
+    steps, values = array("d"), array("d")
+    for (a, b), value in zip(pairwise(x), y, strict=False):
+        if low <= a <= high and low <= b <= high:
+            steps.append(abs(b - a))
+            values.append(value)
+    if not any(steps) or not all(map(math.isfinite, values)):
+        return False
+    shift = fmean(values, steps) - fmean(values)
+    return abs(shift) > _UNEVEN * (max(values) - min(values)) + _ROUNDING * abs(values[0])
 
 
 def _reduce(values: Iterable[float], how: str | None) -> float | list[float]:

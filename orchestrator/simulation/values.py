@@ -15,6 +15,7 @@ from orchestrator.simulation.messages import (
     MissingOutput,
     Outputs,
     Reader,
+    with_remarks,
 )
 from orchestrator.simulation.series import reduce_series, why_not_finite
 
@@ -104,18 +105,22 @@ def function_outputs(result: Any, outputs: Outputs, values: Mapping[str, Any]) -
 
     Its other arrays are then left out, since their lengths may vary too.
     """
+    remarks: list[str] = []
     if outputs.readers and result is not None:
         named = as_mapping(result)
         found = {} if named is None else _scalars(named)
         for name, reader in outputs.readers.items():
             found.pop(name, None)
+            doubts: list[str] = []
+            optional = outputs.is_optional(name)
             try:
-                found[name] = _from_series(result, name, reader, outputs.is_optional(name))
+                found[name] = _from_series(result, name, reader, optional, doubts)
+                remarks += [f"'{name}' {doubt}" for doubt in doubts]
             except MissingOutput as failure:
-                if not outputs.is_optional(name):
+                if not optional:
                     raise Failure(f"Output '{name}': {failure}") from None
         result = found
-    return with_formulas(flatten(result, outputs), outputs, values)
+    return with_remarks(with_formulas(flatten(result, outputs), outputs, values), remarks)
 
 
 def _scalars(named: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -128,14 +133,14 @@ def _scalars(named: Mapping[Any, Any]) -> dict[Any, Any]:
     return found
 
 
-def _from_series(result: Any, name: str, reader: Reader, optional: bool) -> Any:
+def _from_series(result: Any, name: str, reader: Reader, optional: bool, remarks: list[str]) -> Any:
     source = reader.column or reader.key or name
     columns = [_series(result, source)]
     if reader.axis is not None:
         columns.append(_series(result, reader.axis, beside=look_up_column(result, source)))
         if len(columns[0]) != len(columns[1]):
             raise Failure(f"Output '{name}': '{source}' and its axis differ in length")
-    value = reduce_series(zip(*columns, strict=True), reader)
+    value = reduce_series(zip(*columns, strict=True), reader, remarks)
     if not optional and (cause := why_not_finite(value, reader, "")):
         raise MissingOutput(cause)
     return value

@@ -95,6 +95,7 @@ class Reread:
     """Kept folders were read again."""
 
     runs: dict[int, dict[str, float] | str]  # by id: the outputs, or an error
+    remarks: dict[int, list[str]] = field(default_factory=dict)  # as in `AttemptResult`
 
 
 @dataclass(frozen=True)
@@ -179,6 +180,7 @@ def encode(record: Record) -> Json:
         case Reread():
             runs = [
                 {"id": run, "error" if isinstance(result, str) else "outputs": result}
+                | ({"remarks": record.remarks[run]} if run in record.remarks else {})
                 for run, result in record.runs.items()
             ]
             return {"type": "reread", "runs": runs}
@@ -217,7 +219,8 @@ def decode(stored: Mapping[str, Any]) -> Record:
             return Retry()
         case "reread":
             return Reread(
-                {run["id"]: run.get("error", run.get("outputs")) for run in fields["runs"]}
+                {run["id"]: run.get("error", run.get("outputs")) for run in fields["runs"]},
+                {run["id"]: run["remarks"] for run in fields["runs"] if "remarks" in run},
             )
         case "slots":
             return SlotCount(**fields)

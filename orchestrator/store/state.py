@@ -41,6 +41,7 @@ class State:
         self.outdated: set[int] = set()  # stages last assessed by another version of the estimator
         self.folders: dict[int, str] = {}  # of each run's last attempt that came to an end
         self.unread: set[int] = set()  # runs whose program succeeded, but not its reading
+        self.remarks: dict[int, list[str]] = {}  # by run: doubts about how it was read
         self.attempts: list[tuple[float, float, Outcome]] = []  # when each ended, and its seconds
         self.slots: list[tuple[float, int]] = []  # when the number of slots changed, and to what
         self.usage: dict[int, dict[str, float]] = {}  # core-seconds by invocation and part
@@ -72,11 +73,11 @@ class State:
             case records.Retry():
                 self.campaign.reopen(np.flatnonzero(self.campaign.runs.status == FAILED).tolist())
                 self.unread.clear()
-            case records.Reread(runs):
+            case records.Reread(runs, remarks):
                 self.campaign.reopen(list(runs))
                 for run, result in runs.items():
                     self.campaign.settle(run, result)
-                    self._mark_unread(run, isinstance(result, str))
+                    self._note_reading(run, isinstance(result, str), remarks.get(run))
             case records.SlotCount(time, count):
                 self._count_slots(time, count)
             case records.Usage(core_seconds):
@@ -142,9 +143,12 @@ class State:
             self.folders.pop(result.id, None)
             if result.folder:
                 self.folders[result.id] = result.folder
-            self._mark_unread(result.id, result.unread)
+            self._note_reading(result.id, result.unread, result.remarks)
 
-    def _mark_unread(self, run: int, unread: bool) -> None:
+    def _note_reading(self, run: int, unread: bool, remarks: list[str] | None) -> None:
+        self.remarks.pop(run, None)
+        if remarks:
+            self.remarks[run] = remarks
         if unread:
             self.unread.add(run)
         else:

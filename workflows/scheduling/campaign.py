@@ -289,6 +289,8 @@ class Campaign:
         return sizes[min(stage, len(sizes) - 1)] if sizes else 0
 
     def _run_ahead_limit(self, situation: Situation) -> float:
+        if not self.runs.import_fits:  # no estimate can be made until more runs confirm that
+            return len(self.runs)
         return self.pacing.run_ahead_limit(situation, self._awaited_size, bool(self.runs.errors))
 
     def _start_limit(self, situation: Situation) -> int:

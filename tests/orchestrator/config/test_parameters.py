@@ -83,6 +83,7 @@ def test_frozen_scipy_distributions(project, law, monkeypatch):
         ("a: {choices: [x, y], weights: [1]}", "each of the 2 choices"),
         ("a: {choices: [x, y], weights: [1, -1]}", "negative"),
         ("a: {samples: [1, x]}", "must be a number"),
+        ("a: {samples: sums.csv}", "the row 'Total' is no sample"),
         ("a: {samples: nothing.csv}", "cannot be read"),
         ("a: [0, 1], b: 2 * a", r"{formula: 2 \* a}"),
         ("a: [0, 1], b: a^2", r"{formula: a\*\*2}"),
@@ -100,6 +101,7 @@ def test_frozen_scipy_distributions(project, law, monkeypatch):
     ],
 )
 def test_what_cannot_be_meant_is_refused_with_the_right_spelling(project, text, words):
+    project.write("sums.csv", "coupon,a\n1,10\n2,11\nTotal,21\n")
     with pytest.raises(InputError, match=words):
         loaded(project, f"parameters: {{{text}}}")
 

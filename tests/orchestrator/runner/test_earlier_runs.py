@@ -147,3 +147,16 @@ def test_the_value_of_a_row_marked_failed_is_not_taken(project):
     ]
     result = importing(project, rows, ("a", "b", "Status", "y"), budget={"runs": 1}).result()
     assert (project.calls(), result.runs["y"].min() > 0) == ([5], True)
+
+
+def test_an_output_that_differs_from_a_parameter_in_case_only_is_imported(project):
+    project.write("model.py", "def f(r): return {'R': 100 * r, 'z': r}")
+    project.set(parameters={"r": [1, 2]}).run()
+    project.set(design={"import": "campaign.out/results.csv", "initial": 12}, budget={"runs": 3})
+    assert project.run(out=project.folder / "next")["runs"] == {
+        "done": 3,
+        "failed": 0,
+        "imported": 12,
+    }
+    project.write("model.py", "def f(r): return {'Q': 100 * r, 'z': r}")
+    assert "no column for the output 'Q'" in project.run(out=project.folder / "other")["reason"]

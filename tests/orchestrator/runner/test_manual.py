@@ -80,6 +80,7 @@ def test_rows_come_back_in_part_rounded_and_from_a_spreadsheet_and_nothing_typed
         (lambda rows: rows[1].update(drag="12 N"), "row 3, column 'drag': '12 N' is not a number"),
         (lambda rows: rows[0].update(lift="1.35"), "1.35 conflicts with the result of run 0"),
         (lambda rows: rows.append(rows[1] | {"lift": "2"}), "run 1 has another result in row 3"),
+        (lambda rows: rows[1].update(Drag="9"), "both 'Drag' and 'drag'"),
         (lambda rows: [row.pop("lift") for row in rows], "no column 'lift'"),
     ],
 )
@@ -111,3 +112,14 @@ def test_optional_outputs_and_formulas(lab):
     found = lab.run()["outputs"]
     assert [found[name]["covers"] for name in ("drag", "lift", "ratio")] == [1, 0.75, 0.75]
     assert found["drag"]["unit"] == "N"
+    save(lab, [{"id": "1", "drag": "", "lift": "2"}])
+    found = lab.run()["outputs"]
+    assert found["ratio"]["covers"] == 10 / 12
+    assert lab.rows()[1]["lift"] == "2.0"
+
+
+def test_a_decimal_comma_that_shifts_the_cells_is_refused(lab):
+    header, row, *_ = lab.pending.read_text().splitlines()
+    lab.pending.write_text(f"{header}\n{row[:-1]}324,5,\n")
+    with pytest.raises(InputError, match="row 2: more cells than the header"):
+        lab.run()

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator.config.outputs import Output, build_outputs
-from orchestrator.simulation import outputs
+from orchestrator.simulation import matches
 from orchestrator.simulation.messages import Failure, FinalFailure, Outputs, Reader
 from orchestrator.simulation.outputs import read_outputs
 from tests.support import seeded
@@ -121,6 +121,12 @@ def test_unreadable_outputs_fail_the_run(tmp_path, text, reader, words):
         ("1 2\n3 4\n", {"column": 2, "reduce": "all"}, [2, 4]),
         ("1,2,3\nElapsed 12.5 s\nTotal 12.5 s\n", {"column": 2}, 2),
         ("1,2\n3,4\n", {"column": "x2"}, 4),
+        ("0 -9 0.0\n15 -1 LINEAR 0.1\n90 2 LINEAR 0.5", {"column": 2, "reduce": "max"}, 2),
+        ("a b c d\n0 -9 0\n15 3 LINEAR 1\n90 2 5", {"column": "b", "reduce": "all"}, [-9, 3, 2]),
+        ("it res\n1 0.5\n2 0.1\n3 0.001 converged", {"column": "res"}, 0.001),
+        ("    t    T\n0  0.0  300\n1  0.5  400", {"column": "T"}, 400),
+        ("1 1.0E+00-2.0E+00 3.0E+00", {"column": 3}, -2),
+        ("CL = NaN\nCL = 0.1\nCL info", {"regex": r"CL = ([-.\d]+)"}, 0.1),
         ("t,2,1\n0,5,6\n", {"column": 2}, 5),
         ("0,1,2\n5,6,7\n", {"column": 2}, 7),
         ("t,y\ns,m\n0,1\n", {"column": "y", "reduce": "mean"}, 1),
@@ -147,6 +153,16 @@ def test_series_are_read_as_solvers_write_them(read, text, keys, expected):
         ("y\n1\nElapsed 12.5\n2 3\n", {"column": "y"}, "not a number|another table"),
         ("t,y\n0,(0.5)\n", {"column": "y"}, "not a number"),
         ("y t\n0 1\n12.5 seconds\n", {"column": "y"}, "line 3 has words"),
+        ("0 1 2\n3 4 LINEAR 5", {"column": 3}, "line 2 has 4 of the table's 3"),
+        ("t T\n0 300\n\nt p\n0 10\n", {"column": "T"}, "another table"),
+        ("t Temp\n0 300\n\ntemp p\n0 10\n", {"column": "Temp"}, "another table"),
+        ("temp p\n0 10\n\nt Temp\n0 300\n", {"column": "Temp"}, "different ways"),
+        ("t,p\n0,10\n", {"column": "T"}, "Did you mean 't'"),
+        (PROBES, {"column": 2, "axis": 1, "between": [0, 9], "reduce": "integral"}, "beyond"),
+        ("CL = 0.1\nCL = -NaN", {"regex": r"CL = ([-+.\deE]+)"}, "no finite value|not a number"),
+        ("CL = 0.1\nCL = NaN", {"regex": r"CL\s*=\s*([-+.\deE]+)"}, "no finite value"),
+        ("res = 1.5e-3", {"regex": r"res.*(\d+)"}, "takes only '3'"),
+        ("x = −3.5", {"regex": r"x = .*?([\d.]+)"}, "takes only '3.5'"),
         ("t y z\n0 1 1\n1 2", {"column": "y"}, "line 3 has 2 of the table's 3"),
         ("t y\n0 1\n1 *****\n", {"column": "y"}, "line 3"),
         ("t,y\n0,1\n1,\n", {"column": "y"}, "line 3"),
@@ -181,7 +197,7 @@ def test_an_optional_output_may_be_absent_but_not_misnamed(read):
 
 
 def test_a_match_may_span_lines_in_a_text_too_large_for_memory(read, monkeypatch):
-    monkeypatch.setattr(outputs, "_IN_MEMORY", 100)
+    monkeypatch.setattr(matches, "_IN_MEMORY", 100)
     text = "Result\r\n" + "filler\r\n" * 30_000 + "drag = 1.5\r\nbye\r\n"
     assert read(text, regex=r"(?s)Result.*drag = (\S+)$") == 1.5
 

@@ -267,3 +267,29 @@ def test_series_formulas_and_optional_outputs_are_read_again_with_no_simulation(
     assert [found[name]["covers"] for name in ("y[1]", "delay", "late")] == [1, 0.5, 0.5]
     assert found["y[1]"]["mean"] == pytest.approx(result.runs["a"].mean())
     assert found["delay"]["mean"] == pytest.approx(result.runs["a"][result.runs["a"] > 0.5].mean())
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"axis": "t", "between": [0, 99], "reduce": "max"}, "a part of its range only"),
+        ({"axis": "t", "reduce": "mean"}, "steps are uneven"),
+        ({"after": "^next", "reduce": "max"}, "last of several blocks"),
+    ],
+)
+def test_a_doubtful_reading_is_warned_of_until_it_is_mended(project, keys, words):
+    project.write("log", "next\nt y\n0 1\n1 1\nnext\nt y\n2 1\n3 9\n20 9\n")
+
+    def doubts(**keys):
+        simulation = {
+            "command": "cat log",
+            "files": ["log"],
+            "outputs": {"y": {"column": "y", **keys}},
+        }
+        warnings = project.set(simulation=simulation, budget={"runs": 2}).run()["warnings"]
+        return [text for text in warnings if text.startswith("In 2 runs, 'y'")]
+
+    assert words in doubts(**keys)[0]
+    assert words in project.cli("check", "campaign.yaml").stderr
+    assert not doubts(axis="t", between=[0, 3], reduce="mean")
+    assert words in doubts(**keys)[0]
