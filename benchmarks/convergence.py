@@ -1,7 +1,7 @@
 """Runs to a tolerance, and how often the result is truly within it, beside QMCPy.
 
-python -m benchmarks.convergence six|more|fresh|hard [--seeds 200] [--estimator mean]
-python -m benchmarks.convergence plot --seeds 10
+python -m benchmarks.convergence six|more|fresh|hard [--seeds 10] [--estimator mean]
+python -m benchmarks.convergence plot --seeds 3
 """
 
 import argparse
@@ -122,7 +122,7 @@ def plot(seeds: int, path: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=[*TABLES, "plot"])
-    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--estimator", choices=["auto", "mean"], default="auto")
     arguments = parser.parse_args()
     if arguments.what == "plot":

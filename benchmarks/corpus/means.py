@@ -61,6 +61,8 @@ def tally(case: Case, seeds: int) -> Tally:
         if half > 2 * case.slack("mean"):  # Else the reference cannot measure the error.
             error = np.sqrt(np.mean([(end.estimate - mean) ** 2 for end in ends]))
             found["width"].append(half / (1.96 * error))
+            if max(end.runs for end in ends) > STAGES[0]:  # Only then did the width cost runs.
+                found["costly width"].append(found["width"][-1])
     _small_budget(case, seeds, found)
     return found
 
@@ -134,6 +136,9 @@ def main() -> None:
         for name, t in groups.items()
     )  # fmt: skip
     print_table("Campaigns from 12 runs, and forecasts of the runs needed", header, rows)
+    print(
+        f"Where any seed took over 64 runs, the width is {ratio(groups['**All**']['costly width'])}."
+    )
     print(f"7cdece3 was within tolerance in {share(groups['**All**']['release within'])}.")
 
 

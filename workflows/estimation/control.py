@@ -11,6 +11,9 @@ from workflows.space import Floats
 from workflows.surrogates.region import FIRST_NODES
 from workflows.surrogates.values import is_binary, sample_mean
 
+FEW_EVENTS = 10
+SURPRISE = 1.5  # standard deviations of the output
+
 
 class Integral(NamedTuple):
     value: float
@@ -46,6 +49,24 @@ def integrate(output: Output) -> Integral:
     )
     whole = Integral(value, Evidence(len(y), error, signs, integration_error))
     return without_missing_region(output, whole, lambda g: g)
+
+
+def rare_event_allowance(output: Output, confidence: float) -> float:
+    """Room for an event that few runs have met: by Poisson's law, 3 runs' worth of it at 95%.
+
+    Those runs cannot outline its region, and Student's interval is too narrow for so few. The
+    event is a modelled jump, or a run that the fit misses by more than the output varies.
+    """
+    y, fit = output.values, output.fit
+    jump = sum(
+        weight * part.jump * min(1, FEW_EVENTS / part.runs_across_jump)
+        for weight, part in fit.parts
+        if part.jump
+    )
+    surprise = np.abs(y - fit.held_out[output.training.usable]).max()
+    size = max(jump, surprise if surprise > SURPRISE * y.std() else 0)
+    # Among very few runs every event has few. It is rare only if it is a small share of them.
+    return float(-np.log(1 - confidence) * size / len(y)) if len(y) >= 4 * FEW_EVENTS else 0.0
 
 
 def plain_integral(y: Floats) -> Integral:

@@ -87,7 +87,7 @@ class Distribution:
             error * math.sqrt(max(fit.inflation - 1, 0)),
             (fit.jump * np.ptp(self.y) + bool(self.output.missing) * squares.max()) / n,
             abs(residuals.mean() - seen) / 2,
-            *tail_signs(squares, residuals, at_nodes[self.weights > 0]),
+            *tail_signs(squares, residuals, at_nodes[self.weights > 0], of_mean=False),
         )
         return Integral(float(value), Evidence(n, error, signs, spread(integrals)))
 

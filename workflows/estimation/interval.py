@@ -25,8 +25,8 @@ class Signs(NamedTuple):
     tail: float  # residuals at the extreme runs, by how heavy the output's tail is
 
 
-WEIGHTS = Signs(optimism=0.56, jump=0.42, disagreement=0.62, extrapolation=3.61, tail=0.27)
-VARIANCE_FACTOR = 1.0  # on the half-width that the same rule gives a variance
+WEIGHTS = Signs(optimism=0.64, jump=0.44, disagreement=0.63, extrapolation=2.65, tail=0.22)
+VARIANCE_FACTOR = 1.15  # on the half-width that the same rule gives a variance
 # A fit puts some probability on the wrong side of a threshold, partly on each. This share of it
 # does not cancel.
 NET_SHARE = 0.5
@@ -70,8 +70,14 @@ def tail_index(y: Floats) -> float:
     return tail(y, count, rounding(y)).index
 
 
-def tail_signs(y: Floats, residuals: Floats, at_nodes: Floats) -> tuple[float, float]:
-    """`Signs.extrapolation` and `Signs.tail`, given the surrogate's values over the region."""
+def tail_signs(
+    y: Floats, residuals: Floats, at_nodes: Floats, *, of_mean: bool = True
+) -> tuple[float, float]:
+    """`Signs.extrapolation` and `Signs.tail`, given the surrogate's values over the region.
+
+    From a tail index of ½ on, where an output has no variance, a good fit at the runs says ever
+    less of its mean beyond them. Squared deviations have twice the index, so they are exempt.
+    """
     distances = np.abs(y - np.partition(y, len(y) // 2)[len(y) // 2])
     extreme = np.argsort(distances)[-EXTREME_RUNS:]
     missed, size = np.linalg.norm(residuals[extreme]), np.linalg.norm(distances[extreme])
@@ -82,7 +88,7 @@ def tail_signs(y: Floats, residuals: Floats, at_nodes: Floats) -> tuple[float, f
     index = min(tail_index(y), MAX_TAIL_INDEX)
     # The relative error further out lies between that at the extreme runs and 1, so take their
     # geometric mean. A fit that is exact up to rounding stays so.
-    relative = min(np.sqrt(missed / size), MAX_AMPLIFICATION * missed / size)
-    return float(beyond * relative), float(
-        relative * distances.max() / len(y) * index / (1 - index)
-    )
+    powers = np.array([min(0.5, 1 - index) if of_mean else 0.5, 0.5])
+    relative = np.minimum((missed / size) ** powers, MAX_AMPLIFICATION * missed / size)
+    extrapolation, far = relative * [beyond, distances.max() / len(y) * index / (1 - index)]
+    return float(extrapolation), float(far)

@@ -42,6 +42,10 @@ class Jump(Surrogate):
     def jump(self) -> float:
         return self.size
 
+    @property
+    def runs_across_jump(self) -> int:
+        return int(self.other.training.usable.sum())
+
 
 def fit_jump(polynomial: Polynomial) -> list[Surrogate]:
     training, y = polynomial.training, polynomial.y

@@ -45,6 +45,11 @@ class Surrogate(ABC):
         """The size of any discontinuity in g. The runs fix its place to within a run or so."""
         return 0.0
 
+    @property
+    def runs_across_jump(self) -> int:
+        """How many runs lie on the rarer side of that discontinuity."""
+        return 0
+
 
 @dataclass(frozen=True, eq=False)
 class Transformed(Surrogate):

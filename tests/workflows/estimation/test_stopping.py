@@ -53,6 +53,12 @@ def test_the_foot_of_an_unseen_peak_raises_a_doubt():
         assert "sharp peak" in found.doubt
 
 
+def test_a_jump_that_two_runs_have_met_gets_room_for_three_more():
+    points = design_of(3, 100)
+    y = points[:, 0] + 10 * (points[:, 1] > 0.98)
+    assert assess(sample_of(cube(3), points, y), UNWATCHED)["y"].half_width > 0.95 * 3 * 10 / 100
+
+
 def test_an_output_without_a_mean_does_not_converge():
     problem = problem_of(lambda x: 1 / x[:, 0], rtol=0.2)
     assert not any(campaign(problem, seed, budget=250)[2].converged for seed in range(2))
