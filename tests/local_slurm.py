@@ -9,6 +9,8 @@ import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import psutil
+
 from tests.support import ORCHESTRATE, ROOT, call, require, unavailable, wait_for
 
 SCRIPTS = ROOT / "tests/clusters"
@@ -76,6 +78,12 @@ def job_output(project, code=0, seconds=150):
     log = (project.folder / "log").read_text()
     assert int((project.folder / "code").read_text()) == code, log
     return log
+
+
+def named(project, name):
+    """The project's processes that run this program."""
+    ours = set(project.processes())
+    return [p for p in psutil.process_iter(["name"]) if p.info["name"] == name and p in ours]
 
 
 class Slurm(Site):

@@ -5,6 +5,7 @@ dies the link closes, and it ends them.
 """
 
 import os
+import pickle
 import selectors
 import signal
 import socket
@@ -132,7 +133,7 @@ class Supervisor:
     def _ask_host(self, message: Any, attempt: Attempt | None, timeout: float | None) -> Any:
         assert self.host is not None
         with suppress(ConnectionError):  # a dead host is noticed below
-            self.host.send(message)
+            self.host.send_bytes(pickle.dumps(message))  # `send` sets up a new pickler each time
         reply = self._watch(attempt, timeout, since=time.monotonic())
         if isinstance(reply, Failure):
             raise reply

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.local_slurm import WHERE, job_output, running_slurm
+from tests.local_slurm import WHERE, job_output, named, running_slurm
 from tests.support import ROOT, finish, wait_for
 
 
@@ -187,7 +187,7 @@ def test_losing_one_node_of_a_run_fails_no_run_and_leaves_no_rank(project, use_m
         controller = slurm.start(project, before=["salloc", "-N2", "--no-kill"])
         wait_for(lambda: len(list(project.folder.glob("began.*"))) == 2)
         slurm.kill("n1")  # where srun itself ran
-        wait_for(lambda: not [p for p in project.processes() if p.name() == "where"], 20)
+        wait_for(lambda: not named(project, "where"), 20)
         wait_for(lambda: project.attempts("interrupted"))
         assert controller.poll() is None
     controller.communicate()

@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.local_slurm import job_output, running_slurm
+from orchestrator.simulation.processes import is_alive
+from tests.local_slurm import job_output, named, running_slurm
 from tests.support import ROOT, finish, require, unavailable, wait_for
 
 WRAPPER = '#!/bin/sh\n# Not with srun -n 99.\ncd "$(dirname "$0")"\nLAUNCH ./where "$@"\n'
@@ -184,10 +185,11 @@ def test_no_rank_is_left_on_any_host(project, use_mpi, slurm, mpi, launcher, end
     campaign(project, command, 1, nodes=2, ranks=4, timeout=timeout)
     job = slurm("sbatch", "--parsable", "-o/dev/null", "-N2", "-c2", "--wrap=sleep 600")
     wait_for(lambda: job in slurm.jobs("R"))
+    the_job = set(wait_for(lambda: project.running("sleep 600") and project.processes()))
     project.env |= {"SLURM_JOB_ID": job, "SLURM_JOB_NODELIST": "n[1-2]"}
     controller = slurm.start(project, before=["env", "SLURM_JOB_CPUS_PER_NODE=2(x2)"])
     wait_for(lambda: len(list(project.folder.glob("began.*"))) == 4)
-    ranks = [process for process in project.running("where") if process.name() == "where"]
+    ranks = named(project, "where")
     assert len(ranks) == 4
     if end == "pause":
         controller.terminate()
@@ -196,16 +198,11 @@ def test_no_rank_is_left_on_any_host(project, use_mpi, slurm, mpi, launcher, end
     elif end != "timeout":
         for process in project.running(end):
             process.kill()
-    wait_for(lambda: not any(rank.is_running() and rank.status() != "zombie" for rank in ranks), 30)
+    wait_for(lambda: not any(map(is_alive, ranks)), 30)
     if end in ("supervisor", "--tethered"):
         controller.terminate()
     finish(controller, {"timeout": 1, "controller": -signal.SIGKILL}.get(end, 75))
-    wait_for(
-        lambda: (
-            [p.name() for p in project.processes()] in ([], ["sleep"], ["slurm_script", "sleep"])
-        ),
-        20,
-    )
+    wait_for(lambda: set(project.processes()) <= the_job, 20)
 
 
 def test_the_mpi_example_converges_on_two_nodes(project, use_mpi, slurm):
