@@ -7,6 +7,7 @@ or when the process forks. Kernels release the GIL instead and run on short-live
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,9 +21,21 @@ def _compile(function: Compilable, **options: Any) -> Compilable:
     # NumPy's error model drops the zero check that would keep a division from vectorising.
     options.update(nogil=True, error_model="numpy")
     try:
-        return cast(Compilable, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install folder nor the user's cache folder is writable
         return cast(Compilable, numba.njit(**options)(function))
+    # Numba raises if its cache folder is full, though the kernel is compiled and ready.
+    if cache := getattr(compiled, "_cache", None):
+        cache.save_overload = _ignoring_os_errors(cache.save_overload)
+    return cast(Compilable, compiled)
+
+
+def _ignoring_os_errors(function: Callable[..., None]) -> Callable[..., None]:
+    def tolerant(*arguments: Any) -> None:
+        with suppress(OSError):
+            function(*arguments)
+
+    return tolerant
 
 
 def kernel(function: Compilable) -> Compilable:

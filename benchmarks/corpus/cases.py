@@ -112,7 +112,7 @@ class Case:
         return {**truth, "threshold": np.array([threshold, 0])}
 
     def slack(self, statistic: str) -> float:
-        """How far off a reference answer may be. Sobol' points have 30 bits, which adds a little."""
+        """How far off a reference answer may be. The 30 bits of Sobol' points add a little."""
         unit = 1 if statistic == "exceedance" else self.truth["std"][0]
         return float(2 * self.truth[statistic][1] + 1e-7 * unit)
 

@@ -8,7 +8,7 @@ Run benchmarks/corpus/peers.py first, with the same options.
 import argparse
 import pickle
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import stats
@@ -112,6 +112,27 @@ def ratio(values: list[float]) -> str:
     return f"{stats.gmean(finite):.2f}" if finite else "–"
 
 
+Columns = dict[str, tuple[Callable[[list[float]], object], str]]
+STOPS: Columns = {
+    "Stopped": (sum, "stopped"),
+    "Within tolerance": (share, "within"),
+    "Within interval": (share, "covered"),
+    "Width": (ratio, "width"),
+    "Runs / 7cdece3's": (ratio, "over release"),
+    "Runs / QMCPy's": (ratio, "over QMCPy"),
+    "QMCPy within tolerance": (share, "QMCPy within"),
+}
+SMALL: Columns = {
+    "Half-width / std at 24": (ratio, "width at 24"),
+    "Over 7cdece3's": (ratio, "over release at 24"),
+    "Within interval at 24": (share, "covered at 24"),
+    "Stops by 48": (len, "small within"),
+    "Within tolerance": (share, "small within"),
+    "Forecasts": (len, "forecast"),
+    "That held": (share, "forecast"),
+}
+
+
 def main() -> None:
     cases, seeds = chosen_cases(argparse.ArgumentParser(description=__doc__))
     tallies = {case: tally(case, seeds) for case in cases}
@@ -120,26 +141,13 @@ def main() -> None:
         for name, family in FAMILIES.items()
     }
     groups = {name: t for name, t in groups.items() if t} | {"**All**": merged(tallies.values())}
-    header = ["Family", "Stopped", "Within tolerance", "Within interval", "Width"]
-    header += ["Runs / 7cdece3's", "Runs / QMCPy's", "QMCPy within tolerance"]
-    rows = (
-        [name, f"{sum(t['stopped'])} of {len(t['stopped'])}", share(t["within"]), share(t["covered"]),
-         ratio(t["width"]), ratio(t["over release"]), ratio(t["over QMCPy"]), share(t["QMCPy within"])]
-        for name, t in groups.items()
-    )  # fmt: skip
-    print_table(f"Where campaigns stop: {len(cases)} problems, {seeds} seeds", header, rows)
-    header = ["Family", "Half-width / std at 24", "Over 7cdece3's", "Within interval at 24"]
-    header += ["Stops by 48", "Within tolerance", "Forecasts", "That held"]
-    rows = (
-        [name, ratio(t["width at 24"]), ratio(t["over release at 24"]), share(t["covered at 24"]),
-         len(t["small within"]), share(t["small within"]), len(t["forecast"]), share(t["forecast"])]
-        for name, t in groups.items()
-    )  # fmt: skip
-    print_table("Campaigns from 12 runs, and forecasts of the runs needed", header, rows)
-    print(
-        f"Where any seed took over 64 runs, the width is {ratio(groups['**All**']['costly width'])}."
-    )
-    print(f"7cdece3 was within tolerance in {share(groups['**All**']['release within'])}.")
+    title = f"Where campaigns stop: {len(cases)} problems, {seeds} seeds"
+    for name, columns in (title, STOPS), ("Campaigns from 12 runs, and forecasts", SMALL):
+        rows = ([group, *(f(t[key]) for f, key in columns.values())] for group, t in groups.items())
+        print_table(name, ["Family", *columns], rows)
+    whole = groups["**All**"]
+    print(f"Where any seed took over 64 runs, the width is {ratio(whole['costly width'])}.")
+    print(f"7cdece3 was within tolerance in {share(whole['release within'])}.")
 
 
 if __name__ == "__main__":

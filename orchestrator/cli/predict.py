@@ -11,9 +11,8 @@ from orchestrator.errors import InputError
 from orchestrator.formats.formatting import listed
 from orchestrator.formats.numerals import is_number
 from orchestrator.formats.points import read_points
-from orchestrator.formats.table import MAX_CELLS, Table, read_table, write_table
+from orchestrator.formats.table import MAX_CELLS, Table, read_table, write_table_to
 from orchestrator.formats.terminal import say
-from orchestrator.formats.text import replacing
 from orchestrator.results.files import output_column
 from orchestrator.results.prediction import Predictor, same_value
 from orchestrator.store.folder import default_folder
@@ -51,14 +50,7 @@ def predict(folder: Path, path: Path, out: Path | None) -> None:
     for remark, rows in remarks:
         where = f" Rows of {path}: {listed([table.rows[i] for i in rows], 10)}." if rows else ""
         say(f"warning: {remark}{where}", sys.stderr)
-    if out is None:
-        write_table(sys.stdout, columns)
-        return
-    try:
-        with replacing(out) as file:
-            write_table(file, columns)
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written ({error.strerror}). Name another.") from None
+    write_table_to(out, columns)
 
 
 def _column(table: Table, parameter: Parameter) -> Floats:

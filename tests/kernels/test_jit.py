@@ -56,3 +56,14 @@ def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
     monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
     doubled = kernel(lambda x: 2 * x)
     assert doubled(4) == 8 and doubled.stats.cache_path is None
+
+
+def test_kernels_run_when_the_cache_folder_is_full(tmp_path):
+    script = tmp_path / "full.py"
+    script.write_text(
+        "import resource\nfrom kernels.jit import kernel\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))\n"
+        "@kernel\ndef double(x): return 2 * x\nprint(double(21))\n"
+    )
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert done.stdout == "42\n", done.stderr

@@ -1,7 +1,8 @@
 """The half-width of an interval, from the signs of error that the runs and the fit show.
 
 Student's interval of the held-out residuals is the least that it can be. `WEIGHTS` says how much
-each further sign adds. `python -m benchmarks.corpus.calibrate` fits and prints those weights and the two factors.
+each further sign adds. `python -m benchmarks.corpus.calibrate` fits those weights and the two
+constants that follow them.
 """
 
 from functools import lru_cache
