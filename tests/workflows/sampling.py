@@ -33,8 +33,8 @@ def problem_of(function, d=2, mean=0.0, rtol=0.01):
     return Problem("", "", cube(d), function, mean, rtol)
 
 
-def campaign(problem, seed=0, goal=None, design=DEFAULT, budget=5000, start=None):
-    """The size, the estimates and the verdict where a campaign ends."""
+def campaign(problem, seed=0, goal=None, design=DEFAULT, budget=5000, start=None, verdicts=None):
+    """The size, estimates and verdict where a campaign ends. `verdicts` gets each stage's."""
     goal, history = goal or Goal(Tolerance(problem.rtol)), []
     points = design_of(problem.d, design.initial, seed, design) if start is None else start
     while True:
@@ -43,6 +43,8 @@ def campaign(problem, seed=0, goal=None, design=DEFAULT, budget=5000, start=None
         sample = sample_of(problem.space, points, values, imported, design)
         history.append((len(points), assess(sample, goal)))
         found, m = verdict(history, goal), increment(design, len(points))
+        if verdicts is not None:
+            verdicts[len(points)] = found
         if found.converged or len(points) + m > budget:
             return *history[-1], found
         points = np.vstack([points, grow(design, points, m, seed, len(history))])

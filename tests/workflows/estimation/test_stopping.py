@@ -152,10 +152,14 @@ def test_the_worst_watched_output_decides():
     assert not verdict([(100, {"a": about(0)})], UNWATCHED).converged
 
 
-@pytest.mark.parametrize("name", ["noisy", "step"])
-def test_the_range_of_runs_needed_holds_the_truth(name):
-    n, _, early = campaign(PROBLEMS[name], budget=125)
-    assert covers(early.runs_range, campaign(PROBLEMS[name])[0] - n)
+def test_four_ranges_of_runs_needed_in_five_hold_the_truth():
+    held = []
+    for name in "noisy", "step", "maximum":
+        verdicts = {}
+        end = campaign(PROBLEMS[name], verdicts=verdicts)[0]
+        held += [covers(v.runs_range, end - n) for n, v in verdicts.items() if v.runs_range]
+    assert len(held) > 15
+    assert np.mean(held) >= 0.8
 
 
 def test_no_range_of_runs_is_given_from_far_off():
