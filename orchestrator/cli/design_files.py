@@ -4,7 +4,6 @@ import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +14,10 @@ from orchestrator.formats.points import read_points, read_unit_points
 from orchestrator.formats.table import read_table, write_table_to
 from orchestrator.formats.terminal import say
 from workflows.settings import MAX_POINTS
-from workflows.space import Floats, Space
+from workflows.space import Columns, Floats, Space
 
-MAX_COORDINATES = 20_000_000
-MAX_DIMENSIONS = 1000
-
-Columns = dict[str, NDArray[Any]]
+MAX_FILE_COORDINATES = 20_000_000
+MAX_FILE_DIMENSIONS = 1000
 
 
 @dataclass(frozen=True)
@@ -69,10 +66,10 @@ def read_design(
     """Without a campaign, the coordinates are the columns `names`, or else all with numbers."""
     if campaign:
         space = _space_of(campaign)
-        table = read_table(path, space.names, MAX_POINTS, MAX_COORDINATES)
+        table = read_table(path, space.names, MAX_POINTS, MAX_FILE_COORDINATES)
         columns = read_points(table, space)
         return DesignFile(space, columns, space.to_unit(columns, rng), table.rows)
-    table = read_table(path, names or (), MAX_POINTS, MAX_COORDINATES)
+    table = read_table(path, names or (), MAX_POINTS, MAX_FILE_COORDINATES)
     # A first column without a name is the row index that pandas and R write.
     for j, name in enumerate(table.names):
         if j and not name and any(table.cells(j)):
@@ -92,9 +89,9 @@ def _is_notes(cells: list[str]) -> bool:
 
 def check_size(n: int, d: int) -> None:
     for count, what, limit in (
-        (d, "dimensions", MAX_DIMENSIONS),
+        (d, "dimensions", MAX_FILE_DIMENSIONS),
         (n, "points", MAX_POINTS),
-        (n * d, f"coordinates ({n:,} points in {d:,} dimensions)", MAX_COORDINATES),
+        (n * d, f"coordinates ({n:,} points in {d:,} dimensions)", MAX_FILE_COORDINATES),
     ):
         if count > limit:
             raise InputError(f"{count:,} {what} are past the limit of {limit:,}. Use fewer.")

@@ -15,9 +15,9 @@ from orchestrator.simulation.messages import LABEL, AttemptResult, Batch, Outcom
 from orchestrator.simulation.slots import Slots
 from orchestrator.store.inputs import columns_of, numbers_at
 from orchestrator.store.state import State
+from workflows.scheduling.output_names import OutputValues
 
 Values = dict[str, Any]
-Outputs = dict[str, float]
 Evaluate = Callable[..., list[AttemptResult]]  # takes the values of each point
 _CANDIDATES = 256
 _TAIL = 1e-3  # the probability beyond each extreme
@@ -33,7 +33,9 @@ def attempts(slots: Slots, runs: list[Run], until: float = math.inf) -> list[Att
     return [*found, *lost[len(found) :]]
 
 
-def probe(state: State, slots: Slots, first: Run, outputs: Outputs) -> tuple[list[str], list[str]]:
+def probe(
+    state: State, slots: Slots, first: Run, outputs: OutputValues
+) -> tuple[list[str], list[str]]:
     """The names of the points that were tried, and warnings. `outputs` are those of `first`."""
     until, warnings = time.monotonic() + _SECONDS, []
 
@@ -62,7 +64,7 @@ def probe(state: State, slots: Slots, first: Run, outputs: Outputs) -> tuple[lis
     return tried, warnings
 
 
-def _jumps(a: Outputs, b: Outputs, typical: Outputs) -> list[str]:
+def _jumps(a: OutputValues, b: OutputValues, typical: OutputValues) -> list[str]:
     """The outputs that differ by more than rounding explains."""
     return [
         name
@@ -74,7 +76,7 @@ def _jumps(a: Outputs, b: Outputs, typical: Outputs) -> list[str]:
     ]
 
 
-def _coupled(alone: list[tuple[Values, Outputs]], at: Evaluate) -> Iterator[str]:
+def _coupled(alone: list[tuple[Values, OutputValues]], at: Evaluate) -> Iterator[str]:
     """A vectorized function that sums or takes a maximum along the wrong axis mixes its points."""
     together, typical = at(*(values for values, _ in alone)), alone[0][1]
     if together[0].status is Outcome.FAILED:
@@ -116,7 +118,9 @@ def _awkward_points(state: State) -> dict[str, Values]:
     }
 
 
-def _misread(values: Values, outputs: Outputs, typical: Outputs, at: Evaluate) -> Iterator[str]:
+def _misread(
+    values: Values, outputs: OutputValues, typical: OutputValues, at: Evaluate
+) -> Iterator[str]:
     """A solver that reads only part of a long number gives another result for a shorter one."""
 
     def rounded(digits: int) -> dict[str, float]:

@@ -26,7 +26,7 @@ from orchestrator.simulation.messages import Outputs, Simulation
 from workflows.settings import MAX_POINTS, Budget, Design, Settings
 from workflows.space import Space
 
-MAX_COORDINATES = 50_000_000  # points times parameters in the first stage
+MAX_FIRST_COORDINATES = 50_000_000  # points times parameters in the first stage
 _KINDS = {
     "dict_type": "must be a mapping of names to values",
     "model_type": "must be a mapping of keys to values",
@@ -185,8 +185,10 @@ def _check_stop(file: CampaignFile) -> None:
 
 def _check_design(file: CampaignFile, d: int, defaults: Defaults) -> None:
     design, place = file.design, ("design", "initial")
-    if (design.initial or 0) * d > MAX_COORDINATES:
-        raise Problem(place, f"the limit with {d} parameters is {MAX_COORDINATES // d:,} points.")
+    if (design.initial or 0) * d > MAX_FIRST_COORDINATES:
+        raise Problem(
+            place, f"the limit with {d} parameters is {MAX_FIRST_COORDINATES // d:,} points."
+        )
     if design.method != "boslhs":
         return
     if file.constraints:

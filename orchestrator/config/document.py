@@ -14,7 +14,7 @@ import yaml
 from orchestrator.errors import InputError
 from orchestrator.formats.text import read_text
 
-MAX_BYTES = 2**20
+MAX_CAMPAIGN_BYTES = 2**20
 MAX_DEPTH = 20
 MAX_VALUES = 50_000  # with every alias written out
 
@@ -49,7 +49,7 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    text = read_text(path, MAX_BYTES)
+    text = read_text(path, MAX_CAMPAIGN_BYTES)
     # Pages and word processors indent with no-break spaces.
     text = re.sub(r"(?m)^[ \xa0]+|(?<=:)\xa0", lambda found: " " * len(found[0]), text)
     builder = _Builder(str(path), yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))

@@ -50,7 +50,7 @@ Name = Annotated[Text, NUMBER_OR_TEXT]
 Reduction = Literal["last", "first", "min", "max", "mean", "integral", "all"]
 
 
-class Output(Section):
+class OutputSection(Section):
     file: Text | None = key("A file in the attempt's folder; default: standard output")
     regex: Text | None = key("A regular expression; each match's first group is a value")
     key_: Text | None = Field(None, alias="key", description="A dotted path into JSON")
@@ -97,7 +97,7 @@ class Output(Section):
 
 
 def build_outputs(
-    given: Mapping[str, Output],
+    given: Mapping[str, OutputSection],
     optional: Sequence[str],
     parameters: Collection[str],
     kind: str,
@@ -129,7 +129,7 @@ def build_outputs(
     return Outputs(readers, formulas, frozenset(lacking))
 
 
-def _formulas(given: Mapping[str, Output], known: list[str] | None) -> dict[str, Expression]:
+def _formulas(given: Mapping[str, OutputSection], known: list[str] | None) -> dict[str, Expression]:
     found = {name: Expression(o.formula) for name, o in given.items() if o.formula is not None}
     reads = {}
     for name, expression in found.items():
@@ -140,7 +140,7 @@ def _formulas(given: Mapping[str, Output], known: list[str] | None) -> dict[str,
     return {name: found[name] for name in in_order(reads, _PLACE)}
 
 
-def _check_reader(name: str, output: Output, kind: str, manual: Sequence[str]) -> None:
+def _check_reader(name: str, output: OutputSection, kind: str, manual: Sequence[str]) -> None:
     place = (*_PLACE, name)
     for used in output.reading_keys:
         if kind == "manual" or (kind == "function" and used in _IN_FILES):

@@ -9,7 +9,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from orchestrator.config import values
 from orchestrator.config.cluster import Cluster, Resources
 from orchestrator.config.goal import Statistics, StopSection
-from orchestrator.config.outputs import Output
+from orchestrator.config.outputs import OutputSection
 from orchestrator.config.section import (
     NUMBER_OR_TEXT,
     Duration,
@@ -61,7 +61,7 @@ _KEYS_OF = {"vectorized": ("function",)} | dict.fromkeys(
 )
 
 
-class Simulation(Resources):
+class SimulationSection(Resources):
     function: Annotated[str | Callable[..., Any] | None, WithJsonSchema({"type": "string"})] = key(
         "model.py:name or package.module:name, called with one keyword a parameter"
     )
@@ -72,7 +72,7 @@ class Simulation(Resources):
     case: Text | None = key("A folder of which each attempt gets its own copy")
     templates: Texts = key("Files copied in with each {{name}} filled", [])
     files: Texts = key("Files and folders linked in unchanged", [])
-    outputs: dict[str, Output] = key("Where to read each output; default: the last line", {})
+    outputs: dict[str, OutputSection] = key("Where to read each output; default: the last line", {})
     optional: Texts = key("Outputs that a good run may lack", [])
     fail_on: Text | None = key("A regular expression that fails the attempt, in either log")
     keep: Annotated[Literal["all", "failed"], Word] = key("Whose folders to keep", "all")
@@ -126,7 +126,7 @@ class CampaignFile(Section):
     constraints: Texts = key(
         "Comparisons that a point must meet to be run", [], max_length=MAX_CONSTRAINTS
     )
-    simulation: Simulation = key("What to run at each point", ...)
+    simulation: SimulationSection = key("What to run at each point", ...)
     design: DesignSection = key("How points are placed", DesignSection.model_validate({}))
     estimator: Annotated[Literal["auto", "mean"], Word] = key(
         "auto adds a control variate to the mean", "auto"

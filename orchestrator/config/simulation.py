@@ -17,7 +17,7 @@ from orchestrator.config.paths import existing
 from orchestrator.config.templates import Placeholders, finest_formats
 from orchestrator.formats.formatting import listed
 from orchestrator.simulation.logs import STDERR, STDOUT
-from orchestrator.simulation.messages import Failure, Function, Manual, Outputs, Program, Text
+from orchestrator.simulation.messages import Failure, Function, Manual, Outputs, Pieces, Program
 from orchestrator.simulation.outputs import source_of
 from orchestrator.simulation.workspace import contents
 from workflows.space import Space
@@ -59,7 +59,7 @@ def build_model(file: schema.CampaignFile, space: Space, home: Path, defaults: D
     return Built(function)
 
 
-def _function(given: schema.Simulation, outputs: Outputs, home: Path) -> Function:
+def _function(given: schema.SimulationSection, outputs: Outputs, home: Path) -> Function:
     if callable(given.function):
         search = tuple(os.path.abspath(folder) for folder in sys.path)
         return Function("", "", given.function, search, given.vectorized, outputs)
@@ -75,7 +75,7 @@ def _function(given: schema.Simulation, outputs: Outputs, home: Path) -> Functio
 
 
 def _program(
-    given: schema.Simulation,
+    given: schema.SimulationSection,
     outputs: Outputs,
     space: Space,
     home: Path,
@@ -93,7 +93,7 @@ def _program(
         for name, path in sources.items()
     }
     laid = sources | files | ({".": case} if case else {})
-    steps: list[tuple[Text, ...]] = []
+    steps: list[tuple[Pieces, ...]] = []
     for i, command in enumerate(given.steps or [given.command or ""]):
         place: Place = ("simulation", "steps", i) if given.steps else ("simulation", "command")
         words = commands.words_of(command, place)
@@ -140,7 +140,7 @@ def _case(name: str, home: Path) -> Path:
 
 
 def _laid_files(
-    given: schema.Simulation, home: Path, case: Path | None
+    given: schema.SimulationSection, home: Path, case: Path | None
 ) -> tuple[dict[str, Path], dict[str, Path]]:
     """The sources of the templates and of the links, by their paths in the attempt's folder."""
     laid: dict[str, dict[str, Path]] = {"templates": {}, "files": {}}

@@ -9,7 +9,7 @@ from typing import Any
 from orchestrator.errors import InputError, suggest
 from orchestrator.formats.numerals import as_spelled
 from orchestrator.formats.text import CODE_PAGES, decode, encoding_of, read_bytes
-from orchestrator.simulation.messages import Failure, Placeholder, Template, Text
+from orchestrator.simulation.messages import Failure, Pieces, Placeholder, Template
 from orchestrator.simulation.placeholders import spelled, split
 
 MAX_TEMPLATE_BYTES = 16 * 2**20
@@ -26,7 +26,7 @@ class Placeholders:
         self.warnings: dict[object, str] = {}  # one for each cause, however often it recurs
         self._checked: set[Placeholder] = set()
 
-    def in_word(self, word: str) -> Text:
+    def in_word(self, word: str) -> Pieces:
         """Raises a `Failure` for one that cannot be filled."""
         return split(word, lambda found: self._resolve(found, "the command", fixed_columns=False))
 
@@ -57,7 +57,7 @@ class Placeholders:
         self._warn_of_open_braces(path, text)
         return Template(pieces, path.stat().st_mode & 0o777 | 0o600, path)
 
-    def _foreign_text(self, pieces: Text) -> str | None:
+    def _foreign_text(self, pieces: Pieces) -> str | None:
         names = dict.fromkeys(piece.name for piece in pieces if isinstance(piece, Placeholder))
         return next((n for n in names if not "".join(map(str, self._possible[n])).isascii()), None)
 
@@ -128,7 +128,7 @@ class Placeholders:
                 return
 
 
-def finest_formats(texts: Iterable[Text], possible: Mapping[str, list[Any]]) -> dict[str, str]:
+def finest_formats(texts: Iterable[Pieces], possible: Mapping[str, list[Any]]) -> dict[str, str]:
     """For each name that is filled in, the format among its placeholders that rounds it least."""
     specs: dict[str, dict[str, None]] = {}
     for text in texts:

@@ -18,8 +18,8 @@ from typing import Any
 
 from orchestrator.errors import suggest
 
-MAX_CHARACTERS = 1000
-MAX_DEPTH = 100
+MAX_FORMULA_LENGTH = 1000
+MAX_FORMULA_DEPTH = 100
 CONSTANTS = {"pi": math.pi, "e": math.e}
 # Each operator and function by the name of the NumPy function that computes it.
 _OPERATORS = {
@@ -69,8 +69,8 @@ class Expression:
 
     @cached_property
     def tree(self) -> ast.expr:
-        if len(self.text) > MAX_CHARACTERS:
-            raise ExpressionError(f"longer than the limit of {MAX_CHARACTERS:,} characters.")
+        if len(self.text) > MAX_FORMULA_LENGTH:
+            raise ExpressionError(f"longer than the limit of {MAX_FORMULA_LENGTH:,} characters.")
         text = " ".join(self.text.translate(str.maketrans("−×", "-*")).split())
         text = re.sub(r"""'[^']*'|"[^"]*"|\w+|#""", _shielded, text)
         try:
@@ -163,8 +163,8 @@ def _names(node: ast.AST) -> Iterator[str]:
 
 def _check(node: ast.AST, depth: int) -> None:
     """Refuse all syntax that `_evaluate` does not know."""
-    if depth > MAX_DEPTH:
-        raise ExpressionError(f"nested deeper than the limit of {MAX_DEPTH} levels.")
+    if depth > MAX_FORMULA_DEPTH:
+        raise ExpressionError(f"nested deeper than the limit of {MAX_FORMULA_DEPTH} levels.")
     match node:
         case ast.BinOp(op=ast.BitXor()):
             raise ExpressionError("write a power as a**b, not a^b.")

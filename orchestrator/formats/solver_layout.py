@@ -71,7 +71,7 @@ class Splitter:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SolverLayout:
     splitter: Splitter
     numeric: list[bool]  # for each column, whether the first row has a value there
     positions: list[int]  # of the wanted columns
@@ -105,7 +105,7 @@ def _is_numeral(cell: str) -> bool:
 
 def under_header(
     header: str, below: list[str], wanted: Sequence[str], at_top: bool
-) -> Layout | None:
+) -> SolverLayout | None:
     """The table that this line heads, if it has the wanted names and rows follow it.
 
     Only `at_top` of the text may rows between blanks start with a word, as lines of a log do.
@@ -138,7 +138,7 @@ def under_header(
 
 def from_first_row(
     above: str, lines: list[str], wanted: Sequence[str], at_top: bool
-) -> Layout | None:
+) -> SolverLayout | None:
     """The table whose first row is `lines[0]`, if that is one. `above` may be its header."""
     if (splitter := _best_splitter(lines)) is None:
         return None
@@ -204,7 +204,7 @@ def _is_row(cells: list[str], splitter: Splitter, words_may_lead: bool) -> bool:
 
 def _layout(
     splitter: Splitter, names: list[str], first: list[str], lines: list[str], wanted: Sequence[str]
-) -> Layout:
+) -> SolverLayout:
     width, positions = len(names) or len(first), []
     for name in wanted:
         if names.count(name) > 1:
@@ -215,6 +215,6 @@ def _layout(
     marks = convention(
         (cell for text in lines for cell in splitter.cells(text)), splitter.separator
     )
-    return Layout(
+    return SolverLayout(
         splitter, [is_value(cell) for cell in (first + [""] * width)[:width]], positions, marks
     )

@@ -14,9 +14,9 @@ from orchestrator.errors import suggest
 from orchestrator.formats.layout import filled_width
 from orchestrator.formats.numerals import is_number, parse, parse_printed
 from orchestrator.formats.solver_layout import (
-    Layout,
     NoHeaderError,
     NoRowsError,
+    SolverLayout,
     TableError,
     digits_in_numbers,
     from_first_row,
@@ -55,7 +55,7 @@ class _Lines:
         return [text for _, text in self._ahead]
 
 
-class Columns:
+class TableReader:
     """The `wanted` columns, each a name in the header or else a position from 1."""
 
     def __init__(self, wanted: Sequence[str]) -> None:
@@ -63,7 +63,7 @@ class Columns:
         self._names = [name for name in wanted if not is_position(name)]
         self._keys = [name_key(name) for name in self._names]
         self._likely_header: list[str] = []  # for the message, if no header has the names
-        self._exact: bool | None = None  # as in the `Layout` of the tables so far
+        self._exact: bool | None = None  # as in the `SolverLayout` of the tables so far
         self.bad_cell = ""  # the latest cell that was no number, and so read as NaN
 
     def rows(self, text_lines: Iterable[Line]) -> Iterator[list[float] | None]:
@@ -89,7 +89,7 @@ class Columns:
         if layout is None:
             raise self._not_found(is_empty=not lines.taken)
 
-    def _first_row(self, text: str, lines: _Lines) -> Layout | None:
+    def _first_row(self, text: str, lines: _Lines) -> SolverLayout | None:
         """Without names to look for, a table starts at its first row of numbers."""
         if not starts_with_number(text):
             return None
@@ -98,7 +98,7 @@ class Columns:
             return None
         return from_first_row(lines.previous, rows, self._wanted, lines.taken <= _TOP)
 
-    def _header(self, text: str, lines: _Lines) -> Layout | None:
+    def _header(self, text: str, lines: _Lines) -> SolverLayout | None:
         if not self._keys or not all(key in name_key(text) for key in self._keys):
             return None
         found = under_header(text, lines.following(), self._wanted, lines.taken <= _TOP)
@@ -109,7 +109,7 @@ class Columns:
         self._exact = found.exact if found else self._exact
         return found
 
-    def _may_head_a_table(self, layout: Layout, text: str) -> bool:
+    def _may_head_a_table(self, layout: SolverLayout, text: str) -> bool:
         """Under a header with names, only a line as wide as that one can be taken for another."""
         if _REMARK.match(text) or layout.splitter.is_comment(text):
             return False
@@ -117,7 +117,7 @@ class Columns:
         like_a_header = len(cells) == len(layout.numeric) and not any(map(is_number, cells))
         return like_a_header or not self._names
 
-    def _number(self, cell: str, layout: Layout, number: int) -> float:
+    def _number(self, cell: str, layout: SolverLayout, number: int) -> float:
         try:
             if (layout.marks[0] != "." or "," in cell) and is_number(cell):
                 value = parse(cell, *layout.marks)
@@ -143,7 +143,7 @@ class Columns:
         return NoHeaderError(f"no header above rows of numbers has a column '{name}'. {advice}")
 
 
-def _row(layout: Layout, number: int, text: str, past_the_table: bool) -> list[str] | None:
+def _row(layout: SolverLayout, number: int, text: str, past_the_table: bool) -> list[str] | None:
     """The cells of a line, if it is a row of the table."""
     splitter, width = layout.splitter, len(layout.numeric)
     if splitter.is_comment(text) or not any(cells := splitter.cells(text)):
@@ -170,7 +170,7 @@ def _row(layout: Layout, number: int, text: str, past_the_table: bool) -> list[s
     return cells if is_value(wanted) or 2 * words <= width else None
 
 
-def _uneven_row(layout: Layout, number: int, cells: list[str]) -> list[str] | None:
+def _uneven_row(layout: SolverLayout, number: int, cells: list[str]) -> list[str] | None:
     """A row may have a word more or less than the first, behind the wanted columns."""
     numeric = [is_value(cell) for cell in cells]
     if numeric[0] != layout.numeric[0] or not digits_in_numbers(cells):

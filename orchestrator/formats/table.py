@@ -20,7 +20,7 @@ from orchestrator.formats.layout import Layout, find_layout, is_comment, records
 from orchestrator.formats.numerals import convention, parse
 from orchestrator.formats.text import read_text, replacing
 
-MAX_BYTES = 256 * 2**20
+MAX_TABLE_BYTES = 256 * 2**20
 MAX_CELLS = 60_000_000
 _OTHER_LINES = 1000  # titles, headers and comments
 _CHUNK = 1_000_000  # cells handled at a time
@@ -115,7 +115,7 @@ def read_table(
 
 
 def _lines(path: Path, expected: Sequence[str]) -> list[str]:
-    text = read_text(path, MAX_BYTES, expected).rstrip("\x1a")
+    text = read_text(path, MAX_TABLE_BYTES, expected).rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{path}: not a text file. Save the sheet as CSV.")
     return text.split("\n")

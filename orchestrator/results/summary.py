@@ -19,7 +19,7 @@ from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Stop
 from workflows.scheduling.runs import DONE, FAILED, IMPORTED
 
-FORMAT = 1
+SUMMARY_FORMAT = 1
 _LISTED = 100  # failed runs; results.csv has them all
 
 
@@ -32,7 +32,7 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
     outputs = _outputs(state, size, warnings)
     needed = campaign.verdict and campaign.verdict.runs_range
     return {
-        "format": FORMAT,
+        "format": SUMMARY_FORMAT,
         "name": state.file.name,
         "status": stop.status.value,
         "reason": _reason(state, stop, size),

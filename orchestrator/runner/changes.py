@@ -10,6 +10,7 @@ from orchestrator.config.campaign_file import Config, unknown_name
 from orchestrator.config.document import Place
 from orchestrator.errors import InputError
 from orchestrator.formats.formatting import counted, listed
+from orchestrator.simulation.function import Answer
 from orchestrator.simulation.messages import Failure, Program, remarks_of, with_remarks
 from orchestrator.simulation.program import read_attempt
 from orchestrator.simulation.values import with_formulas
@@ -21,7 +22,7 @@ from workflows.settings import array_name
 
 _FIXED_DESIGN = ("method", "vacancies", "criterion", "throws")  # the interval relies on them
 _OUTPUTS = ("simulation", "outputs")
-Results = dict[int, dict[str, float] | str]  # by run: its outputs, or its error
+Answers = dict[int, Answer]  # by run
 
 
 def other_points(state: State, start: Start, config: Config, root: Path) -> InputError | None:
@@ -118,7 +119,7 @@ def adapt_runs(
     return records
 
 
-def _read_again(state: State, config: Config, root: Path, retry_failed: bool) -> Results:
+def _read_again(state: State, config: Config, root: Path, retry_failed: bool) -> Answers:
     """New outputs for the runs that the changed `outputs` concern. Nothing is simulated."""
     runs, model, old = state.campaign.runs, config.simulation.model, state.outputs
     succeeded = sorted([*np.flatnonzero(runs.status == DONE).tolist(), *runs.unfitting])
@@ -132,7 +133,7 @@ def _read_again(state: State, config: Config, root: Path, retry_failed: bool) ->
             )
         if other_readers:
             return {}
-    results: Results = {}
+    results: Answers = {}
     if isinstance(model, Program) and (
         other_readers or state.file.simulation.fail_on != model.fail_on
     ):
@@ -159,8 +160,8 @@ def _kept_folder(state: State, root: Path, run: int) -> Path | None:
 
 def _from_folders(
     state: State, config: Config, program: Program, root: Path, runs: Sequence[int]
-) -> Results:
-    results: Results = {}
+) -> Answers:
+    results: Answers = {}
     for run in runs:
         if (folder := _kept_folder(state, root, run)) is None:
             raise config.document.error(

@@ -18,9 +18,10 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.formats.numerals import is_number, parse
-from orchestrator.formats.table import MAX_BYTES, Table, read_table, write_table
+from orchestrator.formats.table import MAX_TABLE_BYTES, Table, read_table, write_table
 from orchestrator.formats.text import name_key, read_bytes, replacing
 from orchestrator.results.files import output_column
+from orchestrator.simulation.function import Answer
 from orchestrator.simulation.messages import AttemptResult, Failure, Outcome
 from orchestrator.simulation.values import with_formulas
 from orchestrator.store.records import Reread
@@ -32,7 +33,6 @@ _ARCHIVE = "returned"
 _FAILED = ("failed", "fail", "error")
 _LACKING = ("nan", "na", "n/a", "#n/a", "null", "none", "-")  # said of an output, unlike a blank
 _MOST_ROUNDING = 0.02  # of a value's range; a coarser rounding makes it another point
-Answer = dict[str, float] | str  # a row's outputs, or why its run failed
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Returned:
 
 
 def read_pending(path: Path, state: State) -> Returned:
-    data = read_bytes(path, MAX_BYTES)
+    data = read_bytes(path, MAX_TABLE_BYTES)
     outputs = {output_column(name, state): name for name in state.outputs.readers}
     expected = ["id", *state.file.parameters, *outputs]
     table = read_table(path, expected, MAX_POINTS)

@@ -65,19 +65,19 @@ class Placeholder(NamedTuple):
     spec: str  # a Python format, or empty
 
 
-Text = tuple[str | Placeholder, ...]  # a template or a word of a command, in pieces
+Pieces = tuple[str | Placeholder, ...]  # a template or a word of a command, in pieces
 
 
 @dataclass(frozen=True)
 class Template:
-    text: Text  # bytes that are not UTF-8 are held as Python's surrogate escapes
+    text: Pieces  # bytes that are not UTF-8 are held as Python's surrogate escapes
     mode: int
     source: Path
 
 
 @dataclass(frozen=True)
 class Program:
-    steps: tuple[tuple[Text, ...], ...]  # the words of each command
+    steps: tuple[tuple[Pieces, ...], ...]  # the words of each command
     templates: Mapping[str, Template] = field(default_factory=dict)  # by path in the attempt
     files: Mapping[str, Path] = field(default_factory=dict)  # likewise: what each links to
     case: Path | None = None

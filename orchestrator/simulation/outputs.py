@@ -16,7 +16,7 @@ from orchestrator.formats.solver_layout import (
     TableError,
     starts_with_number,
 )
-from orchestrator.formats.solver_table import Columns, Line
+from orchestrator.formats.solver_table import Line, TableReader
 from orchestrator.formats.text import open_text
 from orchestrator.simulation.logs import GAP, STDOUT
 from orchestrator.simulation.matches import matches_of, printed_number, searchable
@@ -130,7 +130,7 @@ def _column(
     path: Path, reader: Reader, column: str, optional: bool, remarks: list[str]
 ) -> float | list[float]:
     """With an axis, which says what each row is, all blocks are joined."""
-    table = Columns([column] if reader.axis is None else [column, reader.axis])
+    table = TableReader([column] if reader.axis is None else [column, reader.axis])
     blocks: Iterable[Iterator[Line]]
     if reader.axis is not None and reader.after is not None:
         blocks = _in_blocks(_lines(path, reader), _blocks(path, reader))

@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from orchestrator.formats.numerals import spell
-from orchestrator.simulation.messages import Failure, Placeholder, Text
+from orchestrator.simulation.messages import Failure, Pieces, Placeholder
 
 PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\n]{1,200}?)[ \t]*\}\}")
 RUN_FIELDS = ("run.id", "run.seed", "run.mpi")
 
 
-def split(text: str, resolve: Callable[[re.Match[str]], Placeholder | None]) -> Text:
+def split(text: str, resolve: Callable[[re.Match[str]], Placeholder | None]) -> Pieces:
     """`resolve` gives None for braces that are the solver's own."""
     pieces: list[str | Placeholder] = []
     end = 0
@@ -22,7 +22,7 @@ def split(text: str, resolve: Callable[[re.Match[str]], Placeholder | None]) -> 
     return tuple(piece for piece in (*pieces, text[end:]) if piece)
 
 
-def fill(text: Text, values: Mapping[str, Any], width: int | None) -> str:
+def fill(text: Pieces, values: Mapping[str, Any], width: int | None) -> str:
     """A value is never read as a placeholder in turn."""
     return "".join(
         piece if isinstance(piece, str) else spelled(values[piece.name], piece, width)
@@ -39,7 +39,7 @@ def spelled(value: Any, placeholder: Placeholder, width: int | None) -> str:
         raise Failure(f"{written((placeholder,))} cannot format {value!r}: {error}.") from None
 
 
-def written(text: Text) -> str:
+def written(text: Pieces) -> str:
     """With its placeholders not filled."""
     return "".join(
         piece if isinstance(piece, str) else "{{" + ":".join(filter(None, piece)) + "}}"

@@ -15,16 +15,16 @@ from orchestrator.simulation.messages import (
     Failure,
     FinalFailure,
     MissingOutput,
+    Pieces,
     Placeholder,
     Program,
     Run,
-    Text,
 )
 from orchestrator.simulation.outputs import lines_of, read_outputs, source_of
 from orchestrator.simulation.placeholders import RUN_FIELDS, fill, written
 from orchestrator.simulation.workspace import lay_out, linked_files
 
-_LAUNCHER: Text = (Placeholder("run.mpi", ""),)
+_LAUNCHER: Pieces = (Placeholder("run.mpi", ""),)
 
 
 def execute(
@@ -83,7 +83,7 @@ def placeholder_values(run: Run, launcher: Sequence[str]) -> dict[str, Any]:
 
 
 def command_of(
-    step: Sequence[Text], values: Mapping[str, Any], launcher: Sequence[str], program: Program
+    step: Sequence[Pieces], values: Mapping[str, Any], launcher: Sequence[str], program: Program
 ) -> list[str]:
     words: list[str] = []
     for word in step:

@@ -18,7 +18,7 @@ from workflows.scheduling.failure_limit import (
     unlikely_streak,
 )
 from workflows.scheduling.growth import increment
-from workflows.scheduling.output_names import OutputRules, Outputs
+from workflows.scheduling.output_names import OutputRules, OutputValues
 from workflows.scheduling.pacing import Pacing
 from workflows.scheduling.run_times import RunTimes
 from workflows.scheduling.runs import FAILED, IMPORTED, PENDING, RUNNING, Runs
@@ -125,7 +125,7 @@ class Campaign:
         run: int,
         attempt: int,
         seconds: float,
-        result: Outputs | str | None,
+        result: OutputValues | str | None,
         final: bool = False,
     ) -> None:
         """`result` is an attempt's outputs, or its error, or None if it was interrupted.
@@ -144,7 +144,7 @@ class Campaign:
             self.pacing.charge(seconds, succeeded=not isinstance(result, str))
             self.settle(run, result, 0 if final else self.settings.retries)
 
-    def settle(self, run: int, result: Outputs | str, retries: int = 0) -> None:
+    def settle(self, run: int, result: OutputValues | str, retries: int = 0) -> None:
         """Give a run its outputs, or else one more error."""
         runs, required, failed = self.runs, self.runs.required, self.runs.count(FAILED)
         if isinstance(result, str):

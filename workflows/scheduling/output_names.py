@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 
 from workflows.settings import array_name
 
-Outputs = Mapping[str, float]  # an element of a pandas Series is named "y[2]", a tab, its label
+OutputValues = Mapping[
+    str, float
+]  # an element of a pandas Series is named "y[2]", a tab, its label
 Labels = dict[str, dict[str, str]]  # by array and label: the name of the element
 VOTERS = 5  # the first runs to succeed, by id, whose commonest outputs become the campaign's
 
@@ -21,10 +23,10 @@ class OutputRules:
     is_optional: Callable[[str], bool] = field(default=lambda name: False, compare=False)
 
 
-def typical(results: Sequence[Outputs], rules: OutputRules) -> Outputs:
+def typical(results: Sequence[OutputValues], rules: OutputRules) -> OutputValues:
     """The first of those that have the commonest outputs."""
 
-    def signature(outputs: Outputs) -> frozenset[str]:
+    def signature(outputs: OutputValues) -> frozenset[str]:
         parts = (key.partition("\t") for key in outputs if not rules.is_optional(key))
         return frozenset(
             f"{array_name(name)}\t{label}" if _is_word(label) else name for name, _, label in parts
@@ -34,7 +36,7 @@ def typical(results: Sequence[Outputs], rules: OutputRules) -> Outputs:
     return max(results, key=lambda outputs: votes[signature(outputs)])
 
 
-def labels_in(outputs: Outputs) -> Labels:
+def labels_in(outputs: OutputValues) -> Labels:
     labels: Labels = {}
     for name, labelled, label in (key.partition("\t") for key in outputs):
         if labelled:
@@ -42,7 +44,7 @@ def labels_in(outputs: Outputs) -> Labels:
     return labels
 
 
-def aligned(outputs: Outputs, labels: Labels) -> Outputs | str:
+def aligned(outputs: OutputValues, labels: Labels) -> OutputValues | str:
     """With each labelled element in the place that `labels` gives it, or why there is none.
 
     Numbers that differ from run to run, such as times, are no labels, so their order counts.

@@ -13,7 +13,7 @@ from workflows.scheduling.output_names import (
     VOTERS,
     Labels,
     OutputRules,
-    Outputs,
+    OutputValues,
     aligned,
     labels_in,
     mismatch,
@@ -35,16 +35,16 @@ class Runs(RunTable):
         self.names: tuple[str, ...] = ()  # those, and the optional ones that any run has had
         self.labels: Labels = {}
         self.errors: dict[int, list[str]] = {}  # of failed attempts, until the run is done
-        self.unfitting: dict[int, Outputs] = {}  # of runs that failed for having other outputs
+        self.unfitting: dict[int, OutputValues] = {}  # of runs that failed for having other outputs
         self._missing: list[str] = []
         self._earlier: Mapping[str, Floats] = {}  # the imported columns
         self._named_by_model = False  # until then, the imported columns stand in
         self._settled = False  # whether `required` is final
-        self._unsettled: dict[int, Outputs] = {}  # the results until then
+        self._unsettled: dict[int, OutputValues] = {}  # the results until then
         self._voters: list[int] = []
         self._ended_below = 0  # all runs below this id have ended; kept up until `_settled`
 
-    def succeed(self, run: int, outputs: Outputs) -> None:
+    def succeed(self, run: int, outputs: OutputValues) -> None:
         """Store the outputs of a run. It fails after all if they are not the campaign's."""
         self.errors.pop(run, None)
         self.set_status([run], DONE)
@@ -63,7 +63,7 @@ class Runs(RunTable):
         self.set_status([run], FAILED if len(self.errors[run]) > retries else PENDING)
         self._settle()
 
-    def outputs(self, run: int) -> Outputs:
+    def outputs(self, run: int) -> OutputValues:
         """Those of a run whose simulation has succeeded."""
         if run in self.unfitting:
             return self.unfitting[run]
@@ -96,7 +96,7 @@ class Runs(RunTable):
             for run, outputs in unsettled.items():
                 self._store(run, outputs)
 
-    def _store(self, run: int, outputs: Outputs) -> None:
+    def _store(self, run: int, outputs: OutputValues) -> None:
         self.unfitting.pop(run, None)
         if tuple(outputs) == self.required == self.names:  # the usual case, quickly
             self.values[run] = list(outputs.values())

@@ -133,8 +133,8 @@ class Behaviour:
         for wrapped in _WRAPPED:
             if (inner := getattr(value, wrapped, None)) is not None:
                 return describe(inner)
-        if type(value).__module__.startswith("pandas") and hasattr(value, "to_dict"):
-            return describe(value.to_dict())
+        if type(value).__module__.startswith("pandas") and hasattr(value, "axes"):
+            return describe([value.to_numpy(), *(axis.to_numpy() for axis in value.axes)])
         if _is_own(type(value)) or is_dataclass(value) or isinstance(value, SimpleNamespace):
             slots = {slot: getattr(value, slot, None) for slot in getattr(value, "__slots__", ())}
             fields = getattr(value, "__dict__", slots).items()

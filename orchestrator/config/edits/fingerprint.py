@@ -46,7 +46,10 @@ def fingerprint(simulation: Simulation, campaign_file: Path | None) -> Fingerpri
     elif not isinstance(model, Function):
         parts = {"the runs' maker": "manual"}
     elif model.given is not None:
-        found = Behaviour(model.given, files)
+        try:
+            found = Behaviour(model.given, files)
+        except Exception as error:  # the objects of a model may do anything when they are looked at
+            return Fingerprint({}, unchecked=[f"the function ({error!r})"])
         unchecked = [*files.unchecked, *found.unchecked]
         return Fingerprint(
             files.code, files.side, unchecked, PYTHON, found.values, found.bytecode, found.source

@@ -180,3 +180,9 @@ def test_a_changed_data_file_leaves_a_lasting_warning(project):
         assert (
             "k.txt changed after run 12" in project.set(budget={"runs": runs}).run()["warnings"][0]
         )
+
+
+def test_an_object_that_cannot_be_looked_at_does_not_stop_the_campaign(project):
+    source = "class Odd:\n def __getattr__(self, name): raise KeyError(name)\nodd = Odd()\n"
+    simulation = simulation_of(project, source + "def f(a, b): return a if odd else b")
+    assert "KeyError" in fingerprint(simulation, None).unchecked[0]

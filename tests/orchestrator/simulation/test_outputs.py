@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orchestrator.config.outputs import Output, build_outputs
+from orchestrator.config.outputs import OutputSection, build_outputs
 from orchestrator.simulation import matches
 from orchestrator.simulation.messages import Failure, FinalFailure, Outputs, Reader
 from orchestrator.simulation.outputs import read_outputs
@@ -53,7 +53,7 @@ DAT = """
 def read(tmp_path):
     def read(text, optional=(), **keys):
         (tmp_path / "stdout.log").write_text(text)
-        rules = build_outputs({"y": Output.model_validate(keys)}, optional, [], "program")
+        rules = build_outputs({"y": OutputSection.model_validate(keys)}, optional, [], "program")
         found = read_outputs(tmp_path, rules, {})
         return found["y"] if "y" in found else list(found.values())
 
