@@ -140,7 +140,7 @@ def _misread(
             )
 
 
-def _required(state: State, outputs: dict[str, float]) -> set[str]:
+def _required(state: State, outputs: OutputValues) -> set[str]:
     return {name.partition(LABEL)[0] for name in outputs if not state.outputs.is_optional(name)}
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from orchestrator.config.defaults import Defaults
 from orchestrator.errors import InputError
-from orchestrator.store.journal import JOURNAL, Journal
+from orchestrator.store.journal import NAME, Journal
 from orchestrator.store.lock import Lock
 from orchestrator.store.records import Record, Start, encode
 from orchestrator.store.state import State, read_records, replay
@@ -103,10 +103,10 @@ class Store:
 
 
 def _refuse_foreign(root: Path) -> None:
-    if not (root / JOURNAL).exists():
+    if not (root / NAME).exists():
         for name in (RESULTS, SUMMARY, REPORT):
             if (root / name).exists():
                 raise InputError(
-                    f"{root} has a {name} but no {JOURNAL}, so that file would be overwritten. "
+                    f"{root} has a {name} but no {NAME}, so that file would be overwritten. "
                     "Move it, or choose another folder with --out."
                 )

@@ -11,7 +11,7 @@ from typing import Any
 
 from orchestrator.errors import InputError
 
-JOURNAL = "journal.jsonl"
+NAME = "journal.jsonl"
 _SYNC_EVERY = 1.0  # seconds
 _PREFIX_BYTES = len(b'{"crc":"00000000","record":')
 
@@ -24,7 +24,7 @@ class Journal:
     """Read it to the end before the first `append`, which cuts off a torn last line."""
 
     def __init__(self, folder: Path) -> None:
-        self.path = folder / JOURNAL
+        self.path = folder / NAME
         self._whole = 0  # bytes of whole records
         self._descriptor: int | None = None
         self._synced = time.monotonic()
