@@ -1,7 +1,7 @@
 """Integrands with known means.
 
-`SIX` are the headline and `MORE` were fixed before any tuning. `FRESH` were written at its end
-and not tuned on. `HARD` are of the kinds that broke earlier intervals, and show the limits.
+None is in the corpus that the interval is calibrated on. `SIX` are well known, `MORE` and `FRESH`
+are of many kinds, and `HARD` show the limits.
 """
 
 from collections.abc import Callable
