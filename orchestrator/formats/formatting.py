@@ -27,7 +27,7 @@ def plus_minus(estimate: float, interval: Sequence[float] | None) -> str:
         return f"{_text(shown)} ({span(interval, place)})"
     half = max(_EXACT.subtract(shown, low), _EXACT.subtract(high, shown))
     half = _rounded(half, min(place, half.adjusted() - 1) if half < 10 else place, ROUND_CEILING)
-    return f"{_text(shown)} ± {_text(half.normalize())}"
+    return f"{_text(shown)} ± {_text(half if half >= 1 else half.normalize())}"
 
 
 def span(interval: Sequence[float], place: int | None = None) -> str:
