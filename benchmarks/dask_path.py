@@ -1,7 +1,7 @@
 """What real Dask workers cost the controller: python -m benchmarks.dask_path
 
 The scheduler, the workers and TLS are real, and all run on this machine. A real slot is two
-processes, so some hundred fill the memory. Beyond that, each slot is a thread that sleeps.
+processes, and two cores start only so many. Beyond that, a slot is a sleeping thread.
 """
 
 import json
@@ -25,7 +25,7 @@ from benchmarks.scale import busy_share
 from orchestrator import internal_packages
 
 # Workers, the slots of each, and what a slot is. The user's own cluster gets runs as Dask tasks.
-SIZES = [(2, 16, "real"), (32, 16, "real"), (40, 256, "threads"), (8, 256, "threads, own cluster")]
+SIZES = [(2, 16, "real"), (8, 16, "real"), (40, 256, "threads"), (4, 256, "threads, own cluster")]
 RUNS_A_SLOT = 6
 MODEL = """
 import time
