@@ -49,6 +49,5 @@ def _advance(store: Store) -> Stop | None:
 def _instructions(count: int, path: Path) -> str:
     return (
         f"Waiting for {counted(count, 'run')}. Fill in the outputs in {near(path)} ('failed' "
-        "for a run "
-        "that has none), and run the same command."
+        "for a run that has none), and run the same command."
     )

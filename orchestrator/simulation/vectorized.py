@@ -58,8 +58,8 @@ class Vectorized:
             turned = " Return its transpose." if array.shape[1:2] == (n,) else ""
             raise FinalFailure(
                 f"Output '{name[1:] or 'y'}' has the wrong shape: a vectorized function must "
-                "return "
-                f"a row for each point.{turned}\nIts shape is {array.shape} for {n} points."
+                f"return a row for each point.{turned}\n"
+                f"Its shape is {array.shape} for {n} points."
             )
         if hasattr(value, "columns"):
             return [_Labelled(value.columns, row) for row in array.tolist()]

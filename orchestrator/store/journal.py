@@ -1,4 +1,4 @@
-"""An append-only file of checksummed JSON lines. docs/results.md has the format."""
+"""An append-only file of checksummed JSON lines. docs/storage.md has the format."""
 
 import json
 import os

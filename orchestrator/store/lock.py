@@ -20,9 +20,8 @@ from orchestrator.pools.schedulers import current_job
 from orchestrator.simulation.processes import is_alive
 
 HEARTBEAT = 3.0  # seconds
-SILENCE = (
-    30.0  # without a beat, after which an owner on another host or in a container counts as dead
-)
+# After these seconds without a beat, an owner on another host or in a container counts as dead.
+SILENCE = 30.0
 _CLOCK_SKEW = 300.0  # seconds; a last beat older than this is not worth waiting on
 _SAME_START = 2.0  # seconds within which two readings of a process's start agree
 

@@ -1,4 +1,4 @@
-"""The records of the journal: their types, and their form as JSON. docs/results.md lists them.
+"""The records of the journal: their types, and their form as JSON. docs/storage.md lists them.
 
 Format 1 lacks the fields that have a default here. Fields are only ever added.
 """

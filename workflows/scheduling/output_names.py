@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 
 from workflows.settings import array_name
 
-OutputValues = Mapping[
-    str, float
-]  # an element of a pandas Series is named "y[2]", a tab, its label
+# The name of an element of a pandas Series is "y[2]", then a tab, then its label.
+OutputValues = Mapping[str, float]
 Labels = dict[str, dict[str, str]]  # by array and label: the name of the element
 VOTERS = 5  # the first runs to succeed, by id, whose commonest outputs become the campaign's
 

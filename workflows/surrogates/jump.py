@@ -18,7 +18,7 @@ from workflows.surrogates.protocol import Surrogate
 from workflows.surrogates.training import TrainingSet
 from workflows.surrogates.values import is_binary, plateaus
 
-MIN_RUNS = 20
+MIN_JUMP_RUNS = 20
 MIN_REGIME_RUNS = 2
 RUNS_PER_TERM = 6
 # A jump must be this many times the scatter within the regimes. Cutting normal noise in two at
@@ -49,7 +49,7 @@ class Jump(Surrogate):
 
 def fit_jump(polynomial: Polynomial) -> list[Surrogate]:
     training, y = polynomial.training, polynomial.y
-    labels = _regimes(polynomial) if len(training.rows) >= MIN_RUNS else None
+    labels = _regimes(polynomial) if len(training.rows) >= MIN_JUMP_RUNS else None
     if labels is None:
         return []
     usable = training.usable
