@@ -13,6 +13,7 @@ import psutil
 
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _GRACE = 1.0  # seconds between TERM and KILL; mpirun needs them to end its ranks
+_SHEPHERD_GRACE = 3.0  # seconds between TERM and KILL for srun's shepherd
 _STUCK = 10.0  # seconds after which a process counts as stuck in the kernel, with KILL pending
 _libc = ctypes.CDLL(None)
 
@@ -77,19 +78,29 @@ def end_marked(name: str, value: str) -> None:
 
 def _end(find: Callable[[], list[psutil.Process]]) -> None:
     """Look again after each round, since a dying process may start another."""
-    started, warned = time.monotonic(), set()
+    started = time.monotonic()
+    warned: set[psutil.Process] = set()
+    shepherds: set[psutil.Process] = set()
     while alive := [process for process in find() if is_alive(process)]:
         waited = time.monotonic() - started
         if waited > _STUCK:
             return
+        shepherds.update(p for p in alive if p not in warned and _is_shepherd(p))
         for process in alive:
             with suppress(psutil.Error):
-                if waited > _GRACE:
+                if waited > (_SHEPHERD_GRACE if process in shepherds else _GRACE):
                     process.kill()
                 elif process not in warned:
                     process.terminate()
         warned.update(alive)
         time.sleep(0.01)
+
+
+def _is_shepherd(process: psutil.Process) -> bool:
+    """Slurm's srun keeps a copy of itself, which ends the ranks once srun has been killed."""
+    with suppress(psutil.Error):
+        return bool(process.name() == "srun" == psutil.Process(process.ppid()).name())
+    return False
 
 
 def is_alive(process: psutil.Process) -> bool:

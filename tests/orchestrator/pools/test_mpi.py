@@ -172,6 +172,7 @@ def test_in_batch_jobs(project, use_mpi, slurm, mpi, command, keys, spread):
         ("openmpi", "{{run.mpi}}", "timeout"),
         ("mpich", "srun", "timeout"),
         ("mpich", "{{run.mpi}}", "pause"),
+        ("mpich", "srun", "unheard pause"),
         ("openmpi", "srun", "controller"),
         ("mpich", "srun", "supervisor"),
         ("openmpi", "{{run.mpi}}", "--tethered"),
@@ -192,6 +193,11 @@ def test_no_rank_is_left_on_any_host(project, use_mpi, slurm, mpi, launcher, end
     ranks = named(project, "where")
     assert len(ranks) == 4
     if end == "pause":
+        controller.terminate()
+    elif end == "unheard pause":  # as when the signal reaches srun before its ranks are there
+        launchers = [p for p in named(project, "srun") if "600" in p.cmdline()]
+        (srun,) = (p for p in launchers if p.parent() not in launchers)
+        srun.suspend()
         controller.terminate()
     elif end == "controller":
         controller.kill()
