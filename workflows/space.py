@@ -76,6 +76,10 @@ class Space:
         """Each parameter's CDF value at `points`."""
         return self._mix(points, self.copula[1])
 
+    def uncorrelate(self, u: Floats) -> Floats:
+        """The points at which the parameters have these CDF values."""
+        return self._mix(u, np.linalg.inv(self.copula[1]).astype(float))
+
     def _mix(self, points: Floats, factor: Floats) -> Floats:
         axes = self.copula[0]
         scores = special.ndtri(np.clip(points[:, axes], EDGE, 1 - EDGE))
@@ -99,7 +103,7 @@ class Space:
     def to_unit(self, columns: Mapping[str, Any], rng: np.random.Generator) -> Floats:
         """Points that give these values."""
         u = np.column_stack([p.probabilities(columns[p.name], rng) for p in self.parameters])
-        return np.clip(self._mix(u, np.linalg.inv(self.copula[1]).astype(float)), 0, 1 - EDGE)
+        return np.clip(self.uncorrelate(u), 0, 1 - EDGE)
 
     def with_formulas(self, columns: Columns) -> Columns:
         """The columns of the parameters that vary, followed by those computed from them."""

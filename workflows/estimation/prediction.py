@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from workflows.estimation.assessment import Assessment
 from workflows.estimation.estimate import finite
@@ -93,7 +92,8 @@ def _unit_points(space: Space, numbers: Floats) -> tuple[Floats, Floats]:
         if share.any():
             sets.append(np.where(np.arange(space.d) == j, upper[:, None], lower))
             shares = [shares[0] - share, *shares[1:], share]
-    return np.array([_uncorrelated(space, u) for u in sets]), np.array(shares)
+    points = [space.uncorrelate(np.clip(u, EDGE, 1 - EDGE)) for u in sets]
+    return np.array(points), np.array(shares)
 
 
 def _step(parameter: Parameter, x: Floats) -> tuple[Floats, Floats, Floats]:
@@ -107,11 +107,3 @@ def _step(parameter: Parameter, x: Floats) -> tuple[Floats, Floats, Floats]:
     )
     lower, upper = ((parameter.cdf(v) + parameter.cdf_below(v)) / 2 for v in (below, above))
     return lower, upper, position % 1
-
-
-def _uncorrelated(space: Space, u: Floats) -> Floats:
-    """The inverse of `Space.correlate`."""
-    points, (axes, factor) = np.clip(u, EDGE, 1 - EDGE), space.copula
-    if axes:
-        points[:, axes] = special.ndtr(np.linalg.solve(factor, special.ndtri(points[:, axes]).T).T)
-    return points
