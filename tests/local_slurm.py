@@ -107,7 +107,7 @@ class Slurm(Site):
 
     def jobs(self, *states):
         options = [f"--states={','.join(states)}"] if states else []
-        return self("squeue", "--all", "-h", "-o", "%A", *options).split()
+        return call(*self.enter, "squeue", "--all", "-h", "-o", "%A", *options).split()
 
     def clear(self):
         if jobs := self.jobs():

@@ -198,13 +198,11 @@ def test_the_requeue_example_pauses_and_goes_on_until_it_converges(project, slur
     shutil.copytree(ROOT / "examples/requeue", project.folder, dirs_exist_ok=True)
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     slurm("sbatch", "job.sbatch", cwd=project.folder, env={"PATH": path})
-    wait_for(lambda: project.records("stop"), 120)
-    # A requeued job is held back for a while.
-    wait_for(lambda: slurm.jobs("PD"))
-    slurm("scontrol", "update", f"job={slurm.jobs()[0]}", "starttime=now")
-    wait_for(lambda: time.sleep(1) or not slurm.jobs(), 300)
+    # Slurm holds a requeued job back until its old credential has expired. Started any sooner,
+    # the job can be killed as revoked.
+    wait_for(lambda: time.sleep(1) or not slurm.jobs(), 400)
     stops = [stop["status"] for stop in project.records("stop")]
     assert set(stops[:-1]) == {"paused"}
     assert stops[-1] == "converged"
     assert "TIME LIMIT" not in (project.folder / "job.log").read_text()
-    assert project.summary()["outputs"]["period"]["estimate"] == pytest.approx(2.0537, rel=1e-3)
+    assert project.summary()["outputs"]["period"]["estimate"] == pytest.approx(2.05328, rel=1e-3)
