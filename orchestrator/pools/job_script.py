@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import shlex
 import sys
 from collections.abc import Callable, Sequence
@@ -22,6 +23,8 @@ _DIRECTIVES = {
     "sge": ["-o /dev/null", "-S /bin/bash", "-V"],
     "lsf": ["-o /dev/null"],
 }
+# This is how Torque is asked for cores. It takes the place of PBS's `select`.
+_ASKS_FOR_NODES = re.compile(r"-l\s*(\S*,)?nodes=")
 _SEARCH_PATHS = ("PATH", "LD_LIBRARY_PATH", "PYTHONPATH")
 
 
@@ -85,6 +88,9 @@ def _resources(
             skipped.append("#SBATCH -n 1")
             directives += [f"--nodes={nodes}", "--ntasks-per-node=1"]
             settings["job_mem"] = f"{memory}M"
+    elif cluster.kind == "pbs" and any(map(_ASKS_FOR_NODES.search, cluster.directives)):
+        skipped.append("-l select=")
+        directives += [f"-l mem={memory * nodes}mb"] if memory else []
     elif cluster.kind == "pbs":
         # mpiprocs sets how many ranks a launcher may start.
         chunk = f"select={nodes}:ncpus={cores}:mpiprocs={cores}"

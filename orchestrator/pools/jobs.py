@@ -33,7 +33,7 @@ class JobLauncher:
         """`script` gives a job's text from its name, and its worker's name and slots."""
         self._cluster, self._script, self._folder = cluster, script, folder
         self._scheduler = SCHEDULERS[cluster.kind]
-        self._ledger = Ledger.new(cluster.kind, cluster.directives, folder)
+        self._ledger = Ledger.new(cluster, folder)
         self._ledger.write([])
         self._changed = threading.Condition()  # guards all that follows
         self._to_submit: dict[str, tuple[int, list[str]]] = {}  # by worker: slots, nodes to avoid

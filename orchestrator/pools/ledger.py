@@ -2,16 +2,16 @@
 
 import json
 import os
-import re
 import secrets
 import string
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from orchestrator.config.cluster import Cluster
 from orchestrator.pools.schedulers import SCHEDULERS
-from orchestrator.pools.schedulers.common import Job
+from orchestrator.pools.schedulers.common import Job, last_option
 
 _FILE = "jobs.json"
 _LISTED = 10  # characters of a job's name that PBS and Grid Engine list
@@ -31,17 +31,17 @@ class Ledger:
     given_name: str = ""  # one that the jobs have in its place, and other jobs may have too
 
     @classmethod
-    def new(cls, kind: str, directives: Sequence[str], folder: Path) -> "Ledger":
+    def new(cls, cluster: Cluster, folder: Path) -> "Ledger":
         """Takes over the name of jobs that an earlier controller failed to cancel."""
         earlier = cls.read(folder)
         letters = (secrets.choice(string.ascii_letters + string.digits) for _ in range(_LISTED - 4))
         name = f"orch{''.join(letters)}"
         if earlier and earlier.name:
             name = earlier.name
-        option = "-N" if kind in ("pbs", "sge") else "-J|--job-name"
-        given = re.findall(rf"(?:^|\s)(?:{option})[= ]*['\"]?([^\s'\"]+)", "\n".join(directives))
-        site, inode = SCHEDULERS[kind].site(directives), folder.stat().st_ino
-        return cls(kind, site, name, os.path.realpath(folder), inode, [], "".join(given[-1:]))
+        kind, directives = cluster.kind, cluster.directives
+        given = last_option(directives, "--job-name", "-N" if kind in ("pbs", "sge") else "-J")
+        site, inode = SCHEDULERS[kind].site(cluster.queue, directives), folder.stat().st_ino
+        return cls(kind, site, name, os.path.realpath(folder), inode, [], given)
 
     @classmethod
     def read(cls, folder: Path) -> "Ledger | None":

@@ -16,6 +16,7 @@ import psutil
 
 from orchestrator.pools.this_machine import local_cores
 
+JOB_ID = r"\d+(?:\[\])?"  # without its brackets, PBS does not know an array
 _QUERY_SECONDS = 30.0
 
 
@@ -79,7 +80,7 @@ class Scheduler(ABC):
     def jobs(self, site: str) -> list[Job] | None:
         """The user's own, or None if the scheduler does not answer."""
 
-    def site(self, directives: Sequence[str]) -> str:
+    def site(self, queue: str | None, directives: Sequence[str]) -> str:
         return ""
 
     def submit(
@@ -132,6 +133,14 @@ def run_scheduler_command(
         return subprocess.CompletedProcess(command, 127, "", str(error))
 
 
+def last_option(directives: Sequence[str], long: str | None, short: str | None = None) -> str:
+    """The last value that the directives give an option, or nothing."""
+    spellings = [rf"{long}[= ]"] * bool(long) + [f"{short}"] * bool(short)
+    pattern = rf"""(?:^|\s)(?:{"|".join(spellings)})\s*("[^"]*"|'[^']*'|\S+)"""
+    values = re.findall(pattern, "\n".join(directives))
+    return values[-1].strip("'\"") if values else ""
+
+
 def number(text: str | None) -> int | None:
     return int(text) if text and text.strip().isdigit() else None
 
@@ -182,5 +191,6 @@ def hosts_from(
 
 
 def job_rows(listing: str) -> list[list[str]]:
-    """The words of each line that begins with a job's id, which is cut down to its number."""
-    return [[job, *rest.split()] for job, rest in re.findall(r"(?m)^ *(\d+)\S*(.*)$", listing)]
+    """The words of each line that begins with a job's id, from which any server is cut off."""
+    rows = re.findall(rf"(?m)^ *({JOB_ID})\S*(.*)$", listing)
+    return [[job, *rest.split()] for job, rest in rows]

@@ -58,6 +58,13 @@ class Lsf(Scheduler):
         answer = run_scheduler_command("bjobs", "-w")
         if answer.returncode and "No unfinished job" not in answer.stderr:
             return None
-        # The columns end with the name, and then the month, day and time of submission.
+        # A job's further hosts may follow on lines of their own, such as `4*hostB`.
         rows = [row for row in job_rows(answer.stdout) if len(row) > 3]
-        return [Job(row[0], row[-4], row[2] in ("DONE", "EXIT")) for row in rows]
+        return [Job(row[0], _name_in(row), row[2] in ("DONE", "EXIT")) for row in rows]
+
+
+def _name_in(row: list[str]) -> str:
+    """It may hold spaces, and lies between the hosts and the month, day and time of submission."""
+    words = row[5:-3]  # after the id, user, state, queue and submitting host
+    has_host = row[2] not in ("PEND", "PSUSP") and len(words) > 1
+    return " ".join(words[1:] if has_host else words)

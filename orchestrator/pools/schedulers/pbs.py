@@ -5,10 +5,12 @@ import os
 import re
 import shlex
 from collections import Counter
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from orchestrator.pools.network import write_private
 from orchestrator.pools.schedulers.common import (
+    JOB_ID,
     Host,
     Job,
     RemoteCommand,
@@ -16,6 +18,7 @@ from orchestrator.pools.schedulers.common import (
     clock_seconds,
     hosts_from,
     job_rows,
+    last_option,
     lines_of,
     number,
     run_scheduler_command,
@@ -29,7 +32,7 @@ _OF_ONE_HOST = re.compile(r"PBS_(?!O_|NODEFILE).*|.*_VISIBLE_DEVICES|HOSTNAME|HO
 
 class Pbs(Scheduler):
     name, submit_command, cancel_command = "PBS", "qsub", "qdel"
-    accepted = re.compile(r"(?ms)^(\d+)\.[A-Za-z][\w.@-]*\s*$|^(\d+)(?:\.\S+)?\s*\Z")
+    accepted = re.compile(rf"(?ms)^({JOB_ID})\.[A-Za-z][\w.@-]*\s*$|^({JOB_ID})(?:\.\S+)?\s*\Z")
 
     def job_id(self) -> str | None:
         return os.environ.get("PBS_JOBID")
@@ -50,13 +53,17 @@ class Pbs(Scheduler):
         limit = clock_seconds(status.get("Resource_List.walltime", os.environ.get("PBS_WALLTIME")))
         # The server's count of the time used lags by up to two minutes.
         used = max(clock_seconds(status.get("resources_used.walltime")) or 0, session_age())
-        return (limit or math.inf) - used
+        # Torque also counts down by the server's clock, which does not lag.
+        remaining = status.get("Walltime.Remaining", "")
+        countdown = int(remaining) if re.fullmatch(r"-?\d+", remaining) else math.inf
+        return min((limit or math.inf) - used, countdown)
 
     def on_host(self, host: Host, command: list[str], folder: Path) -> RemoteCommand:
         """pbsdsh counts the lines of the node file, and passes on neither variables nor input."""
-        names = [words[0].partition(".")[0] for words in lines_of(os.environ.get("PBS_NODEFILE"))]
-        short = host.name.partition(".")[0]
-        line = names.index(short) if short in names else len(names)  # pbsdsh then says so
+        if (line := _line_in_node_file(host.name)) is None:
+            # No number will do: OpenPBS wraps one that is too high round to the first host.
+            complaint = shlex.quote(f"{host.name} is not in the file that PBS_NODEFILE names.")
+            return RemoteCommand(["/bin/sh", "-c", f"echo {complaint} >&2; exit 1"])
         exports = [
             f"export {name}={shlex.quote(value)}\n"
             for name, value in os.environ.items()
@@ -67,12 +74,20 @@ class Pbs(Scheduler):
         words = ["pbsdsh", "-n", str(line), "--", "/bin/sh", str(script), *command]
         return RemoteCommand(words, forwards_input=False)
 
+    def site(self, queue: str | None, directives: Sequence[str]) -> str:
+        """A queue may be given as `queue@server`."""
+        return (last_option(directives, None, "-q") or queue or "").partition("@")[2]
+
     def jobs(self, site: str) -> list[Job] | None:
-        answer = run_scheduler_command("qstat", "-u", user_name())
+        answer = run_scheduler_command("qstat", "-u", user_name(), *([f"@{site}"] if site else []))
         # The columns are id, user, queue, name, and later the state and the elapsed time.
         rows = [row for row in job_rows(answer.stdout) if len(row) > 4]
         jobs = [Job(row[0], row[3], row[-2] in ("C", "E", "F")) for row in rows]
         return None if answer.returncode else jobs
+
+    def cancel(self, ids: Collection[str], site: str) -> None:
+        # A bare number would mean the default server's job of that number.
+        super().cancel([f"{job}.{site}" if site else job for job in ids], site)
 
     def _status(self) -> dict[str, str]:
         text = run_scheduler_command("qstat", "-f", self.job_id() or "").stdout
@@ -86,6 +101,15 @@ def _cores(cpus: str) -> int:
         return int(cpus.partition("*")[2])
     spans = re.findall(r"(\d+)(?:-(\d+))?", cpus)
     return sum(int(last or first) - int(first) + 1 for first, last in spans) or 1
+
+
+def _line_in_node_file(host: str) -> int | None:
+    """Counted from 0. The file and the server may differ in whether they give the domain."""
+    names = [words[0] for words in lines_of(os.environ.get("PBS_NODEFILE"))]
+    if host in names:
+        return names.index(host)
+    alike = (name.startswith(f"{host}.") or host.startswith(f"{name}.") for name in names)
+    return next((line for line, same in enumerate(alike) if same), None)
 
 
 def _from_node_file() -> list[tuple[str, int]]:

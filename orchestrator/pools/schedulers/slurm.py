@@ -14,6 +14,7 @@ from orchestrator.pools.schedulers.common import (
     Job,
     RemoteCommand,
     Scheduler,
+    last_option,
     number,
     run_scheduler_command,
 )
@@ -66,17 +67,17 @@ class Slurm(Scheduler):
         words = ["srun", *step, "--mpi=none", "--export=ALL", "--cpu-bind=none", *restore, *command]
         return RemoteCommand(words, applied(os.environ, without_step(os.environ)))
 
-    def site(self, directives: Sequence[str]) -> str:
+    def site(self, queue: str | None, directives: Sequence[str]) -> str:
         given = os.environ.get("SBATCH_CLUSTERS") or os.environ.get("SLURM_CLUSTERS")
-        return given or _option(directives, "--clusters?", "-M")
+        return given or last_option(directives, "--clusters?", "-M")
 
     def submit(
         self, script: Path, directives: Sequence[str], avoid: Collection[str], seconds: float
     ) -> subprocess.CompletedProcess[str]:
         # On the command line, because a site's SBATCH_EXPORT would beat a directive.
-        options = [f"--export={_option(directives, '--export') or 'ALL'}"]
+        options = [f"--export={last_option(directives, '--export') or 'ALL'}"]
         if avoid:
-            excluded = filter(None, [_option(directives, "--exclude", "-x"), *avoid])
+            excluded = filter(None, [last_option(directives, "--exclude", "-x"), *avoid])
             options.append(f"--exclude={','.join(excluded)}")
         # If this process is itself in a job, the new job must not inherit that one's shape.
         changes = without_step(os.environ) | {"SLURM_HET_SIZE": None, "SBATCH_JOB_NAME": None}
@@ -105,13 +106,6 @@ def _run(*command: str) -> subprocess.CompletedProcess[str]:
 
 def _at(site: str) -> list[str]:
     return [f"--clusters={site}"] if site else []
-
-
-def _option(directives: Sequence[str], long: str, short: str | None = None) -> str:
-    """The last value that the directives give an option, or nothing."""
-    spellings = rf"{long}[= ]\s*" + (rf"|{short}\s*" if short else "")
-    values = re.findall(rf"(?:^|\s)(?:{spellings})(\S+)", "\n".join(directives))
-    return values[-1].strip("'\"") if values else ""
 
 
 def _hosts_of_part(part: str) -> list[Host]:
