@@ -43,6 +43,14 @@ def prepare_child(cpus: Collection[int] | None) -> None:
         _libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL), 0, 0, 0)
 
 
+def names_of_children() -> list[str]:
+    names = set()
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            names.add(child.name())
+    return sorted(names)
+
+
 def end_descendants() -> None:
     _end(lambda: psutil.Process().children(recursive=True))
 

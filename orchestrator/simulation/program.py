@@ -19,18 +19,25 @@ from orchestrator.simulation.messages import (
     Placeholder,
     Program,
     Run,
+    remarks_of,
+    with_remarks,
 )
 from orchestrator.simulation.outputs import lines_of, read_outputs, source_of
 from orchestrator.simulation.placeholders import RUN_FIELDS, fill, written
 from orchestrator.simulation.workspace import lay_out, linked_files
 
 _LAUNCHER: Pieces = (Placeholder("run.mpi", ""),)
+# In an attempt's folder, so that the doubt is still known when its outputs are read again.
+_LEFT_RUNNING = "left-running.txt"
+
+# Runs a command to its end, and gives the names of the processes that it left running.
+RunCommand = Callable[[list[str]], list[str]]
 
 
 def execute(
     program: Program,
     attempt: Attempt,
-    run_command: Callable[[list[str]], None],
+    run_command: RunCommand,
     launcher: Sequence[str] = (),
 ) -> dict[str, float]:
     """`launcher` holds the words that `{{run.mpi}}` stands for."""
@@ -57,12 +64,16 @@ def read_attempt(program: Program, folder: Path, values: Mapping[str, Any]) -> d
     """The outputs of an attempt whose steps have all exited with 0."""
     with _naming_step(program, len(program.steps)):
         _check_logs(program.fail_on, folder)
+    left_running = _left_running(folder)
     try:
-        return read_outputs(folder, program.outputs, values)
+        outputs = read_outputs(folder, program.outputs, values)
     except MissingOutput as failure:
         if said := solver_error(folder):  # some solvers exit with 0 after an error
             raise Failure(f"{said}\n{failure}") from None
+        if left_running:
+            raise Failure(f"{failure}\nAlso, {left_running[0]}.") from None
         raise
+    return with_remarks(outputs, [*(remarks_of(outputs) or ()), *left_running])
 
 
 @contextmanager
@@ -91,14 +102,28 @@ def command_of(
     return words
 
 
-def _run_step(command: list[str], run_command: Callable[[list[str]], None], folder: Path) -> None:
+def _run_step(command: list[str], run_command: RunCommand, folder: Path) -> None:
     try:
-        run_command(command)
+        left_running = run_command(command)
     except OSError as error:
         if error.errno not in (errno.ENOENT, errno.ENOEXEC, errno.EACCES):
             raise
         cause = start_problem(folder / command[0]) or f"cannot be started ({error.strerror})."
         raise Failure(f"{command[0]} {cause}") from None
+    if left_running:
+        with (folder / _LEFT_RUNNING).open("a", encoding="utf-8", errors="replace") as file:
+            file.writelines(f"{name}\n" for name in left_running)
+
+
+def _left_running(folder: Path) -> list[str]:
+    """A remark if the command returned before all that it had started."""
+    if not (folder / _LEFT_RUNNING).exists():
+        return []
+    names = sorted(set((folder / _LEFT_RUNNING).read_text("utf-8").splitlines()))
+    return [
+        f"the command returned while {', '.join(map(repr, names))} still ran, which was then "
+        "ended. If that is the solver, its outputs are cut short: let the script `wait` for it"
+    ]
 
 
 def start_problem(script: Path) -> str | None:

@@ -44,6 +44,8 @@ _SAVE_AFTER, _SAVE_GROWTH = 0.5, 1.1
 # A scheduler signals a job's processes one by one. So after a child's failure, wait these seconds
 # for our own signal: long if the child seems to have got one, and briefly otherwise.
 _SIGNAL_LIKELY, _SIGNAL_UNLIKELY = 0.5, 0.02
+# Seconds for what a command leaves running to end by itself, as a `tee` does once it has written.
+_LINGER = 1.0
 _DRAIN_READS = 32  # a bound, since a leftover thread may print for ever
 
 
@@ -139,14 +141,17 @@ class Supervisor:
             raise reply
         return reply
 
-    def _run_command(self, attempt: Attempt, command: list[str]) -> None:
-        """One step of a program. All of an attempt's steps share its timeout."""
+    def _run_command(self, attempt: Attempt, command: list[str]) -> list[str]:
+        """One step of a program, and the names of the processes that it left running.
+
+        All of an attempt's steps share its timeout.
+        """
         # Once for each step, since it asks the file system about every word of a script.
         if (step := mpi.outline(command)) not in self.mpi_uses:
             folders = [attempt.folder, self.simulation.home]
             self.mpi_uses[step] = mpi.inspect(command, folders, self.environment.path)
         self._start(command, attempt.folder, [], self.mpi_uses[step])
-        self._watch(attempt, self.simulation.timeout, since=attempt.started)
+        return list(self._watch(attempt, self.simulation.timeout, since=attempt.started))
 
     def _start(
         self, command: list[str], folder: Path, descriptors: list[int], use: mpi.MpiUse
@@ -205,8 +210,9 @@ class Supervisor:
                 return reply
         return self._exited(code)
 
-    def _exited(self, code: int) -> None:
+    def _exited(self, code: int) -> list[str]:
         succeeded = code == 0 and self.host is None
+        left_running = self._wait_for_orphans() if succeeded else []
         self.end_child()
         stopped = -code in _STOP_SIGNALS or code - 128 in _STOP_SIGNALS
         until = time.monotonic() + (
@@ -217,6 +223,16 @@ class Supervisor:
             self._listen(left)
         if not succeeded:
             raise Failure(failure_report(processes.exit_cause(code), self.logs, quote=code > 0))
+        return left_running
+
+    def _wait_for_orphans(self) -> list[str]:
+        """The names of those that do not end soon."""
+        until = time.monotonic() + _LINGER
+        while _reap():
+            if (left := until - time.monotonic()) <= 0:
+                return processes.names_of_children()
+            self._listen(left, heed_owner=False)
+        return []
 
     def _listen(self, seconds: float, heed_owner: bool = True) -> list[str]:
         """Wait for something to happen, and give the sources that spoke."""

@@ -69,6 +69,25 @@ def test_a_timeout_ends_the_whole_tree_and_is_charged(project):
     assert not project.processes()
 
 
+def test_a_solver_left_in_the_background_is_not_read_without_a_word(project):
+    project.write("solver", "#!/bin/sh\necho t=1 >log\nsleep 60\necho t=2 >>log\n")
+    project.write("wrapper", '#!/bin/sh\n"$1" &\nuntil [ -s log ]; do sleep 0.01; done\n')
+    for regex in r"t=(\d)", r"t=(\d+)":  # The second reads the same folders again.
+        outputs = {"t": {"file": "log", "regex": regex}}
+        simulation = {"command": "./wrapper ./solver", "outputs": outputs}
+        warnings = project.set(simulation=simulation, budget={"runs": 2}).run()["warnings"]
+        assert any("In 2 runs, the command returned while 'solver'" in text for text in warnings)
+    assert len(project.records("attempt")) == 2
+    assert not project.processes()
+
+
+def test_a_log_that_is_still_being_written_as_the_command_returns_is_read_whole(project):
+    project.write("wrapper", "#!/bin/sh\necho 1\n(sleep 0.1; echo 2) &\n")
+    summary = project.set(simulation={"command": "./wrapper"}, budget={"runs": 1}).run()
+    assert [float(row["y"]) for row in project.rows()] == [2]
+    assert not any("still ran" in text for text in summary["warnings"])
+
+
 def test_a_crash_keeps_its_logs_and_points_at_the_parameter(project):
     project.write(
         "solver", '#!/bin/sh\ncase $1 in 9.*) echo "valve burst" >&2; exit 3;; esac\necho 1'
