@@ -7,8 +7,13 @@ from orchestrator.config.document import Place, Problem
 from orchestrator.errors import suggest
 
 
+def resolved(name: str, home: Path) -> Path:
+    """A path as a user writes it: from `home`, from `~`, or with Windows's backslashes."""
+    return Path(os.path.abspath(home / os.path.expanduser(name.replace("\\", "/"))))
+
+
 def existing(name: str, home: Path, place: Place) -> Path:
-    path = Path(os.path.abspath(home / os.path.expanduser(name.replace("\\", "/"))))
+    path = resolved(name, home)
     if not os.path.exists(path):
         beside = os.listdir(path.parent) if os.path.isdir(path.parent) else []
         advice = (

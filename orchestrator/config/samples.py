@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.config import values
+from orchestrator.config.paths import resolved
 from orchestrator.errors import InputError
 from orchestrator.formats.table import Table, read_table
 from workflows.parameter import MAX_LEVELS
@@ -32,7 +33,7 @@ def read_samples(given: Any, column: Any, name: str, home: Path) -> list[float]:
 def samples_column(file: Any, column: Any, name: str, home: Path) -> Floats:
     """By default the column named after the parameter, or else the only one."""
     wanted = name if column is None else str(column)
-    path = home / os.path.expanduser(str(file).replace("\\", "/"))
+    path = resolved(str(file), home)
     table = read_table(path, [] if wanted.isdigit() else [wanted], MAX_LEVELS)
     chosen = _chosen(table, wanted, by_default=column is None)
     numbers = table.numbers(chosen)

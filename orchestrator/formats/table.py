@@ -22,6 +22,7 @@ from orchestrator.formats.text import read_text, replacing
 
 MAX_TABLE_BYTES = 256 * 2**20
 MAX_CELLS = 60_000_000
+FAILED_WORDS = ("failed", "fail", "error")  # with which people mark a run that gave no result
 _OTHER_LINES = 1000  # titles, headers and comments
 _CHUNK = 1_000_000  # cells handled at a time
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")

@@ -18,7 +18,7 @@ from orchestrator.errors import InputError, suggest
 from orchestrator.formats.expression import ExpressionError
 from orchestrator.formats.numerals import is_number
 from orchestrator.formats.points import read_points
-from orchestrator.formats.table import Table, read_table
+from orchestrator.formats.table import FAILED_WORDS, Table, read_table
 from orchestrator.formats.text import name_key
 from orchestrator.results.files import OUTPUT_PREFIX
 from orchestrator.runner.planning import allowed, stage_record
@@ -86,7 +86,7 @@ def read_earlier(config: Config) -> EarlierRuns | None:
         and _holds_numbers(table, name)
     }
     for status in (name for name in table.names if name.casefold() == "status"):
-        failed = [cell.casefold() in ("failed", "fail", "error") for cell in table.text(status)]
+        failed = [cell.casefold() in FAILED_WORDS for cell in table.text(status)]
         for column in columns.values():  # what a failed run left there is no result
             column[failed] = np.nan
     earlier = EarlierRuns(path, list(table.rows), parameters, columns, space.allows(computed))

@@ -18,7 +18,7 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.formats.numerals import is_number, parse
-from orchestrator.formats.table import MAX_TABLE_BYTES, Table, read_table, write_table
+from orchestrator.formats.table import FAILED_WORDS, MAX_TABLE_BYTES, Table, read_table, write_table
 from orchestrator.formats.text import name_key, read_bytes, replacing
 from orchestrator.results.files import output_column
 from orchestrator.simulation.function import Answer
@@ -30,7 +30,6 @@ from workflows.scheduling.runs import FAILED, PENDING
 from workflows.settings import MAX_POINTS
 
 _ARCHIVE = "returned"
-_FAILED = ("failed", "fail", "error")
 _LACKING = ("nan", "na", "n/a", "#n/a", "null", "none", "-")  # said of an output, unlike a blank
 _MOST_ROUNDING = 0.02  # of a value's range; a coarser rounding makes it another point
 
@@ -126,7 +125,7 @@ def _run_id(table: Table, i: int, cell: str, count: int) -> int:
 
 def _number(table: Table, i: int, column: str, cell: str) -> float | str:
     """Or the word, if it is one that says that there is no number."""
-    if cell.lower() in (*_FAILED, *_LACKING):
+    if cell.lower() in (*FAILED_WORDS, *_LACKING):
         return cell.lower()
     try:
         number = parse(cell, *table.convention)
@@ -175,7 +174,7 @@ def _check_parameter(table: Table, i: int, name: str, cell: str, value: Any, spr
 
 def _answer(given: dict[str, float | str], state: State) -> Answer | None:
     """None while the row lacks an output that the run must have."""
-    if any(word in _FAILED for word in given.values()):
+    if any(word in FAILED_WORDS for word in given.values()):
         return "Marked as failed in pending.csv"
     required = [name for name in state.outputs.readers if not state.outputs.is_optional(name)]
     if not given or any(name not in given for name in required):
