@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -31,6 +31,12 @@ WHERE = """
             "factor": int(os.environ.get("FACTOR", 1)),
         }
 """
+
+
+def where_with_slots(count, pause):
+    """The model WHERE, whose runs wait for that many slots, however late a worker joins."""
+    too_few = f"""'"count":{count}' not in open("campaign.out/journal.jsonl").read()"""
+    return WHERE.replace('os.path.exists("hold")', too_few).replace("PAUSE", str(pause))
 
 
 def free_ports(count):
@@ -86,6 +92,14 @@ def named(project, name):
     return [p for p in psutil.process_iter(["name"]) if p.info["name"] == name and p in ours]
 
 
+def kill_all(processes):
+    """The end of one may end another before its turn."""
+    assert processes
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
 class Slurm(Site):
     def __init__(self, home):
         super().__init__(home, [SCRIPTS / "slurm.sh", "run", home, "login"])
@@ -113,6 +127,9 @@ class Slurm(Site):
         if jobs := self.jobs():
             self("scancel", *jobs)
         wait_for(lambda: not self.jobs())
+        # Slurm drains a node on which a job was slow to end, and the next test needs both.
+        self("scontrol", "update", "nodename=n[1-2]", "state=resume")
+        wait_for(lambda: self("sinfo", "-h", "-pmain", "-o%D %T") == "2 idle")
 
     def submit(self, project, options, *arguments):
         """The command inside an allocation that sbatch gets `options` for. Gives the job's id."""

@@ -18,6 +18,7 @@ import dask
 import distributed
 from distributed.utils import silence_logging_cmgr
 
+from orchestrator.pools import strays
 from orchestrator.pools.network import LOOPBACK, address_towards, reachable_address
 from orchestrator.pools.pool import ClusterError
 
@@ -296,6 +297,7 @@ def main() -> None:
         )
         worker.http_server.stop()
         await worker.finished()
+        await strays.end_remembered()
         os._exit(0)  # at once: the supervisors notice, and end the simulations
 
     if options.tethered:

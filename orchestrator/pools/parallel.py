@@ -12,7 +12,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from orchestrator.config.cluster import BATCH_KINDS, Cluster
-from orchestrator.pools import tasks
+from orchestrator.pools import strays, tasks
 from orchestrator.pools.cluster import Link
 from orchestrator.pools.couriers import Courier, MessageCourier, TaskCourier
 from orchestrator.pools.fleet import Fleet
@@ -56,6 +56,8 @@ class DaskPool:
         self._joining: dict[str, Future[Any]] = {}
         self._clearing: dict[str, Future[Any]] = {}
         self._leaving: dict[str, Future[Any]] = {}
+        self._marked: set[str] = set()  # the teams whose members know the mark of their ranks
+        self._stray_marks: dict[str, set[str]] = {}  # by lost host: of ranks that it may still have
         self._names: dict[str, str] = {}  # of the workers that the fleet has welcomed
         self._unfit: dict[str, str] = {}
         self._notices: list[str] = []
@@ -157,8 +159,16 @@ class DaskPool:
         self._courier.give_up(broken := self._roster.remove(gone))
         for team in broken:
             mark = team_mark(self._root, team.shares[0].hosts)
-            for address in {member.address for member in team.members} - gone:
-                self._clearing[address] = self._link.on_worker(address, tasks.end_strays, mark)
+            for member, host in zip(team.members, team.shares[0].hosts, strict=False):
+                if member.address not in gone:
+                    self._clear(member.address, mark)
+                elif len(team.members) > 1:
+                    self._stray_marks.setdefault(host, set()).add(mark)
+
+    def _clear(self, address: str, *marks: str) -> None:
+        """The worker is welcomed again once it has ended the ranks that have these marks."""
+        assert self._link is not None
+        self._clearing[address] = self._link.on_worker(address, strays.end, *marks)
 
     def _welcome(self, address: str, threads: int, answer: Future[Any]) -> None:
         try:
@@ -176,6 +186,9 @@ class DaskPool:
             return
         on_this_machine = place and not place.host and not self._in_jobs
         node = place.host.name if place and place.host else None if on_this_machine else facts.host
+        if node in self._stray_marks:
+            self._clear(address, *self._stray_marks.pop(node))
+            return
         try:
             member = self._roster.add(address, facts, threads, place)
         except Unfit as unfit:
@@ -211,8 +224,14 @@ class DaskPool:
         self._forget_all_but({m.address for m in members if fleet.place_of(m.facts.name)})
 
     def submit(self, worker: Worker, position: int, batch: Batch) -> None:
-        assert self._courier is not None
-        self._courier.add(self._roster.teams[worker.name], position, batch)
+        assert self._link is not None and self._courier is not None
+        team = self._roster.teams[worker.name]
+        if len(team.members) > 1 and worker.name not in self._marked:
+            self._marked.add(worker.name)
+            mark = team_mark(self._root, team.shares[0].hosts)
+            for member in team.members:
+                self._link.on_worker(member.address, strays.remember, mark)
+        self._courier.add(team, position, batch)
 
     def flush(self) -> None:
         if self._courier:

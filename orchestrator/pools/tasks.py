@@ -14,8 +14,7 @@ from orchestrator.pools import schedulers
 from orchestrator.pools.cluster import Announcer, Mailbox, cancellation
 from orchestrator.pools.job_script import JOB_START
 from orchestrator.pools.this_machine import allow_descriptors
-from orchestrator.simulation import binding, processes
-from orchestrator.simulation.environment import TEAM
+from orchestrator.simulation import binding
 from orchestrator.simulation.job_variables import this_host
 from orchestrator.simulation.messages import AttemptResult, Batch
 from orchestrator.simulation.share import Share
@@ -124,11 +123,6 @@ def simulate(controller: str, work: bytes) -> bytes:
 
 async def answer() -> None:
     """Shows that the worker is alive."""
-
-
-async def end_strays(mark: str) -> None:
-    """End the ranks that a lost host has started on this one."""
-    await asyncio.to_thread(processes.end_marked, TEAM, mark)
 
 
 async def dismiss(controller: str) -> None:

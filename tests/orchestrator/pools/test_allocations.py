@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.local_slurm import WHERE, job_output, named, running_slurm
+from orchestrator.simulation.processes import is_alive
+from tests.local_slurm import WHERE, job_output, kill_all, named, running_slurm
 from tests.support import ROOT, finish, wait_for
 
 
@@ -129,10 +130,15 @@ def test_status_and_the_report_say_where_the_allocation_went(project, slurm):
 @pytest.mark.parametrize("lacks", ["folder", "python"])
 def test_a_node_on_which_no_worker_starts_is_named_and_left_out(project, slurm, lacks):
     hold = project.write("hold", "")
+    # n2 is not tried until n1 is at work, so a campaign that waited for n2 would never start.
+    project.write("calls", "")
+    waiting = f"until [ $(wc -l <'{project.folder}/calls') -ge 2 ]; do sleep 0.1; done"
+    srun = project.write("bin/srun", f'#!/bin/sh\n{waiting}\nexec {shutil.which("srun")} "$@"\n')
+    project.env["PATH"] = f"{srun.parent}:{os.environ['PATH']}"
     with slurm.hiding("n2", project.folder if lacks == "folder" else Path(sys.executable).parent):
         slurm.submit(project, "-N2 -c2")
         wait_for(lambda: any("left out" in n["text"] for n in project.records("notice")))
-        assert len(project.calls()) == 2  # the other node has not waited
+        assert len(project.calls()) == 2
         hold.unlink()
         log = words(job_output(project))
     assert "No worker starts on node n2" in log
@@ -144,10 +150,16 @@ def test_a_node_on_which_no_worker_starts_is_named_and_left_out(project, slurm, 
 def test_a_node_that_fails_every_run_fails_none(project, slurm):
     solver = """
         #!/bin/sh
-        [ "$SLURMD_NODENAME" = n1 ] && { echo libsolver.so is missing >&2; exit 127; }
+        cd "$(dirname "$0")"
+        if [ "$SLURMD_NODENAME" = n1 ]; then
+            echo >>failures; echo libsolver.so is missing >&2; exit 127
+        fi
+        # Or n2 could finish the campaign before n1's worker has joined.
+        until [ $(wc -l <failures) -ge 3 ]; do sleep 0.1; done
         sleep 0.5; echo $1
     """
     project.write("solver", solver)
+    project.write("failures", "")
     slurm.submit(project.set(simulation={"command": "./solver {{a}}"}), "-N2 -c2")
     log = words(job_output(project))
     assert "Node n1 is left out" in log and "libsolver.so is missing" in log
@@ -187,10 +199,44 @@ def test_losing_one_node_of_a_run_fails_no_run_and_leaves_no_rank(project, use_m
         controller = slurm.start(project, before=["salloc", "-N2", "--no-kill"])
         wait_for(lambda: len(list(project.folder.glob("began.*"))) == 2)
         slurm.kill("n1")  # where srun itself ran
-        wait_for(lambda: not named(project, "where"), 20)
+        wait_for(lambda: not named(project, "where"))
         wait_for(lambda: project.attempts("interrupted"))
         assert controller.poll() is None
     controller.communicate()
+    assert not project.attempts("failed")
+
+
+@pytest.mark.parametrize(("node", "fault"), [("n1", "link"), ("n2", "link"), ("n2", "both")])
+def test_a_cut_link_under_a_run_over_two_nodes_fails_no_run_and_leaves_no_rank(
+    project, use_mpi, node, fault
+):
+    """srun runs on n1. With `both`, the worker behind the cut dies too, and ends no rank."""
+    use_mpi("openmpi")  # MPICH 4.0 often hangs at its end where the nodes share no memory
+    project.write("seconds", "600")
+    project.write("solve", '#!/bin/sh\ncd "$(dirname "$0")"\nsrun ./where $(cat seconds) began\n')
+    project.set(simulation={"command": "./solve", "nodes": 2, "ranks": 2}, budget={"runs": 2})
+    project.env["DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP"] = "11s"  # in place of 30 s
+    # Otherwise the other node could end the ranks behind the cut.
+    with running_slurm(OWN_PIDS="1") as slurm:
+        controller = slurm.start(project, before=["salloc", "-N2", "--no-kill"])
+        wait_for(lambda: len(list(project.folder.glob("began.*"))) == 2)
+        ranks = named(project, "where")
+        assert len(ranks) == 2
+        slurm.on("login", "ip", "link", "set", f"to-{node}", "down")
+        if fault == "both":
+            workers = project.running("--tethered")
+            kill_all([p for p in workers if p.environ().get("SLURMD_NODENAME") == node])
+        wait_for(lambda: project.attempts("interrupted"))
+        if fault == "link":
+            wait_for(lambda: not any(map(is_alive, ranks)))
+        for file in project.folder.glob("began.*"):
+            file.unlink()
+        project.write("seconds", "1")
+        slurm.on("login", "ip", "link", "set", f"to-{node}", "up")
+        wait_for(lambda: list(project.folder.glob("began.*")))
+        assert not any(map(is_alive, ranks))  # before the end of the job would see to it
+        assert f"Node {node} lost its worker" in words(finish(controller).stderr)
+    assert sorted(attempt["id"] for attempt in project.attempts("done")) == [0, 1]
     assert not project.attempts("failed")
 
 
