@@ -1,5 +1,6 @@
 /* An MPI program whose rank 0 prints, as JSON, where every rank runs: where [SECONDS [PATH]]
- * Each rank first makes the file PATH.<rank>, and then sleeps for SECONDS. */
+ * Each rank first makes the file PATH.<rank>, and then sleeps for SECONDS.
+ * With MEET_FILE and MEET_RUNS set, rank 0 also waits until that many runs have begun. */
 #define _GNU_SOURCE
 #include <mpi.h>
 #include <omp.h>
@@ -9,12 +10,21 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { LINE = 8192 };
+enum { LINE = 8192, MEET_SECONDS = 45 };
 
 static double now(void) {
   struct timespec t;
   clock_gettime(CLOCK_REALTIME, &t);
   return t.tv_sec + 1e-9 * t.tv_nsec;
+}
+
+/* Each run adds one byte to the file. */
+static void meet(const char *path, int runs) {
+  double end = now() + MEET_SECONDS;
+  FILE *file = fopen(path, "a");
+  fputc('.', file);
+  while (!fseek(file, 0, SEEK_END) && ftell(file) < runs && now() < end) usleep(20000);
+  fclose(file);
 }
 
 int main(int argc, char **argv) {
@@ -32,6 +42,7 @@ int main(int argc, char **argv) {
     fclose(fopen(line, "w"));
   }
   double start = now();
+  if (rank == 0 && getenv("MEET_FILE")) meet(getenv("MEET_FILE"), atoi(getenv("MEET_RUNS")));
   usleep(argc > 1 ? 1e6 * atof(argv[1]) : 0);
   used = sprintf(line, "{\"host\": \"%s\", \"threads\": %d, \"gpus\": \"%s\", \"start\": %f, "
                  "\"end\": %f, \"cpus\": [", host, omp_get_max_threads(), gpus ? gpus : "", start, now());

@@ -26,6 +26,11 @@ def sbatch_is(project, lines):
     project.env["PATH"] = f"{project.write('bin/sbatch', script).parent}:{os.environ['PATH']}"
 
 
+def recorded_jobs(project):
+    ledger = project.out / "cluster/jobs.json"
+    return json.loads(ledger.read_text())["ids"] if ledger.exists() else []
+
+
 def test_a_lost_job_is_replaced_and_none_is_left(project, slurm):
     hold = project.write("hold", "")
     controller = slurm.start(project.set(cluster=JOBS, budget={"runs": 30}))
@@ -43,18 +48,23 @@ def test_a_lost_job_is_replaced_and_none_is_left(project, slurm):
 
 def test_a_job_near_its_end_gets_no_run_and_is_replaced(project, slurm):
     project.write("model.py", WHERE.replace("PAUSE", "2"))
-    project.set(cluster=JOBS | {"workers": 1, "walltime": "16s"}, budget={"runs": 7})
+    # The runs outlast one job, which still has room for some after a slow start.
+    project.set(cluster=JOBS | {"workers": 1, "walltime": "30s"}, budget={"runs": 14})
     finish(slurm.start(project))
     assert len({row["job"] for row in project.rows()}) > 1
-    assert project.calls() == list(range(7))
+    assert project.calls() == list(range(14))
 
 
 def test_queued_jobs_are_cancelled_at_a_pause_and_after_a_kill_but_not_by_a_copy(project, slurm):
     controller = slurm.start(project.set(cluster=HELD))
-    wait_for(lambda: len(slurm.jobs()) == 2)
+    wait_for(lambda: len(recorded_jobs(project)) == 2)
     first = set(slurm.jobs())
-    assert "waiting for slurm to start job" in controller.stderr.readline()
+    assert first == set(recorded_jobs(project))
+    # A slow sbatch is waited for first.
+    wait_for(lambda: "waiting for slurm to start job" in controller.stderr.readline())
+    controller.send_signal(signal.SIGSTOP)  # or a draft of a file could vanish under the copy
     shutil.copytree(project.out, project.folder / "copy")
+    controller.send_signal(signal.SIGCONT)
     copy = slurm.start(project, "run", "campaign.yaml", "--out", "copy")
     wait_for(lambda: len(set(slurm.jobs()) - first) == 2)
     copy.terminate()
@@ -73,8 +83,7 @@ def test_queued_jobs_are_cancelled_at_a_pause_and_after_a_kill_but_not_by_a_copy
 def test_jobs_that_the_user_has_named_are_cancelled_after_a_kill_too(project, slurm):
     namesake = slurm("sbatch", "--parsable", "--hold", "-Jmine", "--wrap=true")
     controller = slurm.start(project.set(cluster=JOBS | {"directives": ["--hold", "-J mine"]}))
-    ledger = project.out / "cluster/jobs.json"
-    wait_for(lambda: ledger.exists() and len(json.loads(ledger.read_text())["ids"]) == 2)
+    wait_for(lambda: len(recorded_jobs(project)) == 2)
     controller.kill()
     finish(controller, -signal.SIGKILL)
     finish(slurm.start(project.set(cluster={"kind": "serial"})))
@@ -121,12 +130,14 @@ def test_a_site_s_quirks_cancel_no_healthy_job_and_none_of_another(project, slur
     assert {float(row["factor"]) for row in project.rows()} == {7}
 
 
-@pytest.mark.parametrize("answer", ["sleep 4; SBATCH", "SBATCH >/dev/null; sleep 2; exit 1"])
+@pytest.mark.parametrize("answer", ["DELAY; SBATCH", "SBATCH >/dev/null; DELAY; exit 1"])
 def test_a_late_or_lost_answer_leaves_no_job(project, slurm, answer):
-    sbatch_is(project, f"touch asked; {answer}")
+    delay = "touch asked; until [ -e stopped ]; do sleep 0.1; done; sleep 5"
+    sbatch_is(project, answer.replace("DELAY", delay))
     controller = slurm.start(project.set(cluster=HELD))
     wait_for((project.folder / "asked").exists)
     controller.terminate()
+    project.write("stopped", "")
     finish(controller, 75)
     assert not slurm.jobs()
     assert len(slurm("squeue", "-h", "--states=CA", "-o%o").split(str(project.out))) == 2
@@ -168,7 +179,13 @@ def test_dask_s_own_configuration_does_not_beat_the_campaign_s(project, slurm):
 
 
 def test_jobs_move_off_a_node_that_lacks_the_folder(project, slurm):
+    # Otherwise a job could go to n2 by chance, while n1 still clears up after the last one.
+    other = slurm("sbatch", "--parsable", "-o/dev/null", "-wn2", "--exclusive", "--wrap=sleep 600")
+    wait_for(lambda: other in slurm.jobs("R"))
     with slurm.hiding("n1", project.folder):
-        stderr = finish(slurm.start(project.set(cluster=JOBS | {"workers": 1}))).stderr
+        controller = slurm.start(project.set(cluster=JOBS | {"workers": 1}))
+        wait_for(lambda: any("left out" in n["text"] for n in project.records("notice")))
+        slurm("scancel", other)
+        stderr = finish(controller).stderr
     assert "Node n1 is left out" in stderr
     assert {float(row["node"]) for row in project.rows()} == {2}

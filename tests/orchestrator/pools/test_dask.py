@@ -8,7 +8,7 @@ import distributed
 
 from orchestrator.pools import parallel
 from orchestrator.pools.cluster import Link
-from tests.local_slurm import WHERE
+from tests.local_slurm import where_with_slots
 from tests.support import finish
 
 PRIVATE = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
@@ -22,7 +22,7 @@ def own_cluster(**options):
 
 
 def test_an_adaptive_cluster_grows_for_the_campaign(project):
-    project.pace(0.5)
+    project.write("model.py", where_with_slots(2, pause=0.5))
     with own_cluster(n_workers=0, threads_per_worker=1) as client:
         client.cluster.adapt(maximum=2, interval="100ms", target_duration="1s")
         assert project.run(client=client)["runs"]["done"] == 12
@@ -31,7 +31,7 @@ def test_an_adaptive_cluster_grows_for_the_campaign(project):
 
 def test_workers_that_see_the_same_gpus_do_not_share_one(project, monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3,1,2")
-    project.write("model.py", WHERE.replace("PAUSE", "0.5"))
+    project.write("model.py", where_with_slots(3, pause=0.5))
     project.set(simulation={"function": "model.py:f", "gpus": 1})
     with own_cluster(n_workers=2, threads_per_worker=2) as client:
         project.run(client=client)

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from orchestrator.simulation.processes import is_alive
-from tests.local_slurm import job_output, named, running_slurm
+from tests.local_slurm import job_output, kill_all, named, running_slurm
 from tests.support import ROOT, finish, require, unavailable, wait_for
 
 WRAPPER = '#!/bin/sh\n# Not with srun -n 99.\ncd "$(dirname "$0")"\nLAUNCH ./where "$@"\n'
@@ -29,6 +29,11 @@ def campaign(project, command, runs=4, cluster=None, **simulation):
     simulation = {"command": command, "timeout": 60} | simulation
     sizes = {"design": {"initial": max(2, runs)}, "budget": {"runs": runs}}
     return project.set(simulation=simulation, cluster=cluster or {}, **sizes)
+
+
+def meet(project, runs):
+    """The first runs wait for each other, so that they overlap however slowly they start."""
+    project.env |= {"MEET_FILE": str(project.folder / "met"), "MEET_RUNS": str(runs)}
 
 
 def ranks_of_runs(project):
@@ -88,6 +93,7 @@ def test_on_a_laptop(project, use_mpi, mpi, command, keys, ranks, threads):
 def test_runs_at_once_get_cores_of_their_own(project, use_mpi, two_cpus, command):
     use_mpi("openmpi")
     project.env |= {"OMP_PROC_BIND": "true", "OMP_PLACES": "{0}"}
+    meet(project, 2)
     campaign(project, command, cluster={"workers": 2}).cli()
     assert_none_shared(ranks_of_runs(project), "cpus")
 
@@ -107,6 +113,7 @@ def test_a_run_on_one_node_of_an_allocation(
     project, use_mpi, slurm, mpi, options, command, ranks, hosts
 ):
     use_mpi(mpi)
+    meet(project, 2 * hosts)
     slurm.submit(campaign(project, command, 8, cores=2), options)
     job_output(project)
     runs = ranks_of_runs(project)
@@ -129,6 +136,7 @@ def test_a_run_on_one_node_of_an_allocation(
 )
 def test_runs_over_two_nodes_have_their_own_gpus_on_each(project, use_mpi, slurm, mpi, command):
     use_mpi(mpi)
+    meet(project, 2)
     slurm.submit(campaign(project, command, nodes=2, ranks=4, gpus=2), "-N2 -c8 --gpus=4")
     job_output(project)
     runs = ranks_of_runs(project)
@@ -143,6 +151,7 @@ def test_runs_over_two_nodes_have_their_own_gpus_on_each(project, use_mpi, slurm
 )
 def test_cores_stay_apart_where_slurm_binds_tasks(project, use_mpi, two_cpus, command, keys):
     use_mpi("openmpi")
+    meet(project, 4 // keys.get("nodes", 1))
     with running_slurm(CPUS="2", TASK_PLUGIN="task/affinity") as slurm:
         slurm.submit(campaign(project, command, **keys), "-N2 --ntasks-per-node=2")
         job_output(project)
@@ -159,6 +168,7 @@ def test_cores_stay_apart_where_slurm_binds_tasks(project, use_mpi, two_cpus, co
 )
 def test_in_batch_jobs(project, use_mpi, slurm, mpi, command, keys, spread):
     use_mpi(mpi)
+    meet(project, 2)
     cluster = JOBS | {"workers_per_job": 2, "memory": "1GB"}
     finish(slurm.start(campaign(project, command, cluster=cluster, **keys)))
     runs = ranks_of_runs(project)
@@ -181,7 +191,7 @@ def test_in_batch_jobs(project, use_mpi, slurm, mpi, command, keys, spread):
 def test_no_rank_is_left_on_any_host(project, use_mpi, slurm, mpi, launcher, end):
     """The allocation lives on, so Slurm's own cleaning up does not help."""
     use_mpi(mpi)
-    timeout = 5 if end == "timeout" else 600
+    timeout = 15 if end == "timeout" else 600  # the ranks must be up before it
     command = f"{launcher} ./where 600 '{project.folder}/began'"
     campaign(project, command, 1, nodes=2, ranks=4, timeout=timeout)
     job = slurm("sbatch", "--parsable", "-o/dev/null", "-N2", "-c2", "--wrap=sleep 600")
@@ -202,13 +212,12 @@ def test_no_rank_is_left_on_any_host(project, use_mpi, slurm, mpi, launcher, end
     elif end == "controller":
         controller.kill()
     elif end != "timeout":
-        for process in project.running(end):
-            process.kill()
-    wait_for(lambda: not any(map(is_alive, ranks)), 30)
+        kill_all(project.running(end))
+    wait_for(lambda: not any(map(is_alive, ranks)), 60)
     if end in ("supervisor", "--tethered"):
         controller.terminate()
     finish(controller, {"timeout": 1, "controller": -signal.SIGKILL}.get(end, 75))
-    wait_for(lambda: set(project.processes()) <= the_job, 20)
+    wait_for(lambda: set(project.processes()) <= the_job, 60)
 
 
 def test_the_mpi_example_converges_on_two_nodes(project, use_mpi, slurm):
