@@ -11,9 +11,17 @@ from tests.support import finish, wait_for
 
 
 @pytest.fixture(scope="module")
-def site():
+def shared_site():
     with running_grid_engine() as running:
         yield running
+
+
+@pytest.fixture
+def site(shared_site):
+    """A job is listed for a while after its script has ended, and the next test must not see it."""
+    yield shared_site
+    shared_site("qdel", "-u", "*")
+    wait_for(lambda: not shared_site("qstat"))
 
 
 def submit(site, project, *options):
@@ -83,6 +91,7 @@ def test_its_commands_for_other_hosts_are_understood(project, site):
     options = ["-sync", "y", "-b", "y", "-cwd", "-j", "y", "-o", "log", "-pe", "smp", "2"]
     site("qsub", *options, sys.executable, script, cwd=script.parent)
     assert "hello a; b" in (script.parent / "log").read_text()
+    wait_for(lambda: len(site("qstat").splitlines()[2:]) == 1)  # the first job may linger
     (row,) = site("qstat").splitlines()[2:]
     assert "hostname=!(sge|other)" in site("qstat", "-j", row.split()[0])
     site("qdel", row.split()[0])
