@@ -229,6 +229,8 @@ def test_a_cut_link_under_a_run_over_two_nodes_fails_no_run_and_leaves_no_rank(
         wait_for(lambda: project.attempts("interrupted"))
         if fault == "link":
             wait_for(lambda: not any(map(is_alive, ranks)))
+        else:  # until Slurm has given up its own attempts to reach the rank
+            wait_for(lambda: any("No worker" in n["text"] for n in project.records("notice")))
         for file in project.folder.glob("began.*"):
             file.unlink()
         project.write("seconds", "1")
