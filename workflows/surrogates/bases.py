@@ -1,4 +1,4 @@
-"""Orthonormal polynomials of one parameter: in its value, its normal score or its CDF."""
+"""Orthonormal polynomials of one parameter: in its value, logarithm, normal score or CDF."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,11 +8,12 @@ import numpy as np
 from scipy import interpolate, special
 
 from kernels.regression import orthonormal
-from workflows.parameter import MAX_LEVELS, Floats, Parameter
+from workflows.parameter import EDGE, MAX_LEVELS, Floats, Parameter
 
 MAX_DEGREE = 40
 MAX_DISCRETE_DEGREE = 12
 MAX_VALUE_DEGREE = 6  # for a continuous law other than the uniform
+MAX_LOGARITHM_DEGREE = 3  # Higher powers of a logarithm run wild near a value of zero.
 MAX_CHOICES = 64  # the most probable, which get an indicator each
 SCORES = np.linspace(-8.2, 8.2, 2049)  # the normal scores that a float in (0, 1) can have
 # The share of a moment that may lie beyond the values that are summed. Only the first moment's
@@ -52,6 +53,10 @@ def normal_score(u: Floats) -> Floats:
 _DEGREES = np.arange(1.0, MAX_DEGREE + 1)
 LEGENDRE = Basis(lambda u: u, np.full(MAX_DEGREE, 0.5), _DEGREES / np.sqrt(16 * _DEGREES**2 - 4))
 HERMITE = Basis(normal_score, np.zeros(MAX_VALUE_DEGREE), np.sqrt(_DEGREES[:MAX_VALUE_DEGREE]))
+_FEW = _DEGREES[:MAX_LOGARITHM_DEGREE]
+# Minus the logarithm of a uniform variable is exponential, so its polynomials are Laguerre's.
+LOWER_END = Basis(lambda u: -np.log(np.maximum(u, EDGE)), 2 * _FEW - 1, _FEW, secondary=True)
+UPPER_END = replace(LOWER_END, variable=lambda u: -np.log(np.maximum(1 - u, EDGE)))
 
 
 @lru_cache(maxsize=1024)
@@ -69,6 +74,24 @@ def bases_of(parameter: Parameter) -> list[Basis]:
         unbounded = parameter.ends == (0, 1) and not np.isfinite(parameter.support).all()
         found = [*_of_value(parameter), *([HERMITE] if unbounded else []), LEGENDRE]
     return [replace(b, secondary=k > 0 and not parameter.choices) for k, b in enumerate(found)]
+
+
+@lru_cache(maxsize=1024)
+def logarithmic_bases(parameter: Parameter) -> list[Basis]:
+    """Powers of the logarithm of a positive value, or else the usual bases.
+
+    The logarithm of the probability up to an end of the range follows a root or a pole there.
+    """
+    if parameter.discrete:
+        levels = parameter.levels
+        if levels is None or parameter.choices or levels[0] <= 0:
+            return bases_of(parameter)
+        degree = min(len(levels) - 1, MAX_LOGARITHM_DEGREE)
+        return _of_steps(level_edges(parameter), np.log(levels), degree)
+    low, high = parameter.support
+    ends = [LOWER_END] if np.isfinite(low) and low != 0 else []  # At 0 the value's own serves.
+    ends += [UPPER_END] if np.isfinite(high) else []
+    return [*(_of_value(parameter, np.log, MAX_LOGARITHM_DEGREE) or bases_of(parameter)), *ends]
 
 
 @lru_cache(maxsize=1024)
@@ -93,19 +116,23 @@ def has_mean(parameter: Parameter) -> bool:
     return bool((far < 900 * near).all())
 
 
-def _of_value(parameter: Parameter) -> list[Basis]:
-    """Powers of a continuous value, as far as its moments exist.
+def _of_value(
+    parameter: Parameter,
+    function: Callable[[Floats], Floats] = np.asarray,
+    most: int = MAX_VALUE_DEGREE,
+) -> list[Basis]:
+    """Up to `most` powers of a function of a continuous value, as far as its moments exist.
 
     A spline stands for the inverse CDF, which SciPy can be slow to find. The trapezoidal rule on
     its knots integrates it against the normal density almost to rounding.
     """
     with np.errstate(all="ignore"):
-        x = parameter.quantile(special.ndtr(SCORES))
+        x = function(parameter.quantile(special.ndtr(SCORES)))
         x = (x - x[len(x) // 2]) / (x[len(x) * 5 // 8] - x[len(x) * 3 // 8])
         weights = np.exp(-(SCORES**2) / 2)
         moments = weights * np.abs(x) ** np.arange(1, MAX_VALUE_DEGREE + 1)[:, None]
         lost = 100 * moments[:, [0, -1]].sum(1) / moments.sum(1)  # beyond the last knots
-        degree = np.cumprod(lost < ALLOWED_LOSS).sum()
+        degree = min(np.cumprod(lost < ALLOWED_LOSS).sum(), most)
     if not degree or not np.isfinite(x).all():
         return []
     spline = interpolate.CubicSpline(SCORES, x)

@@ -5,6 +5,7 @@ from scipy import stats
 
 from workflows.space import Floats
 from workflows.surrogates.gaussian_process import fit_gaussian_process
+from workflows.surrogates.logarithms import fit_in_logarithms
 from workflows.surrogates.polynomial import Polynomial, fit_polynomial
 from workflows.surrogates.protocol import Surrogate, transformed
 from workflows.surrogates.ridge import fit_ridges
@@ -32,4 +33,7 @@ def fit_exponentials(polynomial: Polynomial) -> list[Surrogate]:
     def link(s: Floats) -> Floats:
         return sign * np.exp(np.minimum(s, ceiling))
 
-    return [transformed(f"{fit.name} of the logarithm", fit, link) for fit in fits]
+    return [
+        *(transformed(f"{fit.name} of the logarithm", fit, link) for fit in fits),
+        *(transformed("power law", fit, link) for fit in fit_in_logarithms(logarithm)),
+    ]

@@ -1,5 +1,6 @@
 """What surrogates are built from: functions of one parameter whose mean is zero."""
 
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +10,7 @@ from kernels.matern import LARGEST
 from kernels.strata import Integers
 from workflows.parameter import Floats, Parameter
 from workflows.space import Space
-from workflows.surrogates.bases import bases_of, level_edges
+from workflows.surrogates.bases import Basis, bases_of, level_edges
 
 MAX_FEATURES = 1000  # about; in many dimensions this limits the degrees
 MAX_SKEWNESS = 2.1  # Distances in a more skewed value would be ruled by its few largest runs.
@@ -20,11 +21,11 @@ QUADRATURE_NODES = 512, 4096  # the least and the most
 class Features:
     """The features of a space, numbered from 1; feature 0 is the constant."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, bases: Callable[[Parameter], list[Basis]] = bases_of) -> None:
         self.space = space
         self.unordered = np.array([len(p.choices) > 2 for p in space.parameters])
         limit = max(2, MAX_FEATURES // space.d)
-        self.bases = [(j, f) for j, p in enumerate(space.parameters) for f in bases_of(p)]
+        self.bases = [(j, f) for j, p in enumerate(space.parameters) for f in bases(p)]
         counts = [min(limit, len(basis.norms)) for _, basis in self.bases]
         self.starts = 1 + np.cumsum([0, *counts])
         self.axes: Integers = np.repeat([-1] + [j for j, _ in self.bases], [1, *counts])
