@@ -1,6 +1,6 @@
 """Fit the constants of workflows/estimation/interval.py on the tuning part.
 
-python -m benchmarks.corpus.calibrate [--problems 30]
+python -m benchmarks.corpus.calibrate [--problems 40]
 
 What the estimator finds at each size is cached, so a second call only repeats the fit.
 """
@@ -33,6 +33,7 @@ from workflows.settings import Goal
 # fall far below the average.
 COVERAGE = 0.975
 STATISTIC_COVERAGE = 0.96
+CORNER = 0.03  # How far the loss is rounded. More would raise the coverage above that aim.
 FACTORS = np.array([1, 1.15, 1.3, 1.5, 1.75, 2, 2.5, 3])  # from 1, which pure noise needs
 SHARES = np.array([0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1])
 
@@ -118,7 +119,9 @@ def fit_weights(records: list[Record]) -> Signs:
         over = errors - np.log(least**2 + signs**2 @ weights**2) / 2
         # The pinball loss, with its corner rounded. An error of over e² half-widths comes from
         # what no run has met, which no weight can mend.
-        return np.mean(0.1 * np.logaddexp(0, np.minimum(over, 2) / 0.1) - (1 - COVERAGE) * over)
+        return np.mean(
+            CORNER * np.logaddexp(0, np.minimum(over, 2) / CORNER) - (1 - COVERAGE) * over
+        )
 
     start = np.full(len(Signs._fields), 0.5)
     best = optimize.minimize(loss, start, bounds=[(0, 20)] * len(start), tol=1e-10).x
@@ -147,13 +150,15 @@ def _least(options: np.ndarray, covered: list[Any]) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=30, help="in each family")
+    parser.add_argument("--problems", type=int, default=40, help="in each family")
     cases = tuning_cases(parser.parse_args().problems)
     campaigns = [cached(results_folder("tuning"), str(c), partial(records_of, c)) for c in cases]
     records = [record for campaign in campaigns for record in campaign if "evidence" in record]
-    # An error counts only where the reference answer is good enough to measure it.
+    # An error counts only where a campaign could stop, and the reference answer can measure it.
     resolved = [
-        r for r in records if r["evidence"].standard_error > r["reference_error"] + 1e-6 * r["std"]
+        r
+        for r in records
+        if not r["doubt"] and r["evidence"].standard_error > r["reference_error"] + 1e-6 * r["std"]
     ]
     weights = fit_weights(resolved)
     print(f"From {len(resolved):,} estimates of {len(cases)} problems:\nWEIGHTS = {weights}")

@@ -23,7 +23,7 @@ from workflows.settings import Design
 from workflows.space import Floats, Space
 
 CACHE = Path(__file__).parents[2] / "build" / "corpus"
-TEST_OFFSET = 1000
+TEST_OFFSET = 2000
 TOLERANCES = 0.05, 0.02, 0.005  # as shares of the output's standard deviation
 STAGES = 64, 80, 100, 125, 156, 195, 244, 305, 381, 476, 595, 744, 930, 1162
 SMALL_STAGES = 12, 15, 19, 24, 30, 38, 48  # of a campaign with `initial: 12`

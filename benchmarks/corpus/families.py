@@ -107,8 +107,8 @@ def singular(rng: Generator, pilot: Floats) -> Model:
         lambda u: np.prod(shape(u) ** (sizes / sizes.max()), axis=1),
         lambda u: shape(u[:, :2].mean(1) ** 2) * (1 + u @ sizes),
     ]
-    combine = pick(rng, options)
-    return lambda t: combine(((1 + t / EDGE) / 2).clip(1e-12))
+    combine, faces = pick(rng, options), rng.choice([-1, 1], d)
+    return lambda t: combine(((1 + faces * t / EDGE) / 2).clip(1e-12))
 
 
 def product(rng: Generator, pilot: Floats) -> Model:

@@ -13,6 +13,9 @@ from workflows.surrogates.values import is_binary, sample_mean
 
 FEW_EVENTS = 10
 SURPRISE = 1.5  # standard deviations of the output
+# The border of a region without values is known to within so many runs. Fitted apart on the
+# corpus, it needs twice the weight of a jump.
+BORDER_RUNS = 2
 
 
 class Integral(NamedTuple):
@@ -47,26 +50,25 @@ def integrate(output: Output) -> Integral:
         float(disagreement),
         *tail_signs(y, residuals, at_nodes[within] if within.any() else y),
     )
-    whole = Integral(value, Evidence(len(y), error, signs, integration_error))
+    evidence = Evidence(len(y), error, signs, integration_error, _rare_event(output))
+    whole = Integral(value, evidence)
     return without_missing_region(output, whole, lambda g: g)
 
 
-def rare_event_allowance(output: Output, confidence: float) -> float:
-    """Room for an event that few runs have met: by Poisson's law, 3 runs' worth of it at 95%.
+def _rare_event(output: Output) -> float:
+    """One run's worth of an event that few runs have met.
 
     Those runs cannot outline its region, and Student's interval is too narrow for so few. The
     event is a modelled jump, or a run that the fit misses by more than the output varies.
     """
     y, fit = output.values, output.fit
-    jump = sum(
-        weight * part.jump * min(1, FEW_EVENTS / part.runs_across_jump)
-        for weight, part in fit.parts
-        if part.jump
-    )
+    # A jump counts in full however little weight its fit has: two runs across it can lie so near
+    # each other that a smooth fit seems to predict them.
+    jumps = [p.jump * min(1, FEW_EVENTS / p.runs_across_jump) for _, p in fit.parts if p.jump]
     surprise = np.abs(y - fit.held_out[output.training.usable]).max()
-    size = max(jump, surprise if surprise > SURPRISE * y.std() else 0)
+    size = max([*jumps, surprise if surprise > SURPRISE * y.std() else 0])
     # Among very few runs every event has few. It is rare only if it is a small share of them.
-    return float(-np.log(1 - confidence) * size / len(y)) if len(y) >= 4 * FEW_EVENTS else 0.0
+    return float(size / len(y)) if len(y) >= 4 * FEW_EVENTS else 0.0
 
 
 def plain_integral(y: Floats) -> Integral:
@@ -93,7 +95,7 @@ def without_missing_region(
     misjudged = ~usable - missing.held_out
     boundary_error = standard_error(excess * misjudged) / share
     nearness = np.abs(misjudged) + 1e-3 * ~usable  # to the boundary
-    jump = np.sqrt(np.average(excess**2, weights=nearness)) / usable.sum()
+    jump = BORDER_RUNS * np.sqrt(np.average(excess**2, weights=nearness)) / usable.sum()
 
     lost, lost_error = output.training.region.mean(
         lambda points: (function(fit(points)) - whole.value) * missing(points),
@@ -103,10 +105,9 @@ def without_missing_region(
     lost += np.mean((function(fit.fitted) - whole.value) * (~usable - missing.fitted))
     return Integral(
         float(whole.value - lost / share),
-        Evidence(
-            evidence.runs,
-            float(np.hypot(evidence.standard_error, boundary_error)),
-            evidence.signs._replace(jump=float(np.hypot(evidence.signs.jump, jump))),
-            evidence.integration_error + lost_error / share,
+        evidence._replace(
+            standard_error=float(np.hypot(evidence.standard_error, boundary_error)),
+            signs=evidence.signs._replace(jump=float(np.hypot(evidence.signs.jump, jump))),
+            integration_error=evidence.integration_error + lost_error / share,
         ),
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from workflows.estimation.control import Integral, integrate, plain_integral, rare_event_allowance
+from workflows.estimation.control import Integral, integrate, plain_integral
 from workflows.estimation.distribution import Distribution
 from workflows.estimation.estimate import Estimate, finite, max_error
 from workflows.estimation.guards import (
@@ -67,10 +67,7 @@ class Figures:
             return plain, Figure(plain, None)
         value, evidence = self.integral
         bias = self.design.distortion * evidence.standard_error * math.sqrt(len(self.y))
-        rare = rare_event_allowance(self.output, self.goal.confidence) if self.output else 0.0
-        half = (
-            math.hypot(half_width(evidence, self.goal.confidence), rare) + bias + rounding(self.y)
-        )
+        half = half_width(evidence, self.goal.confidence) + bias + rounding(self.y)
         return plain, Figure(value, (value - half, value + half))
 
     def _std(self) -> tuple[float, Figure]:

@@ -22,12 +22,12 @@ class Signs(NamedTuple):
     optimism: float  # what choosing terms on the same runs hides from the held-out residuals
     jump: float  # one run's worth of a discontinuity
     disagreement: float  # between the estimates that the good surrogates give
-    extrapolation: float  # the part of ∫g that lies beyond the largest and the least run
+    extrapolation: float  # the part of ∫g that lies beyond the largest or the least run
     tail: float  # residuals at the extreme runs, by how heavy the output's tail is
 
 
-WEIGHTS = Signs(optimism=0.64, jump=0.44, disagreement=0.63, extrapolation=2.65, tail=0.22)
-VARIANCE_FACTOR = 1.15  # on the half-width that the same rule gives a variance
+WEIGHTS = Signs(optimism=0.35, jump=0.23, disagreement=0.67, extrapolation=1.43, tail=0.15)
+VARIANCE_FACTOR = 1.5  # on the half-width that the same rule gives a variance
 # A fit puts some probability on the wrong side of a threshold, partly on each. This share of it
 # does not cancel.
 NET_SHARE = 0.5
@@ -36,6 +36,9 @@ NET_SHARE = 0.5
 # these degrees of freedom carries the calibration, made at 95%, to other confidence levels.
 SIGN_FREEDOM = 4
 EXTREME_RUNS = 5
+# The relative error beyond the extreme runs lies between that at them, r, and 1, so it is taken as
+# √r. For the extrapolated part of a mean, this lower power predicts the corpus's errors better.
+EXTRAPOLATION_POWER = 1 / 3
 MAX_AMPLIFICATION = 300  # of the error at the extreme runs, in the region beyond them
 MAX_TAIL_INDEX = 0.8  # Beyond it the guards take over.
 
@@ -45,6 +48,7 @@ class Evidence(NamedTuple):
     standard_error: float  # of the mean of the held-out residuals
     signs: Signs
     integration_error: float
+    rare_event: float = 0.0  # one run's worth of an event that few runs have met
 
 
 def half_width(evidence: Evidence, confidence: float, weights: Signs = WEIGHTS) -> float:
@@ -53,7 +57,9 @@ def half_width(evidence: Evidence, confidence: float, weights: Signs = WEIGHTS) 
     further = student(SIGN_FREEDOM, confidence) * np.linalg.norm(
         np.multiply(weights, evidence.signs)
     )
-    return float(np.linalg.norm([sampling, further, evidence.integration_error]))
+    # By Poisson's law, such an event may be worth 3 runs more than it seems, at 95% confidence.
+    rare = -np.log(1 - confidence) * evidence.rare_event
+    return float(np.linalg.norm([sampling, further, evidence.integration_error, rare]))
 
 
 @lru_cache(maxsize=64)
@@ -76,20 +82,19 @@ def tail_signs(
 ) -> tuple[float, float]:
     """`Signs.extrapolation` and `Signs.tail`, given the surrogate's values over the region.
 
-    From a tail index of ½ on, where an output has no variance, a good fit at the runs says ever
-    less of its mean beyond them. Squared deviations have twice the index, so they are exempt.
+    As the tail index nears 1, where an output has no mean, a good fit at the runs says ever less
+    of what lies beyond them. Squared deviations have twice the index, so they are exempt.
     """
     distances = np.abs(y - np.partition(y, len(y) // 2)[len(y) // 2])
     extreme = np.argsort(distances)[-EXTREME_RUNS:]
     missed, size = np.linalg.norm(residuals[extreme]), np.linalg.norm(distances[extreme])
     if not size:
         return 0.0, 0.0
-    beyond = np.abs(at_nodes - at_nodes.clip(y.min(), y.max())).mean()
+    beyond = max((at_nodes - y.max()).clip(0).mean(), (y.min() - at_nodes).clip(0).mean())
     # In a Pareto tail of index ξ, the values beyond a point exceed it by ξ/(1 − ξ) of itself.
     index = min(tail_index(y), MAX_TAIL_INDEX)
-    # The relative error further out lies between that at the extreme runs and 1, so take their
-    # geometric mean. A fit that is exact up to rounding stays so.
-    powers = np.array([min(0.5, 1 - index) if of_mean else 0.5, 0.5])
+    powers = np.array([min(EXTRAPOLATION_POWER, 1 - index) if of_mean else 0.5, 0.5])
+    # A fit that is exact up to rounding stays so.
     relative = np.minimum((missed / size) ** powers, MAX_AMPLIFICATION * missed / size)
     extrapolation, far = relative * [beyond, distances.max() / len(y) * index / (1 - index)]
     return float(extrapolation), float(far)

@@ -44,13 +44,31 @@ def test_campaigns_converge_soon_and_rightly(name, most):
 @pytest.mark.parametrize("name", ["thesis", "step", "keister", "pole", "noisy", "chaotic"])
 @pytest.mark.parametrize("estimator", ["auto", "mean"])
 @pytest.mark.parametrize("design", [DEFAULT, Design(criterion="none")], ids=["paired", "random"])
-def test_intervals_cover_the_mean(name, estimator, design, request):
-    if (name, design) == ("keister", DEFAULT):
-        reason = "16 of 20: the fit is all but exact, and the model bends beyond the outermost runs"
-        request.applymarker(pytest.mark.xfail(reason=reason))
+def test_intervals_cover_the_mean(name, estimator, design):
     problem, goal = PROBLEMS[name], Goal(estimator=estimator)
     found = [assess(sampled(problem, 100, seed, design), goal)["y"] for seed in range(20)]
     assert sum(covers(e.interval, problem.mean) for e in found) >= 18
+
+
+def test_poles_at_the_upper_ends_are_covered_too():
+    pole = PROBLEMS["pole"]
+    problem = replace(pole, function=lambda x: pole.function(1 - x))
+    found = [assess(sampled(problem, 100, seed), UNWATCHED)["y"] for seed in range(20)]
+    assert sum(covers(e.interval, problem.mean) for e in found) >= 18
+
+
+def test_a_product_of_powers_is_known_from_few_runs():
+    """A cantilever's deflection, with a measured modulus."""
+    moduli = np.linspace(150, 250, 40)
+    laws = stats.lognorm(0.3), stats.uniform(1, 2), stats.triang(0.5, 1, 1), Tabulated(moduli)
+    where = Space(tuple(Parameter(f"x{j}", law) for j, law in enumerate(laws)))
+    mean = -laws[0].mean() * 10 * laws[2].expect(lambda h: h**-3) * np.mean(1 / moduli)
+    problem = Problem("", "", where, lambda x: -np.prod(x ** [1, 3, -3, -1], axis=1), mean, 0)
+    sample = sampled(problem, 15)
+    found = assess(sample, UNWATCHED)["y"]
+    assert describe(sample, UNWATCHED, [], {})["y"]["fit"]["name"] == "power law"
+    assert covers(found.interval, mean)
+    assert found.half_width < 0.01 * found.std
 
 
 def test_the_mean_estimator_is_eq_16_with_credit_for_the_design():
