@@ -123,6 +123,9 @@ class Supervisor:
         with theirs:
             command = processes.python_command("orchestrator.simulation.host", str(theirs.fileno()))
             self._start(command, self.simulation.home, [theirs.fileno()], mpi.MpiUse())
+        # The two take turns for each run, which is quickest where they need not wake another core.
+        if cpus := self.environment.cpus(mpi.MpiUse()):
+            os.sched_setaffinity(0, cpus)
         self.host = Connection(ours.detach())
         self.selector.register(self.host, selectors.EVENT_READ, "host")
         try:
