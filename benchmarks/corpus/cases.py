@@ -148,7 +148,7 @@ def published_cases(count: int) -> list[Case]:
 def chosen_cases(parser: argparse.ArgumentParser) -> tuple[list[Case], int]:
     """The problems and the number of seeds that the command line asks for."""
     parser.add_argument("--problems", type=int, default=10, help="in each family")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("--tuning", action="store_true", help="in place of the published part")
     arguments = parser.parse_args()
     return (tuning_cases if arguments.tuning else published_cases)(

@@ -1,6 +1,6 @@
 """The mean on the published part of the corpus, judged where campaigns stop.
 
-python -m benchmarks.corpus.means [--problems 10] [--seeds 3]
+python -m benchmarks.corpus.means [--problems 10] [--seeds 8]
 
 Run benchmarks/corpus/peers.py first, with the same options.
 """

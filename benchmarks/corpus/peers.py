@@ -1,6 +1,6 @@
 """What the peers do on the corpus: QMCPy, and the release 7cdece3.
 
-python benchmarks/corpus/peers.py CHECKOUT [--problems 10] [--seeds 3]
+python benchmarks/corpus/peers.py CHECKOUT [--problems 10] [--seeds 8]
 
 CHECKOUT, which comes first, is a clone at 7cdece3. Its estimator is the one imported.
 """

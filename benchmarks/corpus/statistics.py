@@ -1,6 +1,6 @@
 """The other statistics at 200 runs: their coverage, their width, and OpenTURNS on the same runs.
 
-python -m benchmarks.corpus.statistics [--problems 10] [--seeds 3]
+python -m benchmarks.corpus.statistics [--problems 10] [--seeds 8]
 
 Run benchmarks/corpus/peers.py first, with the same options.
 """
