@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue
 from typing import NamedTuple
 
 from orchestrator.pools.pool import Need, Pool
@@ -55,7 +55,7 @@ class _SentBatch(NamedTuple):
 class Dispatcher:
     """Its work for one run is the same however many slots and runs there are."""
 
-    def __init__(self, state: State, root: Path, pool: Pool, events: SimpleQueue[Event]) -> None:
+    def __init__(self, state: State, root: Path, pool: Pool, events: Queue[Event]) -> None:
         self.pool = pool
         self.background_tasks = 0  # that have not been collected yet
         self.background_error: str | None = None  # of the first one that failed

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
 from importlib import import_module
 from pathlib import Path
-from queue import SimpleQueue
+from queue import Queue
 from typing import Any
 
 from orchestrator.config.campaign_file import Config, load
@@ -39,7 +39,8 @@ def invoke(
     retry_failed: bool = False,
     keep_results: bool = False,
 ) -> Result:
-    events: SimpleQueue[Event] = SimpleQueue()
+    # Not a SimpleQueue: in Python 3.11 that waits for ever if it wakes after its timeout.
+    events: Queue[Event] = Queue()
     with ExitStack() as cleanup:
         with signals.interruptible():
             file = Path("campaign" if isinstance(source, Mapping) else source)

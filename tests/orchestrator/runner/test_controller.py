@@ -1,11 +1,13 @@
 """The loop when planning or estimating is slow or raises, or time is short, with real workers."""
 
 import json
+import subprocess
+import sys
 
 import pytest
 
 from orchestrator.runner import controller, planning
-from tests.support import wait_for
+from tests.support import finish, wait_for
 
 LOCAL = {"kind": "local", "workers": 2}
 
@@ -73,3 +75,27 @@ def test_a_first_stage_that_cannot_fit_ends_in_an_interval(project, budget):
     assert summary["stages"][0]["size"] == summary["runs"]["done"] < 200
     shown = json.loads(project.cli("status", "campaign.out", "--json").stdout)
     assert shown["outputs"] == summary["outputs"]
+
+
+def test_a_signal_that_outlasts_a_wait_for_results_does_not_hold_up_a_pause(project):
+    """On a busy machine, any signal may be handled only after the wait should have ended."""
+    project.pace(60)
+    script = """if True:
+        import os, signal, time
+        import orchestrator
+
+        ticks = []
+        def tick(*_):
+            if os.path.exists("calls"):
+                time.sleep(0.06)
+                ticks.append(1)
+                if len(ticks) == 10:
+                    signal.setitimer(signal.ITIMER_REAL, 0)
+                    os.kill(os.getpid(), signal.SIGTERM)
+
+        signal.signal(signal.SIGALRM, tick)
+        signal.setitimer(signal.ITIMER_REAL, 0.1, 0.1)
+        orchestrator.run("campaign.yaml")
+    """
+    finish(subprocess.Popen([sys.executable, "-c", script], cwd=project.set(cluster=LOCAL).folder))
+    assert (project.summary()["status"], project.summary()["runs"]["done"]) == ("paused", 0)
