@@ -12,6 +12,8 @@ from workflows.surrogates.region import FIRST_NODES
 from workflows.surrogates.values import is_binary, sample_mean
 
 FEW_EVENTS = 10
+# Among fewer runs every event has few, so none can be told to be rare.
+RUNS_TO_TELL_RARE = 4 * FEW_EVENTS
 SURPRISE = 1.5  # standard deviations of the output
 # The border of a region without values is known to within so many runs. Fitted apart on the
 # corpus, it needs twice the weight of a jump.
@@ -67,8 +69,12 @@ def _rare_event(output: Output) -> float:
     jumps = [p.jump * min(1, FEW_EVENTS / p.runs_across_jump) for _, p in fit.parts if p.jump]
     surprise = np.abs(y - fit.held_out[output.training.usable]).max()
     size = max([*jumps, surprise if surprise > SURPRISE * y.std() else 0])
-    # Among very few runs every event has few. It is rare only if it is a small share of them.
-    return float(size / len(y)) if len(y) >= 4 * FEW_EVENTS else 0.0
+    return float(size / len(y)) if len(y) >= RUNS_TO_TELL_RARE else 0.0
+
+
+def few_runs_factor(n: int) -> float:
+    """Widens the interval of a fit to so few runs that it gets no room for a rare event."""
+    return float(np.sqrt(max(1, RUNS_TO_TELL_RARE / n)))
 
 
 def plain_integral(y: Floats) -> Integral:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from workflows.estimation.control import Integral, integrate, plain_integral
+from workflows.estimation.control import Integral, few_runs_factor, integrate, plain_integral
 from workflows.estimation.distribution import Distribution
 from workflows.estimation.estimate import Estimate, finite, max_error
 from workflows.estimation.guards import (
@@ -67,7 +67,8 @@ class Figures:
             return plain, Figure(plain, None)
         value, evidence = self.integral
         bias = self.design.distortion * evidence.standard_error * math.sqrt(len(self.y))
-        half = half_width(evidence, self.goal.confidence) + bias + rounding(self.y)
+        factor = few_runs_factor(len(self.y)) if self.output else 1
+        half = factor * half_width(evidence, self.goal.confidence) + bias + rounding(self.y)
         return plain, Figure(value, (value - half, value + half))
 
     def _std(self) -> tuple[float, Figure]:
