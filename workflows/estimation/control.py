@@ -101,12 +101,14 @@ def without_missing_region(
     misjudged = ~usable - missing.held_out
     boundary_error = standard_error(excess * misjudged) / share
     nearness = np.abs(misjudged) + 1e-3 * ~usable  # to the boundary
-    jump = BORDER_RUNS * np.sqrt(np.average(excess**2, weights=nearness)) / usable.sum()
+    step = float(np.sqrt(np.average(excess**2, weights=nearness)))
+    jump = BORDER_RUNS * step / usable.sum()
 
     lost, lost_error = output.training.region.mean(
         lambda points: (function(fit(points)) - whole.value) * missing(points),
         accuracy=np.hypot(boundary_error, jump) / 2,
         most=fit.max_nodes,
+        step=step,
     )
     lost += np.mean((function(fit.fitted) - whole.value) * (~usable - missing.fitted))
     return Integral(

@@ -33,7 +33,7 @@ class Surrogate(ABC):
 
         A kind that has a closed form overrides this.
         """
-        return self.training.region.mean(self, accuracy, self.max_nodes)
+        return self.training.region.mean(self, accuracy, self.max_nodes, self.jump)
 
     @property
     def max_nodes(self) -> int:

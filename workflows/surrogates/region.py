@@ -63,9 +63,16 @@ class Region:
         return [self.batch(start) for start in (0, *(FIRST_NODES << k for k in doublings))]
 
     def mean(
-        self, function: Callable[[Floats], Floats], accuracy: float, most: int = MAX_NODES
+        self,
+        function: Callable[[Floats], Floats],
+        accuracy: float,
+        most: int = MAX_NODES,
+        step: float = 0.0,
     ) -> tuple[float, float]:
-        """A mean and a bound on its error. The nodes double until `accuracy` or `most` is met."""
+        """A mean and a bound on its error. The nodes double until `accuracy` or `most` is met.
+
+        `step` is the size of any discontinuity in `function`.
+        """
         most = min(most, MAX_NODES, MAX_COORDINATES // self.space.d)
         values, within = np.empty((SCRAMBLES, 0)), np.empty((SCRAMBLES, 0), bool)
         while True:
@@ -73,7 +80,10 @@ class Region:
             values = np.hstack([values, function(nodes).reshape(SCRAMBLES, -1)])
             within = np.hstack([within, inside])
             error = spread(values.sum(1, where=within) / within.sum(1))
-            error += _beyond_the_nodes(values[within])
+            # The sequences can agree by chance on the whole number of nodes beyond a step, or
+            # beyond the region's border. By the rule of three, the mean may then be 3 nodes off.
+            edge = max(step, 0.0 if self.whole or not within.any() else values[within].std())
+            error = max(error, 3 * edge / max(within.sum(), 1)) + _beyond_the_nodes(values[within])
             if error <= accuracy or 2 * values.shape[1] > most:
                 return float(values.mean(where=within)), error
 

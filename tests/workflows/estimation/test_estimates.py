@@ -25,6 +25,7 @@ from workflows.parameter import Tabulated
 from workflows.scheduling.growth import grow
 from workflows.settings import Design, Goal, Tolerance
 from workflows.space import Formula, Parameter, Space
+from workflows.surrogates.region import Region
 
 
 @pytest.mark.parametrize(
@@ -274,6 +275,14 @@ def test_kinks_and_jumps_get_their_own_kind_of_fit(name, kind):
     assert kind in describe(sample, UNWATCHED, [], {})["y"]["fit"]["name"]
     assert covers(found.interval, PROBLEMS[name].mean)
     assert found.half_width < 1.96 * found.std / 200**0.5  # that of the plain mean of random runs
+
+
+@pytest.mark.parametrize("count", [203.95, 100.02])
+def test_a_jump_is_not_taken_as_integrated_because_all_sequences_agree(count):
+    """Each of them may well have the same whole number of its 512 nodes on one side."""
+    share = count / 512
+    value, error = Region(cube(1)).mean(lambda u: 1.0 * (u[:, 0] < share), 0.0, step=1.0)
+    assert abs(value - share) <= error < 1e-4
 
 
 def test_24_runs_get_a_fit():
