@@ -9,6 +9,7 @@ from pathlib import Path
 from orchestrator.config.cluster import Cluster
 from orchestrator.pools.fleet import Exit
 from orchestrator.pools.ledger import Ledger
+from orchestrator.pools.own_files import own_path
 from orchestrator.pools.placement import Place
 from orchestrator.pools.schedulers import SCHEDULERS
 
@@ -33,6 +34,7 @@ class JobLauncher:
         """`script` gives a job's text from its name, and its worker's name and slots."""
         self._cluster, self._script, self._folder = cluster, script, folder
         self._scheduler = SCHEDULERS[cluster.kind]
+        self._script_file = own_path(folder / "job.sh", r"-m orchestrator\.pools\.")
         self._ledger = Ledger.new(cluster, folder)
         self._ledger.write([])
         self._changed = threading.Condition()  # guards all that follows
@@ -126,7 +128,7 @@ class JobLauncher:
 
     def _offer(self, name: str, slots: int, avoid: list[str]) -> tuple[str | None, str]:
         """The job's id, or else the scheduler's reason."""
-        scheduler, script = self._scheduler, self._folder / "job.sh"
+        scheduler, script = self._scheduler, self._script_file
         script.write_text(self._script(self._ledger.name, name, slots), errors="surrogateescape")
         answer = scheduler.submit(script, self._cluster.directives, avoid, _SUBMIT_SECONDS)
         if job_id := scheduler.job_in(answer.stdout):

@@ -10,12 +10,16 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from orchestrator.config.cluster import Cluster
+from orchestrator.pools.own_files import own_path
 from orchestrator.pools.schedulers import SCHEDULERS
 from orchestrator.pools.schedulers.common import Job, last_option
 
-_FILE = "jobs.json"
 _LISTED = 10  # characters of a job's name that PBS and Grid Engine list
 _RELEASE_1_NAME = "orchestrate"  # of all jobs of the first release, whose ledger had only their ids
+
+
+def _file(folder: Path) -> Path:
+    return own_path(folder / "jobs.json", r'^\{"kind": "\w+", "site":|^\{"cancel": "\w+", "ids":')
 
 
 @dataclass
@@ -47,7 +51,7 @@ class Ledger:
     def read(cls, folder: Path) -> "Ledger | None":
         """None also for the ledger of another folder, of which this one is a copy."""
         with suppress(OSError, ValueError, TypeError, KeyError):
-            stored, inode = json.loads((folder / _FILE).read_text()), folder.stat().st_ino
+            stored, inode = json.loads(_file(folder).read_text()), folder.stat().st_ino
             if "cancel" in stored:
                 return cls._of_release_1(stored["cancel"], stored["ids"], folder)
             ledger = cls(**stored)
@@ -66,9 +70,9 @@ class Ledger:
 
     def write(self, ids: Collection[str]) -> None:
         self.ids = list(ids)
-        draft = Path(self.folder, f".{_FILE}")
+        draft = Path(self.folder, f".{self.name}.json")
         draft.write_text(json.dumps(asdict(self)))
-        draft.replace(Path(self.folder, _FILE))
+        draft.replace(_file(Path(self.folder)))
 
     def is_ours(self, job: Job) -> bool:
         """An id alone is no proof, as schedulers use their numbers again."""
@@ -86,6 +90,6 @@ class Ledger:
             left = [job.id for job in jobs if self.is_ours(job) and (job.stuck or not job.over)]
             if not left:
                 with suppress(OSError):
-                    (folder / _FILE).unlink()
+                    _file(folder).unlink()
                 return
             scheduler.cancel(left, self.site)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import psutil
 
+from orchestrator.pools.own_files import MARK
 from orchestrator.pools.pool import ClusterError
 
 LOOPBACK = "127.0.0.1"
@@ -85,9 +86,9 @@ def new_keys() -> str:
 
 
 def write_private(path: Path, text: str) -> None:
-    """A new file that only its owner can read."""
+    """A new file that only its owner can read. `path` must come from `own_path`."""
     path.unlink(missing_ok=True)
     with open(
         path, "x", errors="surrogateescape", opener=lambda name, flags: os.open(name, flags, 0o600)
     ) as file:
-        file.write(text)
+        file.write(f"# {MARK}\n{text}")

@@ -10,6 +10,7 @@ from orchestrator.pools.fleet import Fleet, Launcher
 from orchestrator.pools.job_script import script_writer
 from orchestrator.pools.jobs import JobLauncher
 from orchestrator.pools.network import LOOPBACK, new_keys, reachable_address, write_private
+from orchestrator.pools.own_files import own_path
 from orchestrator.pools.placement import Placement
 from orchestrator.pools.this_machine import allow_descriptors
 from orchestrator.pools.worker_processes import ProcessLauncher
@@ -28,7 +29,7 @@ def start_cluster(
     notify: Callable[[str], None],
     cleanup: ExitStack,
 ) -> tuple[OwnScheduler, Link, Fleet]:
-    places, logs, keys = placement.places, folder / "logs", folder / "keys.pem"
+    places, logs, keys = placement.places, folder / "logs", own_path(folder / "keys.pem")
     wanted = _DESCRIPTORS + _DESCRIPTORS_A_WORKER * len(places) + _SPARE_DESCRIPTORS
     limit = allow_descriptors(wanted, cleanup)
     if (most := max(1, (limit - _DESCRIPTORS) // _DESCRIPTORS_A_WORKER)) < len(places):

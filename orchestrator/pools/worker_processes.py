@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from orchestrator.pools.fleet import Exit
+from orchestrator.pools.own_files import own_path
 from orchestrator.pools.placement import Place
 from orchestrator.pools.pool import ClusterError
 from orchestrator.pools.schedulers.common import RemoteCommand, Scheduler
@@ -24,7 +25,7 @@ class ProcessLauncher:
         self._arguments, self._folder, self._scheduler = arguments, folder, scheduler
         self._running: dict[str, subprocess.Popen[bytes]] = {}
         self._leaving: dict[subprocess.Popen[bytes], float] = {}  # with the time by which to
-        (folder / ENVIRONMENT_FILE).unlink(missing_ok=True)
+        own_path(folder / ENVIRONMENT_FILE).unlink(missing_ok=True)
 
     def start(self, name: str, place: Place, avoid: Collection[str]) -> None:
         words = processes.python_command("orchestrator.pools.cluster")
@@ -71,4 +72,4 @@ class ProcessLauncher:
         while self._leaving:
             self._see_off()
             time.sleep(0.005)
-        (self._folder / ENVIRONMENT_FILE).unlink(missing_ok=True)
+        own_path(self._folder / ENVIRONMENT_FILE).unlink(missing_ok=True)

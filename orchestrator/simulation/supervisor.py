@@ -12,8 +12,8 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -46,6 +46,7 @@ _SAVE_AFTER, _SAVE_GROWTH = 0.5, 1.1
 _SIGNAL_LIKELY, _SIGNAL_UNLIKELY = 0.5, 0.02
 # Seconds for what a command leaves running to end by itself, as a `tee` does once it has written.
 _LINGER = 1.0
+_READING_PATIENCE = 4  # seconds for outputs to be read once the run is no longer wanted
 _DRAIN_READS = 32  # a bound, since a leftover thread may print for ever
 
 
@@ -111,12 +112,33 @@ class Supervisor:
             raise Interrupted
         if isinstance(model, Program):
             run_command = partial(self._run_command, attempt)
-            return [execute(model, attempt, run_command, self.environment.launcher)]
+            with self._watching_the_owner():
+                return [execute(model, attempt, run_command, self.environment.launcher)]
         assert isinstance(model, Function)
         if self.child is None or self.child.poll() is not None:
             self._load(model, attempt)
             attempt.started = time.monotonic()  # importing is no part of a run's time
         return list(self._ask_host(attempt.runs, attempt, self.simulation.timeout))
+
+    @contextmanager
+    def _watching_the_owner(self) -> Iterator[None]:
+        """Leave soon after the owner, even from code that never listens, such as a slow regex."""
+        unwanted_seconds = 0
+
+        def look(*_: Any) -> None:
+            nonlocal unwanted_seconds
+            if self.child is None and (self.signalled or self.link.poll()):
+                unwanted_seconds += 1
+                if unwanted_seconds >= _READING_PATIENCE:
+                    raise Interrupted
+
+        signal.signal(signal.SIGALRM, look)
+        signal.siginterrupt(signal.SIGALRM, False)
+        signal.setitimer(signal.ITIMER_REAL, 1, 1)
+        try:
+            yield
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
 
     def _load(self, function: Function, attempt: Attempt | None) -> None:
         ours, theirs = socket.socketpair()
@@ -144,7 +166,9 @@ class Supervisor:
             raise reply
         return reply
 
-    def _run_command(self, attempt: Attempt, command: list[str]) -> list[str]:
+    def _run_command(
+        self, attempt: Attempt, command: list[str], stdin: Path | None = None
+    ) -> list[str]:
         """One step of a program, and the names of the processes that it left running.
 
         All of an attempt's steps share its timeout.
@@ -153,18 +177,24 @@ class Supervisor:
         if (step := mpi.outline(command)) not in self.mpi_uses:
             folders = [attempt.folder, self.simulation.home]
             self.mpi_uses[step] = mpi.inspect(command, folders, self.environment.path)
-        self._start(command, attempt.folder, [], self.mpi_uses[step])
+        with open(stdin or os.devnull, "rb") as source:
+            self._start(command, attempt.folder, [], self.mpi_uses[step], source.fileno())
         return list(self._watch(attempt, self.simulation.timeout, since=attempt.started))
 
     def _start(
-        self, command: list[str], folder: Path, descriptors: list[int], use: mpi.MpiUse
+        self,
+        command: list[str],
+        folder: Path,
+        descriptors: list[int],
+        use: mpi.MpiUse,
+        stdin: int = subprocess.DEVNULL,
     ) -> None:
         self.end_child()
         self.child = subprocess.Popen(
             command,
             cwd=folder,
             env=self.environment.variables(use) | {"PWD": str(folder)},
-            stdin=subprocess.DEVNULL,
+            stdin=stdin,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             pass_fds=descriptors,

@@ -20,6 +20,11 @@ def _line(body: bytes) -> bytes:
     return b'{"crc":"%08x","record":%s}\n' % (zlib.crc32(body), body)
 
 
+def _may_be_torn(line: bytes) -> bool:
+    """Whether a crash can have left this of a record. A file system may fill the rest with NUL."""
+    return b'{"crc":"'.startswith(line.rstrip(b"\0")[:8])
+
+
 class Journal:
     """Read it to the end before the first `append`, which cuts off a torn last line."""
 
@@ -28,15 +33,20 @@ class Journal:
         self._whole = 0  # bytes of whole records
         self._descriptor: int | None = None
         self._synced = time.monotonic()
-        self._dirty = False
+        self._dirty = self._failed_write = False
 
     def read(self) -> Iterator[dict[str, Any]]:
         self._whole = 0
         with suppress(FileNotFoundError), self.path.open("rb") as file:
             for number, line in enumerate(file, 1):
                 body = line.rstrip(b"\r\n")[_PREFIX_BYTES:-1]
-                if not line.endswith(b"\n"):
+                if not line.endswith(b"\n") and (number > 1 or _may_be_torn(line)):
                     return
+                if number == 1 and not _may_be_torn(line):
+                    raise InputError(
+                        f"{self.path}, line 1: the journal is damaged, or the file is not one; "
+                        "nothing was changed. Restore it, or choose another folder with --out."
+                    )
                 if _line(body)[:-1] != line.rstrip(b"\r\n"):
                     raise InputError(
                         f"{self.path}, line {number}: the journal is damaged; nothing was changed. "
@@ -51,20 +61,39 @@ class Journal:
         encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
         data = memoryview(b"".join(_line(encode(record).encode()) for record in records))
         if self._descriptor is None:
-            self._descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
-            os.ftruncate(self._descriptor, self._whole)
-            _sync_folder(self.path.parent)
+            self._descriptor = self._open()
+        elif os.fstat(self._descriptor).st_size != self._whole:
+            raise self._other_writer()
         try:
             written = 0
             while written < len(data):
                 written += os.write(self._descriptor, data[written:])
         except OSError:
+            self._failed_write = True
             with suppress(OSError):
                 os.ftruncate(self._descriptor, self._whole)
-            self.close()  # the next append cuts back again
+            self.close()  # The next append cuts back again.
             raise
         self._whole += written
         self._dirty = True
+
+    def _open(self) -> int:
+        """Cut off a torn last line, but never a whole record that another controller wrote."""
+        with self.path.open("a+b") as file:
+            size = file.seek(0, os.SEEK_END)
+            file.seek(self._whole)
+            if size < self._whole or (b"\n" in file.read() and not self._failed_write):
+                raise self._other_writer()
+            file.truncate(self._whole)
+            self._failed_write = False
+            _sync_folder(self.path.parent)
+            return os.dup(file.fileno())
+
+    def _other_writer(self) -> InputError:
+        return InputError(
+            f"{self.path} was changed by another process, so this one stops and writes no more. "
+            "Make sure that only one controller uses the folder, and run the same command."
+        )
 
     def sync(self, force: bool = False) -> bool:
         """Flush to disk at most once a second, and say whether all is there."""

@@ -1,11 +1,14 @@
 """One controller a folder, without file locks, which network file systems do not honour.
 
-The owner is whoever made the highest-numbered `owner.N`. A successor to a dead owner makes the
-next number with O_EXCL, so only one of two can win.
+The owner is whoever made the highest-numbered claim, a file `owner.N`. A successor to a dead owner
+makes the next number with O_EXCL, so only one of two can win. Hosts' clocks may disagree, so an
+owner on another host counts as dead only after its claim has been watched and has not changed.
 """
 
 import json
 import os
+import re
+import secrets
 import socket
 import threading
 import time
@@ -22,13 +25,34 @@ from orchestrator.simulation.processes import is_alive
 HEARTBEAT = 3.0  # seconds
 # After these seconds without a beat, an owner on another host or in a container counts as dead.
 SILENCE = 30.0
-_CLOCK_SKEW = 300.0  # seconds; a last beat older than this is not worth waiting on
 _SAME_START = 2.0  # seconds within which two readings of a process's start agree
+_CLAIM_BYTES = 4096
+_CLAIM_KEYS = {"host", "pid", "age", "job"}
+
+Claim = dict[str, Any]
 
 
-def _claims(folder: Path) -> list[int]:
-    suffixes = (path.suffix[1:] for path in folder.glob("owner.*"))
-    return sorted(int(suffix) for suffix in suffixes if suffix.isdigit())
+def _numbers(folder: Path) -> list[int]:
+    """Those that are taken, by a claim or by a file of the user's."""
+    names = (re.fullmatch(r"owner\.([1-9][0-9]*)", path.name) for path in folder.glob("owner.*"))
+    return sorted(int(name[1]) for name in names if name)
+
+
+def _read(path: Path) -> Claim | None:
+    """None if the file is gone, or is no claim. Any other error of the file system is raised."""
+    if not path.is_file():
+        return None
+    with suppress(FileNotFoundError, ValueError), path.open("rb") as file:
+        claim = json.loads(file.read(_CLAIM_BYTES))
+        if isinstance(claim, dict) and claim.keys() >= _CLAIM_KEYS:
+            return claim
+    return None
+
+
+def _claims(folder: Path) -> dict[Path, Claim]:
+    """In the order of their numbers."""
+    paths = [folder / f"owner.{number}" for number in _numbers(folder)]
+    return {path: claim for path in paths if (claim := _read(path))}
 
 
 def _age(process: psutil.Process) -> float:
@@ -42,55 +66,60 @@ def _pid_namespace() -> str | None:
     return None
 
 
-def _is_nearby(holder: dict[str, Any]) -> bool:
+def _is_nearby(claim: Claim) -> bool:
     """Whether its process and inode numbers mean the same here. A container has its own."""
     ours = _pid_namespace()
-    return bool(holder["host"] == socket.gethostname() and holder.get("pids", ours) == ours)
+    return bool(claim["host"] == socket.gethostname() and claim.get("pids", ours) == ours)
 
 
-def owner(folder: Path, patient: bool = False) -> dict[str, Any] | None:
-    """The live controller of `folder`, if any. `patient` waits to see a far one's heartbeat."""
-    claims = _claims(folder)
-    return _holder(folder / f"owner.{claims[-1]}", patient) if claims else None
+def owner(folder: Path) -> Claim | None:
+    """The controller that seems to be at work in `folder`, if any. This is for readers only."""
+    if not (claims := _claims(folder)):
+        return None
+    path, claim = claims.popitem()
+    with suppress(FileNotFoundError):
+        if not _is_nearby(claim) and abs(time.time() - _last_beat(path)) < SILENCE:
+            return claim
+    return claim if _is_alive(path, claim, patience=1.5 * HEARTBEAT) else None
 
 
-def _holder(path: Path, patient: bool) -> dict[str, Any] | None:
-    try:
-        if not path.read_text():  # just made, or its maker died at once
-            time.sleep(1)
-        holder: dict[str, Any] = json.loads(path.read_text())
-        if _is_nearby(holder):
-            if holder["inode"] != path.parent.stat().st_ino:  # this folder is a copy
-                return None
-            process = psutil.Process(holder["pid"])
-            same = is_alive(process) and abs(_age(process) - holder["age"]) < _SAME_START
-            return holder if same else None
+def _is_alive(path: Path, claim: Claim, patience: float) -> bool:
+    """Whether the claim's maker lives. A far one has `patience` seconds to show its heartbeat."""
+    with suppress(FileNotFoundError, psutil.NoSuchProcess):
+        if _is_nearby(claim):
+            if claim.get("inode") != path.parent.stat().st_ino:  # This folder is a copy.
+                return False
+            process = psutil.Process(claim["pid"])
+            return is_alive(process) and abs(_age(process) - claim["age"]) < _SAME_START
         # Some file systems give each host its own inode numbers. A copy's file has no heartbeat.
-        beat = _last_beat(path)
-        if not patient or time.time() - beat > _CLOCK_SKEW:
-            return holder if time.time() - beat < SILENCE else None
-        deadline = time.monotonic() + SILENCE
-        while time.monotonic() < deadline:
-            time.sleep(HEARTBEAT / 10)
+        beat, pause = _last_beat(path), HEARTBEAT / 10
+        for _ in range(round(patience / pause)):  # Counted, as this process may be suspended too.
+            time.sleep(pause)
             if _last_beat(path) != beat:
-                return holder
-    except (FileNotFoundError, ValueError, psutil.NoSuchProcess):
-        pass
-    return None
+                return True
+    return False
 
 
 def _last_beat(path: Path) -> float:
-    with path.open() as file:  # opening makes NFS ask the server
+    with path.open() as file:  # Opening makes NFS ask the server.
         return os.fstat(file.fileno()).st_mtime
 
 
 class Lock:
     def __init__(self, folder: Path) -> None:
-        claims = _claims(folder)
-        self._path = folder / f"owner.{max(claims, default=0) + 1}"
-        dead = self._rivals()
-        holder = owner(folder, patient=True)
-        if holder is not None or not self._claim(dead):
+        self._path = folder / f"owner.{max(_numbers(folder), default=0) + 1}"
+        self._claim = {
+            "host": socket.gethostname(),
+            "pid": os.getpid(),
+            "pids": _pid_namespace(),
+            "age": _age(psutil.Process()),
+            "job": current_job(),
+            "inode": folder.stat().st_ino,
+            "token": secrets.token_hex(8),
+        }
+        earlier = _claims(folder)
+        living = (c for path, c in reversed(earlier.items()) if _is_alive(path, c, SILENCE))
+        if (holder := next(living, None)) or not self._make_claim(earlier):
             who = "another controller"
             if holder:
                 job = f", job {holder['job']}" if holder["job"] else ""
@@ -99,39 +128,26 @@ class Lock:
                 f"{folder} is already in use by {who}. Wait for it or end it; "
                 "'orchestrate status' shows how far it is."
             )
-        for path in dead:
+        for path in earlier:
             path.unlink(missing_ok=True)
         self._released = threading.Event()
         self._beaten = time.monotonic()
         self._lost = False
         threading.Thread(target=self._beat, daemon=True).start()
 
-    def _rivals(self) -> dict[Path, str]:
-        found = {}
-        for path in set(self._path.parent.glob("owner.*")) - {self._path}:
-            with suppress(FileNotFoundError):
-                found[path] = path.read_text()
-        return found
-
-    def _claim(self, dead: dict[Path, str]) -> bool:
-        holder = {
-            "host": socket.gethostname(),
-            "pid": os.getpid(),
-            "pids": _pid_namespace(),
-            "age": _age(psutil.Process()),
-            "job": current_job(),
-            "inode": self._path.parent.stat().st_ino,
-        }
+    def _make_claim(self, dead: dict[Path, Claim]) -> bool:
         try:
             with self._path.open("x") as file:
-                file.write(json.dumps(holder))
+                file.write(json.dumps(self._claim))
         except FileExistsError:
             return False
         except OSError:
             self._path.unlink(missing_ok=True)
             raise
-        # Numbers start again after a release, so a newcomer may have taken a lower one meanwhile.
-        if not self._rivals().items() <= dead.items():
+        # A newcomer may have taken another number meanwhile. Each looks after it has written its
+        # own claim, so at least one of the two sees the other.
+        expected = dead | {self._path: self._claim}
+        if any(claim != expected.get(path) for path, claim in _claims(self._path.parent).items()):
             self._path.unlink()
             return False
         return True
@@ -141,11 +157,13 @@ class Lock:
             self._touch()
 
     def _touch(self) -> None:
-        try:
+        with suppress(OSError):
+            # Numbers are used again, so a file of the same name may be a later controller's.
+            if self._lost or _read(self._path) != self._claim:
+                self._lost = True
+                return
             os.utime(self._path)
             self._beaten = time.monotonic()
-        except OSError as error:
-            self._lost |= isinstance(error, FileNotFoundError)
 
     @property
     def lost(self) -> bool:
@@ -156,6 +174,6 @@ class Lock:
 
     def release(self) -> None:
         self._released.set()
-        if not self.lost:
-            with suppress(OSError):
+        with suppress(OSError):
+            if _read(self._path) == self._claim:
                 self._path.unlink()

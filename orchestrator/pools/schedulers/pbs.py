@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from orchestrator.pools.network import write_private
+from orchestrator.pools.own_files import own_path
 from orchestrator.pools.schedulers.common import (
     JOB_ID,
     Host,
@@ -69,7 +70,7 @@ class Pbs(Scheduler):
             for name, value in os.environ.items()
             if name.isidentifier() and not _OF_ONE_HOST.fullmatch(name)
         ]
-        if not (script := folder / ENVIRONMENT_FILE).exists():
+        if not (script := own_path(folder / ENVIRONMENT_FILE)).exists():
             write_private(script, "".join([*exports, 'exec "$@"\n']))
         words = ["pbsdsh", "-n", str(line), "--", "/bin/sh", str(script), *command]
         return RemoteCommand(words, forwards_input=False)

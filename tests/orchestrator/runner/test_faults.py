@@ -270,3 +270,26 @@ def test_a_hung_run_is_mentioned(project):
     time.sleep(1)
     controller.terminate()
     assert "cut off: 1." in finish(controller, 75).stderr
+
+
+def test_files_of_the_user_s_in_the_cluster_s_folder_stay(project):
+    project.set(budget={"runs": 2}).run()
+    names = ("keys.pem", "environment.sh", "jobs.json", "job.sh")
+    theirs = [project.write(f"campaign.out/cluster/{name}", "mine") for name in names]
+    assert project.set(budget={"runs": 4}, cluster=LOCAL).run()["runs"]["done"] == 4
+    assert [file.read_text() for file in theirs] == ["mine"] * 4
+
+
+def test_a_supervisor_that_is_stuck_in_a_regex_ends_with_its_controller(project):
+    project.write("solver", f"#!/bin/sh\necho {'1' * 80}\necho 1 >> ../../../../calls")
+    outputs = {"y": {"regex": r"(?:[\d.]+ ?)+total (\S+)"}}
+    controller = project.set(simulation={"command": "./solver", "outputs": outputs}).start()
+    wait_for(project.calls)
+    (supervisor,) = wait_for(
+        lambda: [p for p in project.running("supervisor") if p.children() == []]
+    )
+    spent = supervisor.cpu_times().user
+    wait_for(lambda: supervisor.cpu_times().user > spent + 0.1)
+    controller.kill()
+    finish(controller, -signal.SIGKILL)
+    project.assert_no_orphan()

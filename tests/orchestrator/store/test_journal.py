@@ -47,6 +47,27 @@ def test_a_campaign_cut_within_a_run_repeats_only_that_run(project):
     assert project.calls() == [*range(12), 11]
 
 
+@pytest.mark.parametrize("written_before", [0, 1])
+def test_a_second_writer_is_noticed_and_loses_no_record(journal, written_before):
+    with closing(Journal(journal.path.parent)) as one, closing(Journal(one.path.parent)) as other:
+        list(one.read())
+        if written_before:
+            one.append(RECORDS[:1])
+        list(other.read())
+        other.append(RECORDS)
+        with pytest.raises(InputError, match="changed by another process"):
+            one.append(RECORDS)
+    assert len(list(journal.read())) == 6 + written_before
+
+
+@pytest.mark.parametrize("text", ['{"day": 1}', '{"day": 1}\n'])
+def test_a_journal_of_the_user_s_is_not_cut(project, text):
+    mine = project.write("journal.jsonl", text)
+    with pytest.raises(InputError, match="the file is not one"):
+        project.run(out=project.folder)
+    assert mine.read_text() == text
+
+
 def test_a_later_format_is_refused(tmp_path):
     with closing(Journal(tmp_path)) as journal:
         journal.append([{"type": "start", "format": 99}])

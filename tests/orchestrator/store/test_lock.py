@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import threading
+import time
 from contextlib import closing
 
 import pytest
@@ -43,6 +44,55 @@ def test_a_far_owner_keeps_a_folder_whose_inode_differs_between_hosts(tmp_path, 
     threading.Timer(0.3, claim.touch).start()
     with pytest.raises(InputError, match="on far"):
         lock.Lock(tmp_path)
+
+
+@pytest.fixture
+def far_owner(tmp_path, monkeypatch):
+    """A function that makes a claim from a host whose clock is off by some seconds."""
+    monkeypatch.setattr(lock, "HEARTBEAT", 1.0)
+    claim, stop = tmp_path / "owner.1", threading.Event()
+
+    def beat(offset):
+        while not stop.wait(0.02):
+            os.utime(claim, (time.time() + offset,) * 2)
+
+    def make(offset):
+        claim.write_text(json.dumps({"host": "far", "pid": 1, "age": 0, "job": None, "inode": -1}))
+        os.utime(claim, (time.time() + offset,) * 2)
+        threading.Thread(target=beat, args=[offset], daemon=True).start()
+
+    yield make
+    stop.set()
+
+
+@pytest.mark.parametrize("offset", [-86400, -360, 360])
+def test_no_clock_skew_evicts_a_live_owner(tmp_path, far_owner, offset):
+    far_owner(offset)
+    with pytest.raises(InputError, match="on far"):
+        lock.Lock(tmp_path)
+
+
+def test_an_evicted_owner_does_not_take_a_later_claim_of_its_number_for_its_own(
+    tmp_path, monkeypatch
+):
+    first = lock.Lock(tmp_path)
+    (tmp_path / "owner.1").unlink()
+    second = lock.Lock(tmp_path)
+    monkeypatch.setattr(lock, "HEARTBEAT", 0)
+    assert first.lost
+    first.release()
+    assert not second.lost
+    second.release()
+
+
+def test_the_user_s_files_of_similar_names_stay(tmp_path):
+    theirs = {"owner.txt": "Ann", "owner.1": "Bo", "owner.2": "", "owner.03": "{}", "owner.4": "[]"}
+    for name, text in theirs.items():
+        (tmp_path / name).write_text(text)
+    (tmp_path / "owner.5").mkdir()
+    with closing(Store(tmp_path)), pytest.raises(InputError, match="in use"):
+        Store(tmp_path)
+    assert {p.name: p.read_text() for p in tmp_path.iterdir() if p.is_file()} == theirs
 
 
 def test_a_controller_in_a_container_of_the_same_name_evicts_no_live_one(project):
