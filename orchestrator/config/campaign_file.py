@@ -12,8 +12,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from kernels.boslhs import valid_size
+from orchestrator.config.checks import checking, refuse, warn
 from orchestrator.config.cluster import check_cluster
-from orchestrator.config.defaults import Defaults, current_defaults
+from orchestrator.config.defaults import FORMAT, Defaults, current_defaults
 from orchestrator.config.document import Document, Problem, decimal_commas, read_document
 from orchestrator.config.formulas import check_formulas
 from orchestrator.config.goal import check_tolerances, goal_of, unknown_output
@@ -79,10 +80,11 @@ def load(
         document, home = Document(dict(source)), Path.cwd()
     else:
         document, home = read_document(Path(source)), Path(os.path.abspath(source)).parent
-    with located(document):
+    warnings: list[str] = []
+    with located(document), checking(defaults.format, document, warnings):
         _validate(document.data)  # as it was written, so that an error names the user's own keys
         file = _validate(defaults.fill(document.data))
-        file, space, warnings = _with_space(file, home)
+        file, space, doubts = _with_space(file, home)
         _check_stop(file)
         _check_design(file, space.d, defaults)
         check_cluster(file.cluster)
@@ -93,7 +95,7 @@ def load(
             if problem := unknown_name(file, names, outputs, declared=True):
                 raise problem
     simulation = Simulation(built.model, home, file.simulation.timeout, file.simulation.cores)
-    warnings += [*decimal_commas(document), *built.warnings]
+    warnings += [*doubts, *decimal_commas(document), *built.warnings]
     return Config(file, document, home, space, simulation, defaults, built.formats, warnings)
 
 
@@ -124,7 +126,7 @@ def unknown_name(
 def load_space(path: Path) -> Space:
     """The parameters alone, so the file needs no simulation or budget."""
     document = read_document(path)
-    with located(document):
+    with located(document), checking(FORMAT, document, []):
         data = document.data
         file = _validate(
             data | {"simulation": {"command": "-"}} if isinstance(data, dict) else data
@@ -181,6 +183,12 @@ def _check_stop(file: CampaignFile) -> None:
             ("stop",),
             "the campaign would never end. Give stop: {rtol: 0.01} or budget: {runs: 100}.",
         )
+    if limits.get("runs", 0) > MAX_POINTS:
+        problem = Problem(("budget", "runs"), f"the limit of a campaign is {MAX_POINTS:,} points.")
+        if len(limits) > 1 or goal_of(file.stop, file.estimator).has_tolerance:
+            warn(problem, " It stops there at the latest.")  # Something else is meant to end it.
+        else:
+            refuse(problem, since=3)
 
 
 def _check_design(file: CampaignFile, d: int, defaults: Defaults) -> None:

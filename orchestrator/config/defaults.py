@@ -12,6 +12,8 @@ from orchestrator.config.schema import CampaignFile
 from orchestrator.config.section import Section
 from workflows.settings import Design
 
+FORMAT = 3  # of the journal, and so of a campaign that begins today
+
 
 @dataclass(frozen=True)
 class Defaults:
@@ -20,6 +22,12 @@ class Defaults:
     max_seed: int  # of a run
     number_width: int | None  # the most characters of a number that a program gets
     templates_as_utf8: bool  # whether they are converted, and not kept byte for byte
+    format: int = 0  # that the campaign began in; the checks of later ones only warn
+
+    def __post_init__(self) -> None:
+        # Format 2 did not store it, but only a campaign of format 1 converts its templates.
+        if not self.format:
+            object.__setattr__(self, "format", 1 if self.templates_as_utf8 else 2)
 
     def fill(self, data: Mapping[str, Any]) -> dict[str, Any]:
         """A campaign file's data, with a value for each key that it leaves out or empty."""
@@ -43,6 +51,7 @@ def current_defaults() -> Defaults:
         max_seed=900_000_000,  # the largest that LAMMPS takes
         number_width=20,  # CalculiX reads no more of a field
         templates_as_utf8=False,
+        format=FORMAT,
     )
 
 
@@ -76,4 +85,5 @@ FORMAT_1 = Defaults(
     max_seed=2**31 - 2,
     number_width=None,
     templates_as_utf8=True,
+    format=1,
 )

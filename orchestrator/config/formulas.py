@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from orchestrator.config.checks import began_before, warn
 from orchestrator.config.document import Place, Problem
 from orchestrator.formats.expression import Expression, ExpressionError
 from workflows.parameter import Parameter
@@ -74,12 +75,15 @@ def check_formulas(space: Space) -> None:
     count = len(columns[space.names[0]])
     places: list[Place] = [("parameters", name, "formula") for name in space.formulas]
     places += [("constraints", i) for i in range(len(space.constraints))]
-    for place, formula in zip(places, (*space.formulas.values(), *space.constraints), strict=True):
+    formulas = (*space.formulas.values(), *space.constraints)
+    for place, formula in zip(places, formulas, strict=True):
         with formula_at(place):
             _check_words(formula, space)
             value = np.broadcast_to(formula.evaluate({**space.constants, **columns}), count)
         if place[0] == "parameters":
             columns[str(place[1])] = value
+    if began_before(3):
+        _warn_of_plain_floats(space, dict(zip(places, formulas, strict=True)), columns)
     if space.feasible_share < MIN_FEASIBLE_SHARE:
         raise Problem(
             ("constraints",),
@@ -95,6 +99,25 @@ def check_formulas(space: Space) -> None:
                 f"it is {columns[name][row]} {_where(space, name, columns, row)}. Mend it, or "
                 "leave such points out with constraints.",
             )
+
+
+def _warn_of_plain_floats(space: Space, formulas: dict[Place, Formula], columns: Columns) -> None:
+    """Before format 3, 0.1 + 0.2 exceeded 0.3. That matters where it changed more than a digit."""
+    now = {**space.constants, **columns}
+    before = dict(now)
+    for place, formula in formulas.items():
+        assert isinstance(formula.evaluate, Expression)
+        old, new = Expression(formula.evaluate.text, decimal=False)(before), formula.evaluate(now)
+        size = np.abs(new[np.isfinite(new)]).max(initial=0)
+        if not np.allclose(old, new, rtol=0, atol=1e-9 * size, equal_nan=True):
+            message = (
+                "the release that began this campaign got this wrong at some points, as it took "
+                "0.1 + 0.2 for more than 0.3. New runs are right, but the estimates rest on the "
+                "earlier ones too: start anew with --out."
+            )
+            warn(Problem(place, message))
+        if place[0] == "parameters":
+            before[str(place[1])] = old
 
 
 def _check_words(formula: Formula, space: Space) -> None:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from orchestrator.config.checks import refuse
 from orchestrator.config.distributions import BOUNDS_ADVICE, is_unscaled
 from orchestrator.config.document import Problem
 from orchestrator.config.samples import samples_column
@@ -28,7 +29,7 @@ _PAIRED_COLUMNS = 20  # that are compared
 def check_intent(
     space: Space, parameters: Mapping[str, Any], as_written: Mapping[str, Any], home: Path
 ) -> list[str]:
-    """Raises a `Problem` where the meaning is surely another, and warns where it may be."""
+    """Refuses where the meaning is surely another, and warns where it may be."""
     warnings: list[str] = []
     for parameter in space.parameters:
         if "distribution" in (given := parameters[parameter.name]):
@@ -53,11 +54,13 @@ def _on_cuts(parameter: Parameter, given: Mapping[str, Any]) -> Iterator[str]:
     bounded, beyond = np.isfinite(end - start), low < start or high > end
     if bounded and beyond:
         scale = (high - low) / (end - start)
-        raise Problem(
+        problem = Problem(
             ("parameters", name),
             f"a {kind} distribution lies between {start:g} and {end:g}. {BOUNDS_ADVICE} "
             f"For {low:g} to {high:g}, write loc: {low - scale * start:g}, scale: {scale:g}.",
         )
+        refuse(problem, since=2)
+        return
     first, last = parameter.ends
     if beyond or abs(last - first) < _LITTLE_LEFT or (bounded and start < low and high < end):
         lowest, highest = parameter.quantile(np.array([0.05, 0.95]))
@@ -78,12 +81,13 @@ def _on_text(name: str, text: str, parameters: Mapping[str, Any]) -> Iterator[st
     if isinstance(expression.tree, ast.Name | ast.Constant | ast.UnaryOp) and "{{" not in text:
         return
     if read:
-        raise Problem(
+        problem = Problem(
             ("parameters", name),
             f"'{text}' would reach the simulation as text. To compute it, write "
             f"{{formula: {bare.strip()}}}; to pass the text, {{choices: ['{text}']}}.",
         )
-    if not re.fullmatch(r"\d+([-/]\d+){2}", text):  # a date
+        refuse(problem, since=2)
+    elif not re.fullmatch(r"\d+([-/]\d+){2}", text):  # a date
         yield f"'{name}' is the text '{text}'. For its value, write {{formula: {bare.strip()}}}."
 
 

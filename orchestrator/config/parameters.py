@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 from orchestrator.config import values
+from orchestrator.config.checks import refuse
 from orchestrator.config.distributions import described, distribution
 from orchestrator.config.document import Place, Problem
 from orchestrator.config.formulas import build_constraints, build_formulas
@@ -120,11 +121,12 @@ def _distribution(given: Mapping[str, Any], place: Place) -> dict[str, Any]:
                 raise Problem((*place, name), str(error)) from None
     std_in_percent, mean_in_percent = (str(given.get(k)).endswith("%") for k in ("std", "mean"))
     if std_in_percent and not mean_in_percent and abs(plain.get("mean", 0)) not in (0, 1):
-        raise Problem(
+        problem = Problem(
             (*place, "std"),
             f"{given['std']} could be {plain['std']:g} or, of the mean, "
             f"{plain['std'] * abs(plain['mean']):g}. Write the number.",
         )
+        refuse(problem, since=2)
     return plain
 
 

@@ -1,19 +1,21 @@
 """Measured values that a parameter is drawn from."""
 
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from orchestrator.config import values
+from orchestrator.config.checks import began_before, refuse, warn
 from orchestrator.config.paths import resolved
+from orchestrator.config.summary_rows import find_summary
 from orchestrator.errors import InputError
-from orchestrator.formats.table import Table, read_table
+from orchestrator.formats.formatting import listed
+from orchestrator.formats.table import MAX_CELLS, Table, read_table
 from workflows.parameter import MAX_LEVELS
 from workflows.space import Floats
-
-_SUMMARIES = ("total", "sum", "mean", "average", "std", "stdev", "min", "max", "count")
 
 
 def read_samples(given: Any, column: Any, name: str, home: Path) -> list[float]:
@@ -34,17 +36,43 @@ def samples_column(file: Any, column: Any, name: str, home: Path) -> Floats:
     """By default the column named after the parameter, or else the only one."""
     wanted = name if column is None else str(column)
     path = resolved(str(file), home)
-    table = read_table(path, [] if wanted.isdigit() else [wanted], MAX_LEVELS)
+    table = read_table(path, [] if wanted.isdigit() else [wanted], MAX_LEVELS, cell_limit())
     chosen = _chosen(table, wanted, by_default=column is None)
     numbers = table.numbers(chosen)
     for i in np.flatnonzero(np.isinf(numbers))[:1]:
         raise table.error(i, chosen, "a sample must be finite. Remove it.")
-    for i, label in enumerate(table.cells(0)):
-        if label.casefold().rstrip(":") in _SUMMARIES and not np.isnan(numbers[i]):
-            raise table.error(i, chosen, f"the row '{label}' is no sample. Remove it.")
     if np.isnan(numbers).all():
         raise InputError(f"{path}: the column '{chosen}' has no numbers. Name another.")
+    _check_summary_rows(table, chosen, numbers)
     return numbers
+
+
+def cell_limit() -> int:
+    """Formats 1 and 2 did not count a file's first 1,000 rows, so they took larger files."""
+    return sys.maxsize if began_before(3) else MAX_CELLS
+
+
+def _check_summary_rows(table: Table, column: str, numbers: Floats) -> None:
+    if not (found := find_summary(table, column, numbers)):
+        return
+    row = f"the row '{found.label:.40}'" if found.label else "this row"
+    sign = (
+        f"its value is the {found.statistic} of the others"
+        if found.statistic
+        else "it is labelled unlike the others"
+    )
+    lines = listed(sorted(table.rows[i] for i in found.rows))
+    rows = f"rows {lines}" if len(found.rows) > 1 else f"row {lines}"
+    remedy = f"Remove {rows}; or, for samples, number all rows in a first column."
+    if found.certain:
+        message = f"{row} is no sample, as {sign}. {remedy}"
+        refuse(table.error(found.rows[0], column, message), since=3)
+        return
+    message = (
+        f"{row} is taken as a sample, but {sign}. The mean is {np.nanmean(numbers):.6g} with "
+        f"{rows}, and {np.nanmean(np.delete(numbers, found.rows)):.6g} without. {remedy}"
+    )
+    warn(table.error(found.rows[0], column, message))
 
 
 def _chosen(table: Table, wanted: str, by_default: bool) -> str:

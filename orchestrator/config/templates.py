@@ -1,21 +1,34 @@
 """Finds the placeholders in templates and commands, and checks them before any run."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from orchestrator.config.checks import refuse
+from orchestrator.config.document import Place, Problem
 from orchestrator.errors import InputError, suggest
 from orchestrator.formats.numerals import as_spelled
 from orchestrator.formats.text import CODE_PAGES, decode, encoding_of, read_bytes
 from orchestrator.simulation.messages import Failure, Pieces, Placeholder, Template
-from orchestrator.simulation.placeholders import spelled, split
+from orchestrator.simulation.placeholders import spelled, split, written
 
 MAX_TEMPLATE_BYTES = 16 * 2**20
+MAX_FIELD = 1000  # the width or the precision in a format
+_HOPELESS_FIELD = 10**6  # takes so much memory that no release has begun a campaign with it
 _COARSE = 0.05  # of a parameter's range: a rounding that changes its distribution
 _FIELD_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d+)")
 _NAME = re.compile(r"[^\W\d][\w.-]*")
+
+
+class _Site(NamedTuple):
+    """Where a placeholder stands: on a line of a template, or in a command."""
+
+    name: str  # for warnings
+    error: Callable[[str], Problem | InputError]
+    fixed_columns: bool
 
 
 class Placeholders:
@@ -26,9 +39,9 @@ class Placeholders:
         self.warnings: dict[object, str] = {}  # one for each cause, however often it recurs
         self._checked: set[Placeholder] = set()
 
-    def in_word(self, word: str) -> Pieces:
-        """Raises a `Failure` for one that cannot be filled."""
-        return split(word, lambda found: self._resolve(found, "the command", fixed_columns=False))
+    def in_word(self, word: str, place: Place = ("simulation", "command")) -> Pieces:
+        site = _Site("the command", partial(Problem, place), fixed_columns=False)
+        return split(word, lambda found: self._resolve(found, site))
 
     def in_template(self, path: Path, as_utf8: bool) -> Template:
         """Its bytes are kept, but for line ends, a byte-order mark, and UTF-16 or UTF-32."""
@@ -42,10 +55,12 @@ class Placeholders:
         def resolve(found: re.Match[str]) -> Placeholder | None:
             nonlocal line, counted_to
             line, counted_to = line + text.count("\n", counted_to, found.start()), found.start()
-            try:
-                return self._resolve(found, f"{path.name}, line {line}", fixed_columns=True)
-            except Failure as failure:
-                raise InputError(f"{path}, line {line}: {failure}") from None
+            site = _Site(
+                f"{path.name}, line {line}",
+                lambda message: InputError(f"{path}, line {line}: {message}"),
+                fixed_columns=True,
+            )
+            return self._resolve(found, site)
 
         pieces = split(text, resolve)
         if re.search("[\udc80-\udcff]", text) and (name := self._foreign_text(pieces)):
@@ -61,18 +76,19 @@ class Placeholders:
         names = dict.fromkeys(piece.name for piece in pieces if isinstance(piece, Placeholder))
         return next((n for n in names if not "".join(map(str, self._possible[n])).isascii()), None)
 
-    def _resolve(self, found: re.Match[str], where: str, fixed_columns: bool) -> Placeholder | None:
+    def _resolve(self, found: re.Match[str], site: _Site) -> Placeholder | None:
         inside = self._decoded(found[1])
         name, _, spec = inside.rpartition(":")
         placeholder = Placeholder(name.strip(), spec)
         if inside in self._possible or ":" not in inside:
             placeholder = Placeholder(inside, "")
         if placeholder.name in self._possible:
-            self._check_format(placeholder, where, fixed_columns)
+            self._check_format(placeholder, site)
             return placeholder
         shown = "{{" + inside + "}}"
         if _NAME.fullmatch(placeholder.name):
-            raise Failure(f"{shown} is no parameter. {suggest(placeholder.name, self._possible)}")
+            advice = suggest(placeholder.name, self._possible)
+            raise site.error(f"{shown} is no parameter. {advice}")
         # Braces with no parameter in them are the solver's own, as in C's {{1, 2}}.
         words = re.findall(r"[^\W\d][\w.]*", re.sub(r"""%[\d.]*\w|"[^"]*"|'[^']*'""", "", inside))
         if named := next((word for word in words if word in self._possible), None):
@@ -81,8 +97,9 @@ class Placeholders:
                 "To compute a value, add a parameter with a 'formula'."
             )
             if not re.fullmatch(r"[-\w.]+(\s*,\s*[-\w.]+)+", inside):  # unlike a list
-                raise Failure(f"{shown} cannot be filled. {advice}")
-            self.warnings.setdefault(shown, f"{where}: {shown} is left as it is. {advice}")
+                refuse(site.error(f"{shown} cannot be filled. {advice}"), since=2)
+            else:
+                self.warnings.setdefault(shown, f"{site.name}: {shown} is left as it is. {advice}")
         return None
 
     def _decoded(self, inside: str) -> str:
@@ -94,28 +111,45 @@ class Placeholders:
         known = (r for r in readings if r.partition(":")[0].strip() in self._possible)
         return next(known, readings[0])
 
-    def _check_format(self, placeholder: Placeholder, where: str, fixed_columns: bool) -> None:
+    def _check_format(self, placeholder: Placeholder, site: _Site) -> None:
         name, spec = placeholder
         if not spec or placeholder in self._checked:
             return
-        if fixed_columns:
+        if site.fixed_columns:
             self._checked.add(placeholder)
-        values, shown = self._possible[name], f"{where}: {{{{{name}:{spec}}}}}"
-        longest = max((spelled(value, placeholder, self._width) for value in values), key=len)
+        if (size := max(map(int, re.findall(r"\d+", spec)), default=0)) > MAX_FIELD:
+            error = site.error(
+                f"{written((placeholder,))} asks for {size:,} characters; the limit is "
+                f"{MAX_FIELD:,}. Write a format such as 10.3f."
+            )
+            refuse(error, since=3 if size < _HOPELESS_FIELD else 1)
+        values, shown = self._possible[name], f"{site.name}: {written((placeholder,))}"
+        longest = max(self._spellings(placeholder, site), key=len)
         field = _FIELD_WIDTH.match(spec)
-        if fixed_columns and field and len(longest) > int(field[1]):
+        if site.fixed_columns and field and len(longest) > int(field[1]):
             self.warnings[placeholder, "width"] = (
                 f"{shown} can give '{longest}', which has {len(longest)} characters and not "
                 f"{field[1]}. In fixed columns that shifts the line. Give fewer digits."
             )
         reals = [value for value in values if isinstance(value, float)]
-        size = (max(reals) - min(reals) or abs(reals[0])) if reals else 0
+        span = (max(reals) - min(reals) or abs(reals[0])) if reals else 0
         worst = max(reals, key=lambda x: abs(as_spelled(x, spec, None) - x), default=0.0)
-        if abs(as_spelled(worst, spec, None) - worst) > _COARSE * size:
+        if abs(as_spelled(worst, spec, None) - worst) > _COARSE * span:
             self.warnings[placeholder, "rounding"] = (
                 f"{shown} writes {worst:.6g} as {format(worst, spec).strip()}, which is too "
                 "coarse for this parameter. Give more digits."
             )
+
+    def _spellings(self, placeholder: Placeholder, site: _Site) -> list[str]:
+        texts, failures = [], []
+        for value in self._possible[placeholder.name]:
+            try:
+                texts.append(spelled(value, placeholder, self._width))
+            except Failure as failure:
+                failures.append(str(failure))
+        if failures:  # Format 1 tried one value only, and a run with another one failed.
+            refuse(site.error(failures[0]), since=2 if texts else 1)
+        return texts
 
     def _warn_of_open_braces(self, path: Path, text: str) -> None:
         for found in re.finditer(r"\{\{ *([\w.]+) *\}(?!\})|(?<!\{)\{ *([\w.]+) *\}\}", text):

@@ -13,12 +13,13 @@ import unicodedata
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 from orchestrator.errors import suggest
 
-MAX_FORMULA_LENGTH = 1000
+MAX_FORMULA_LENGTH = 50_000
+MAX_FORMULA_TERMS = 2000  # in a row; Python's parser takes little more
 MAX_FORMULA_DEPTH = 100
 CONSTANTS = {"pi": math.pi, "e": math.e}
 # Each operator and function by the name of the NumPy function that computes it.
@@ -57,6 +58,10 @@ _OF_AN_ARRAY = ("min", "max", "sum", "mean")  # of an output's elements
 _FUNCTIONS = [*_OF_ONE, *_OF_TWO, *_OF_AN_ARRAY]
 _SYNTAX = ("and", "or", "not", "if", "else", "True", "False")
 _KEYWORD_MARK = "_keyword_"  # lets a parameter be named lambda
+_TOO_LARGE = (
+    f"past the limit of {MAX_FORMULA_DEPTH} levels, or of {MAX_FORMULA_TERMS:,} terms in a row. "
+    "Split it into several formulas."
+)
 
 
 class ExpressionError(ValueError):
@@ -66,6 +71,11 @@ class ExpressionError(ValueError):
 @dataclass(frozen=True)
 class Expression:
     text: str
+    decimal: bool = True  # whether 0.1 + 0.2 is 0.3; formats 1 and 2 computed in plain floats
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The tree of a long sum is too deep to pickle."""
+        return {"text": self.text, "decimal": self.decimal}
 
     @cached_property
     def tree(self) -> ast.expr:
@@ -76,10 +86,15 @@ class Expression:
         try:
             with warnings.catch_warnings(action="ignore"):
                 tree = ast.parse(text, mode="eval").body
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
+        except (RecursionError, MemoryError):
+            raise ExpressionError(_TOO_LARGE) from None
+        except (SyntaxError, ValueError):
             equal = " Write == to compare." if re.search(r"(?<![<>=!])=(?!=)", text) else ""
             raise ExpressionError(f"'{self.text:.80}' is not a formula.{equal}") from None
-        _check(tree, 0)
+        try:
+            _check(tree, 0)
+        except RecursionError:  # in quoting a long part that is not allowed
+            raise ExpressionError(f"'{self.text:.80}' is not a formula.") from None
         return tree
 
     @cached_property
@@ -116,7 +131,7 @@ class Expression:
         known = {**CONSTANTS, **{normal(name): values[name] for name in self.reads(values)}}
         try:
             with np.errstate(all="ignore"):
-                return _numeric(_evaluate(self.tree, known, arrays))
+                return _numeric(_evaluate(self.tree, known, arrays, self.decimal))
         except ExpressionError:
             raise
         except IndexError as error:
@@ -147,7 +162,18 @@ def _name(node: ast.AST) -> str | None:
     return None
 
 
+def _chain(node: ast.AST) -> list[ast.BinOp]:
+    """The steps of `a + b - c`, from the left. Python nests them, but they count as one level."""
+    steps = []
+    while isinstance(node, ast.BinOp):
+        steps.append(node)
+        node = node.left
+    return steps[::-1]
+
+
 def _operands(node: ast.AST) -> list[ast.expr]:
+    if steps := _chain(node):
+        return [steps[0].left, *(step.right for step in steps)]
     if isinstance(node, ast.Call):
         return node.args
     children = [] if _name(node) else ast.iter_child_nodes(node)
@@ -163,15 +189,18 @@ def _names(node: ast.AST) -> Iterator[str]:
 
 def _check(node: ast.AST, depth: int) -> None:
     """Refuse all syntax that `_evaluate` does not know."""
-    if depth > MAX_FORMULA_DEPTH:
-        raise ExpressionError(f"nested deeper than the limit of {MAX_FORMULA_DEPTH} levels.")
+    if depth > MAX_FORMULA_DEPTH or len(_operands(node)) > MAX_FORMULA_TERMS:
+        raise ExpressionError(_TOO_LARGE)
     match node:
-        case ast.BinOp(op=ast.BitXor()):
-            raise ExpressionError("write a power as a**b, not a^b.")
+        case ast.BinOp():
+            kinds = {type(step.op) for step in _chain(node)}
+            if ast.BitXor in kinds:
+                raise ExpressionError("write a power as a**b, not a^b.")
+            known = kinds <= _OPERATORS.keys()
         case ast.Call(func=function, args=arguments, keywords=[]):
             _check_call(_name(function) or ast.unparse(function), len(arguments))
             known = True
-        case ast.BinOp(op=operator) | ast.UnaryOp(op=operator) | ast.BoolOp(op=operator):
+        case ast.UnaryOp(op=operator) | ast.BoolOp(op=operator):
             known = type(operator) in _OPERATORS
         case ast.Compare(ops=operators):
             known = all(type(operator) in _OPERATORS for operator in operators)
@@ -216,56 +245,79 @@ def _is_whole(node: ast.AST, whole: set[str]) -> bool:
             return isinstance(value, int)
         case ast.Call(func=function) if _name(function) not in ("abs", *_OF_SEVERAL):
             return _name(function) in _ROUNDING
-        case ast.BinOp(op=ast.Div()):
+        case ast.BinOp() if any(map(_may_give_fraction, _chain(node))):
             return False
-        case ast.BinOp(op=ast.Pow(), right=power) if not isinstance(power, ast.Constant):
-            return False  # the power may be negative
         case ast.IfExp(body=yes, orelse=no):
             return _is_whole(yes, whole) and _is_whole(no, whole)
     name = _name(node)
     return name in whole if name else all(_is_whole(part, whole) for part in _operands(node))
 
 
+def _may_give_fraction(step: ast.BinOp) -> bool:
+    may_be_negative = not isinstance(step.right, ast.Constant)
+    return isinstance(step.op, ast.Div) or (isinstance(step.op, ast.Pow) and may_be_negative)
+
+
+def _has_text(array: Any) -> bool:
+    return array.dtype.kind == "U" or (array.dtype == object and str in map(type, array.flat))
+
+
 def _numeric(value: Any) -> Any:
     import numpy as np
 
     array = np.asarray(value)
-    if array.dtype.kind == "U" or (array.dtype == object and str in map(type, array.flat)):
+    if _has_text(array):
         raise ExpressionError("text can only be compared, with == or !=.")
     return array.astype(float)
 
 
-def _evaluate(node: ast.AST, values: Mapping[str, Any], arrays: bool) -> Any:
+def _evaluate(node: ast.AST, values: Mapping[str, Any], arrays: bool, decimal: bool) -> Any:
     import numpy as np
 
-    def apply(operator: ast.AST, *operands: Any) -> Any:
-        function = getattr(np, _OPERATORS[type(operator)])
-        if isinstance(operator, ast.Eq | ast.NotEq):
+    from orchestrator.formats.decimals import as_decimal, calculate
+
+    def call(function: str, *operands: Any) -> Any:
+        if function in ("equal", "not_equal"):
             plain = [np.asarray(operand) for operand in operands]
-            if any(array.dtype.kind in "UO" for array in plain):
-                return function(*(array.astype(object) for array in plain))
-        return function(*map(_numeric, operands))
+            if any(map(_has_text, plain)):
+                return getattr(np, function)(*(array.astype(object) for array in plain))
+        numbers = map(_numeric, operands)
+        return calculate(function, *numbers) if decimal else getattr(np, function)(*numbers)
+
+    def apply(operator: ast.AST, *operands: Any) -> Any:
+        return call(_OPERATORS[type(operator)], *operands)
 
     if name := _name(node):
         return values[name]
-    parts = [_evaluate(operand, values, arrays) for operand in _operands(node)]
+    evaluated = (_evaluate(operand, values, arrays, decimal) for operand in _operands(node))
+    if steps := _chain(node):  # term by term, so that a long sum takes little memory
+        result = next(evaluated)
+        for step, operand in zip(steps, evaluated, strict=True):
+            result = apply(step.op, result, operand)
+        return result
+    parts = list(evaluated)
     match node:
         case ast.Constant(value=value):
             return value if isinstance(value, str) else float(value)  # type: ignore[arg-type]
         case ast.UnaryOp(op=operator):
             return apply(operator, *parts)
-        case ast.BinOp(op=operator) | ast.BoolOp(op=operator):
-            return reduce(lambda a, b: apply(operator, a, b), parts)
+        case ast.BoolOp(op=operator):
+            return reduce(partial(apply, operator), parts)
         case ast.Compare(ops=operators):
             return reduce(np.logical_and, map(apply, operators, parts, parts[1:]))
         case ast.IfExp():
             return np.where(*map(_numeric, parts))
         case ast.Call(func=ast.Name(id=called)) if called in _OF_SEVERAL and len(parts) > 1:
-            return reduce(getattr(np, _OF_SEVERAL[called]), map(_numeric, parts))
+            return reduce(partial(call, _OF_SEVERAL[called]), parts)
         case ast.Call(func=ast.Name(id=called)) if called not in _OF_AN_ARRAY:
-            return getattr(np, (_OF_ONE | _OF_TWO)[called])(*map(_numeric, parts))
+            return call((_OF_ONE | _OF_TWO)[called], *parts)
     if not arrays:
-        raise ExpressionError(f"'{ast.unparse(node)}' needs an array, and no parameter is one.")
-    if isinstance(node, ast.Call):
-        return getattr(np, str(_name(node.func)))(_numeric(parts[0]))
-    return _numeric(parts[0])[int(parts[1])]
+        part = _name(node.func) if isinstance(node, ast.Call) else ast.unparse(node)
+        raise ExpressionError(f"'{part}' needs an array here, and no parameter is one.")
+    array = _numeric(parts[0])
+    if not isinstance(node, ast.Call):
+        return array[int(parts[1])]
+    function = str(_name(node.func))
+    result = getattr(np, function)(array)
+    is_rounded = decimal and function in ("sum", "mean")
+    return as_decimal(result, getattr(np, function)(np.abs(array))) if is_rounded else result

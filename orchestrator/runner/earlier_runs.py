@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.config.campaign_file import Config
+from orchestrator.config.checks import checking, refuse
 from orchestrator.config.parameters import RESERVED
+from orchestrator.config.samples import cell_limit
 from orchestrator.errors import InputError, suggest
 from orchestrator.formats.expression import ExpressionError
 from orchestrator.formats.numerals import is_number
@@ -68,10 +70,16 @@ def _declared_name(name: str) -> str:
 
 
 def read_earlier(config: Config) -> EarlierRuns | None:
+    """What is doubtful about the file is added to `config.warnings`."""
     if config.file.design.import_ is None:
         return None
-    path, space = config.home / config.file.design.import_, config.space
-    table = read_table(path, [*space.names, *space.formulas], MAX_POINTS)
+    with checking(config.defaults.format, config.document, config.warnings):
+        return _read(config.home / config.file.design.import_, config)
+
+
+def _read(path: Path, config: Config) -> EarlierRuns:
+    space = config.space
+    table = read_table(path, [*space.names, *space.formulas], MAX_POINTS, cell_limit())
     parameters = read_points(table, space)
     computed = space.with_formulas(parameters)
     _check_fixed_columns(table, {**space.constants, **{n: computed[n] for n in space.formulas}})
@@ -124,21 +132,27 @@ def _check_fixed_columns(table: Table, expected: dict[str, Any]) -> None:
         column = name if name in table.names else columns.get(name_key(name))
         if column is None or (column != name and column in expected):
             continue
-        cells = table.text(column)
-        if isinstance(value, str | bool):
-            spellings = {
-                name_key(str(value)),
-                *([str(int(value))] if isinstance(value, bool) else []),
-            }
-            differs = np.array([bool(cell) and name_key(cell) not in spellings for cell in cells])
-        else:
-            slack = _FORMULA_SLACK if np.ndim(value) else _CONSTANT_SLACK
-            differs = np.abs(table.numbers(column) - value) > slack * np.abs(value)
-        for i in np.flatnonzero(differs)[:1]:
-            ours = f"formula's {value[i]:g}" if np.ndim(value) else f"constant {value}"
-            raise table.error(
-                i, column, f"{cells[i]:.40} is not the campaign's {ours}. Remove the row."
-            )
+        try:
+            _check_column(table, column, value)
+        except InputError as error:
+            # Format 1 compared numbers only, and only under a name that differed at most in case.
+            was_checked = not isinstance(value, str | bool) and column.casefold() == name.casefold()
+            refuse(error, since=1 if was_checked else 2)
+
+
+def _check_column(table: Table, column: str, value: Any) -> None:
+    cells = table.text(column)
+    if isinstance(value, str | bool):
+        spellings = {name_key(str(value)), *([str(int(value))] if isinstance(value, bool) else [])}
+        differs = np.array([bool(cell) and name_key(cell) not in spellings for cell in cells])
+    else:
+        slack = _FORMULA_SLACK if np.ndim(value) else _CONSTANT_SLACK
+        differs = np.abs(table.numbers(column) - value) > slack * np.abs(value)
+    for i in np.flatnonzero(differs)[:1]:
+        ours = f"formula's {value[i]:g}" if np.ndim(value) else f"constant {value}"
+        raise table.error(
+            i, column, f"{cells[i]:.40} is not the campaign's {ours}. Remove the row."
+        )
 
 
 def first_stage(earlier: EarlierRuns, state: State) -> Stage:

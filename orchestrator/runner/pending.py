@@ -6,7 +6,6 @@ Nothing typed into it is lost. A file with a fault is left as it is, and any oth
 
 import io
 import math
-import re
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,14 +16,16 @@ from typing import Any
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.formats.numerals import is_number, parse
+from orchestrator.formats.decimals import rounding_of
+from orchestrator.formats.formatting import listed
+from orchestrator.formats.numerals import is_number, parse, shown_mark
 from orchestrator.formats.table import FAILED_WORDS, MAX_TABLE_BYTES, Table, read_table, write_table
 from orchestrator.formats.text import name_key, read_bytes, replacing
 from orchestrator.results.files import output_column
 from orchestrator.simulation.function import Answer
 from orchestrator.simulation.messages import AttemptResult, Failure, Outcome
 from orchestrator.simulation.values import with_formulas
-from orchestrator.store.records import Reread
+from orchestrator.store.records import Notice, Reread
 from orchestrator.store.state import State
 from workflows.scheduling.runs import FAILED, PENDING
 from workflows.settings import MAX_POINTS
@@ -36,7 +37,7 @@ _MOST_ROUNDING = 0.02  # of a value's range; a coarser rounding makes it another
 
 @dataclass(frozen=True)
 class Returned:
-    records: list[AttemptResult | Reread] = field(default_factory=list)
+    records: list[AttemptResult | Reread | Notice] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # the columns that the user has added
     typed: dict[int, dict[str, Any]] = field(default_factory=dict)  # by run and column
     data: bytes = b""  # the file as it was read
@@ -53,6 +54,7 @@ def read_pending(path: Path, state: State) -> Returned:
     cells = {name: table.text(name) for name in ("id", *outputs, *present, *notes)}
     ranges = {name: _range(column) for name, column in state.inputs().items()}
     runs, returned = state.campaign.runs, Returned(notes=notes, data=data)
+    marks = _marks_of_results(table)
     answers: dict[int, tuple[int, Answer]] = {}  # by run, with its row
     for i in range(len(table.rows)):
         given = {column: cells[column][i] for column in outputs if cells[column][i]}
@@ -62,7 +64,7 @@ def read_pending(path: Path, state: State) -> Returned:
         values = state.next_attempt(run).values
         for name in present:
             _check_parameter(table, i, name, cells[name][i], values[name], ranges.get(name, 0))
-        numbers = {column: _number(table, i, column, cell) for column, cell in given.items()}
+        numbers = {column: _number(table, i, column, cell, marks) for column, cell in given.items()}
         returned.typed.setdefault(run, {}).update(
             {n: cells[n][i] for n in notes if cells[n][i]} | numbers
         )
@@ -85,7 +87,37 @@ def read_pending(path: Path, state: State) -> Returned:
             returned.records.append(Reread({run: result.outputs or str(result.error)}))
         elif runs.status[run] == PENDING or result.outputs is not None:
             returned.records.append(result)  # a run that had failed may have been made again
+    if answers and (absent := [name for name in state.file.parameters if name not in present]):
+        _refuse_renamed(table, absent, expected, [i for i, _ in answers.values()], state)
+        names = listed([f"'{name}'" for name in absent])
+        notice = f"{path.name} had no column for {names}, so those values were not checked."
+        returned.records.append(Notice(notice))
     return returned
+
+
+def _refuse_renamed(
+    table: Table, absent: list[str], expected: list[str], rows: list[int], state: State
+) -> None:
+    """An unknown column with a value of an `absent` parameter's kind in all `rows` may be its."""
+    values = state.next_attempt(0).values
+    for j, column in enumerate(table.names):
+        cells = table.cells(j)
+        if column in expected or not all(cells[i] for i in rows):
+            continue
+        numeric = all(is_number(cells[i]) for i in rows)
+        if alike := [name for name in absent if isinstance(values[name], str | bool) != numeric]:
+            raise InputError(
+                f"{table.path}: there is no column '{alike[0]}', so its values cannot be checked. "
+                f"If the column '{column}' holds them, give it that name again. If it holds "
+                f"notes, add a column '{alike[0]}', which may be empty."
+            )
+
+
+def _marks_of_results(table: Table) -> tuple[str, str]:
+    """Our own decimal points do not show what a user means by 1,125. Only 1,125.5 does."""
+    decimal, thousands = table.convention
+    cells = (cell for j in range(len(table.names)) for cell in table.cells(j) if "," in cell)
+    return decimal, thousands if thousands and any(map(shown_mark, cells)) else ""
 
 
 def _check_columns(table: Table, expected: list[str]) -> None:
@@ -115,7 +147,7 @@ def _range(column: Any) -> float:
 
 
 def _run_id(table: Table, i: int, cell: str, count: int) -> int:
-    run = _number(table, i, "id", cell) if is_number(cell) else math.nan
+    run = _number(table, i, "id", cell, table.convention) if is_number(cell) else math.nan
     if isinstance(run, str) or not (0 <= run < count and run.is_integer()):
         raise table.error(
             i, "id", f"no run has the id '{cell:.20}'. Put back the id, or remove the row."
@@ -123,12 +155,12 @@ def _run_id(table: Table, i: int, cell: str, count: int) -> int:
     return int(run)
 
 
-def _number(table: Table, i: int, column: str, cell: str) -> float | str:
+def _number(table: Table, i: int, column: str, cell: str, marks: tuple[str, str]) -> float | str:
     """Or the word, if it is one that says that there is no number."""
     if cell.lower() in (*FAILED_WORDS, *_LACKING):
         return cell.lower()
     try:
-        number = parse(cell, *table.convention)
+        number = parse(cell, *marks)
     except ValueError as error:
         raise table.error(i, column, f"{error} For a run with no result, write 'failed'.") from None
     if not math.isfinite(number):
@@ -138,24 +170,18 @@ def _number(table: Table, i: int, column: str, cell: str) -> float | str:
     return number
 
 
-def _rounding(cell: str) -> float:
-    """Half a unit in the last place of a typed number. An integer's last zeros do not count."""
-    mantissa, _, exponent = re.sub("[dD]", "e", cell).lower().replace("−", "-").partition("e")
-    decimals = re.search(r"[.,](\d*)$", mantissa)
-    zeros = len(mantissa) - len(mantissa.rstrip("0"))
-    place = -len(decimals[1]) if decimals else zeros
-    return 0.5 * 10.0 ** max(-300, min(300, place + int(exponent or 0)))
-
-
 def _is_rounded(typed: float, cell: str, exact: float) -> bool:
-    return abs(typed - exact) <= _rounding(cell) * (1 + 1e-9) + 1e-14 * abs(exact)
+    """An integer's last zeros do not count as digits."""
+    is_integer = not set(cell) & set(".,eEdD")
+    zeros = min(300, len(cell) - len(cell.rstrip("0"))) if is_integer else 0
+    return abs(typed - exact) <= rounding_of(cell) * 10.0**zeros * (1 + 1e-9) + 1e-14 * abs(exact)
 
 
 def _check_parameter(table: Table, i: int, name: str, cell: str, value: Any, spread: float) -> None:
     if not cell or name_key(cell) == name_key(str(value)):
         return
     if is_number(cell) and not isinstance(value, str):
-        typed = _number(table, i, name, cell)
+        typed = _number(table, i, name, cell, table.convention)
         slack = _MOST_ROUNDING * (spread or abs(value)) if isinstance(value, float) else 0
         if (
             isinstance(typed, float)

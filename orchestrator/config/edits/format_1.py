@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import shlex
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,7 +13,7 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
-from orchestrator.config.edits.callables import instructions
+from orchestrator.config.edits.bytecode import instructions
 from orchestrator.config.edits.files import digest
 from orchestrator.formats.text import decode
 from orchestrator.simulation.messages import Function, Program, Simulation
@@ -24,12 +25,19 @@ _HASHED_BYTES = 2**20  # of each end of a large file
 def edits_since(stored: Mapping[str, str], simulation: Simulation, same_python: bool) -> list[str]:
     """A callable is known by its bytecode, and so only under the `same_python`."""
     stored, now = dict(stored), _digests(simulation)
-    if "the command" in stored:  # `written` has no spaces inside the braces
-        words = shlex.split(stored["the command"])
-        stored["the command"] = shlex.join(PLACEHOLDER.sub(r"{{\1}}", word) for word in words)
+    for digests in (stored, now):
+        if "the command" in digests:
+            digests["the command"] = shlex.join(map(_tight, shlex.split(digests["the command"])))
     if isinstance(simulation.model, Function) and simulation.model.given and not same_python:
         return []
     return [name for name in {**stored, **now} if stored.get(name) != now.get(name)]
+
+
+def _tight(word: str) -> str:
+    """`written` drops the spaces around a placeholder's name, and an empty format."""
+    return PLACEHOLDER.sub(
+        lambda found: "{{" + re.sub(r"\s+:", ":", found[1]).rstrip(":") + "}}", word
+    )
 
 
 def _digests(simulation: Simulation) -> dict[str, str]:

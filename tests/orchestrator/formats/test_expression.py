@@ -1,4 +1,7 @@
 import math
+import pickle
+from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pytest
@@ -45,7 +48,10 @@ def test_values(text, expected):
         ("way * 9999999999", "text can only be compared"),
         ("max(a)", "needs an array"),
         ("a # + 1", "'#'"),
-        ("1" + "+1" * 600, "limit of 1,000"),
+        ("1" + "+1" * 2000, "2,000 terms"),
+        ("1" + "+1" * 20_000, "2,000 terms"),
+        ("1" + " " * 50_000, "limit of 50,000"),
+        ("[" + "1+" * 1500 + "1]", "not a formula|not allowed"),
         ("-" * 200 + "1", "limit of 100 levels"),
     ],
 )
@@ -58,6 +64,49 @@ def test_huge_powers_take_no_time_and_integers_are_known():
     assert Expression("9**9**9**9")({}) == math.inf
     texts = ("2 * n + 1", "round(a)", "n**2", "n / 2", "n * a", "2**-n", "sqrt(n)")
     assert [Expression(text).is_whole(["n"]) for text in texts] == [True] * 3 + [False] * 4
+
+
+def test_a_long_sum_is_one_level():
+    values = {f"stress_{k}": np.array([k, 1.0]) for k in range(1000)}
+    expression = Expression(" + ".join(f"2 * {name}" for name in values) + " - 1")
+    assert expression(values).tolist() == [998_999, 1999]
+    assert expression.is_whole(values)
+    assert pickle.loads(pickle.dumps(expression))(values).tolist() == [998_999, 1999]
+
+
+@pytest.mark.parametrize("unit", ["1", "1e-19", "1e25"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(f"a + b {sign} c" for sign in ("<=", "<", "==", "!=", ">=", ">")),
+        *("a / 3 + b / 3 <= c / 3", "a * b == c * c", "not a + b - c", "a + b - c", "a * 3"),
+        *("floor(a / b)", "ceil((a + b) / c)", "int(a / b)", "round((a + b) / c)", "a // b"),
+        *("a % b", "-a % b", "(1000 * c + a) - 1000 * c <= b"),
+    ],
+)
+def test_decimals_give_what_exact_arithmetic_does(text, unit):
+    rows = list(product([Fraction(k, 10) * Fraction(unit) for k in range(1, 13)], repeat=3))
+    scope = {"floor": math.floor, "ceil": math.ceil}
+    exact = [float(eval(text, scope | dict(zip("abc", row, strict=True)))) for row in rows]
+    columns = dict(zip("abc", np.array(rows, float).T, strict=True))
+    assert Expression(text)(columns).tolist() == exact
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("cos(radians(90)) > 0", 0),
+        ("floor(log(1000) / log(10))", 3),
+        ("sum(p) <= 0.3 and mean(p) == 0.15", 1),
+        ("2**53 - (2**53 - 1)", 1),
+        ("(10**15 + 1) % 10**15", 1),
+        ("1 + 1e-14 > 1", 1),
+        ("1 / 0 > 1e300", 1),
+        ("1e-320 * 2 > 0", 1),
+    ],
+)
+def test_rounding_error_is_taken_out_and_nothing_else(text, expected):
+    assert Expression(text)({"p": [0.1, 0.2]}, arrays=True) == expected
 
 
 def _combined(parts):

@@ -123,3 +123,28 @@ def test_a_decimal_comma_that_shifts_the_cells_is_refused(lab):
     lab.pending.write_text(f"{header}\n{row[:-1]}324,5,\n")
     with pytest.raises(InputError, match="row 2: more cells than the header"):
         lab.run()
+
+
+def test_a_comma_before_three_digits_is_ambiguous_beside_our_own_decimal_points(lab):
+    first, second, *_ = filled(listed(lab))
+    save(lab, [first | {"drag": "1,125"}])
+    with pytest.raises(InputError, match=r"row 2, column 'drag': '1,125' could be 1\.125 or 1125"):
+        lab.run()
+    save(lab, [first | {"drag": "1,125"}, second | {"drag": "2,250.5"}])
+    assert lab.result().runs["drag"].tolist() == [1125, 2250.5]
+
+
+@pytest.mark.parametrize(("name", "new"), [("a", "a (mm)"), ("way", "direction"), ("g", "")])
+def test_a_renamed_parameter_column_is_named(lab, name, new):
+    rows = filled(listed(lab))
+    save(lab, [{new if key == name else key: cell for key, cell in row.items()} for row in rows])
+    with pytest.raises(InputError, match=f"no column '{name}', so its values cannot be checked"):
+        lab.run()
+    assert not lab.attempts("done")
+
+
+def test_rows_without_a_parameter_column_are_taken_with_a_warning(lab):
+    save(lab, [{"id": "0", "way": "", "drag": "1", "lift": "2", "by": "Ana"}])
+    summary = lab.run()
+    assert summary["runs"]["done"] == 1
+    assert any("no column for 'a'" in warning for warning in summary["warnings"])
