@@ -108,6 +108,13 @@ class Predictor:
         if gaps := {name: p.unlikely for name, p in predicted.items() if p.unlikely.any()}:
             remark = f"At POINTS, nearby runs failed or lack {_names(gaps)}, so the fit is a guess."
             yield remark, np.any(list(gaps.values()), axis=0)
+        if bent := {name: p.between for name, p in predicted.items() if p.between.any()}:
+            yield (
+                "At POINTS, a parameter lies between the values that it can take. The prediction "
+                f"of {_names(bent)} follows a straight line there, and may be off by more than "
+                "its error.",
+                np.any(list(bent.values()), axis=0),
+            )
         if unfitted := {name: p for name, p in predicted.items() if not p.fitted}:
             remark = f"There is no fit for {_names(unfitted)}, so the prediction is the plain mean."
             yield remark, np.zeros(len(numbers), bool)

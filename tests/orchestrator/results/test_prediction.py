@@ -104,3 +104,16 @@ def test_correlated_parameters_and_many_outputs(project):
     project.set(correlations=[["a", "b", 0.8]], design={"initial": 64}, budget={"runs": 64}).run()
     found = orchestrator.load(project.out).predict(a=0.3, b=0.4)
     assert found["y[20]"] == pytest.approx(0.12 + 6, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "values"),
+    [("s**2 + a", [1, 2, 4, 8]), ("s**2 + a", [1, 8]), ("s * t + a", [1, 2, 4, 8])],
+)
+def test_a_straight_line_between_levels_is_warned_of_where_it_is_off(project, model, values):
+    project.write("model.py", f"def f(s, t, a): return {model}")
+    parameters = {"s": {"samples": values}, "t": {"samples": [1, 2, 3]}, "a": [0, 1]}
+    result = project.set(parameters=parameters, design={}, budget={"runs": 64}).result()
+    with pytest.warns(UserWarning, match="At 1 point, a parameter lies between the values"):
+        found = result.predict(s=[6, 8], t=[1.5, 2], a=0.5)["y"]
+    assert found[1] == pytest.approx(eval(model, {"s": 8, "t": 2, "a": 0.5}))
