@@ -6,7 +6,6 @@ import importlib.util
 import os
 import re
 import sys
-import sysconfig
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -14,15 +13,15 @@ from importlib.machinery import PathFinder
 from itertools import islice
 from pathlib import Path
 
+from orchestrator.config.edits.origins import is_users, library_of, modules_of
 from orchestrator.formats.text import decode
 from orchestrator.simulation.workspace import WATCHED_FILES, contents
 
 _SMALL = 2**20  # bytes of a text file, and of each end of a file too large to read
 _READ_IN_ALL = 2**30  # bytes; large files beyond this are known by their size and their ends
-_INSTALLED = ("site-packages", "dist-packages")
 _SYSTEM = ("/bin/", "/usr/", "/lib", "/sbin/", "/etc/", "/dev/", "/proc/", "/sys/")
 _WRITES = re.compile(r"write.*|save.*|to_\w+|dump|touch|unlink|remove")
-_OURS = Path(__file__).resolve().parents[2]
+_STARTS_CAMPAIGNS = re.compile(rb"(?m)^[ \t]*(from |import ([\w. ]+, *)*)orchestrator\b")
 
 
 def digest(data: bytes | str) -> str:
@@ -30,18 +29,16 @@ def digest(data: bytes | str) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-def is_users(file: str | None) -> bool:
-    """Whether a module is the user's own, and not part of Python or of an installed package."""
-    if not file or any(part in _INSTALLED for part in Path(file).parts):
-        return False
-    return not file.startswith((sysconfig.get_path("stdlib"), f"{_OURS}/", "<frozen"))
-
-
 class Files:
-    """Collects digests by name. They stay the same when the campaign's folder is moved."""
+    """Collects digests by name. They stay the same when the campaign's folder is moved.
 
-    def __init__(self, home: Path, search: Sequence[str] = ()) -> None:
+    With `models_only`, scripts that start campaigns are passed over, since they hold budgets too.
+    """
+
+    def __init__(self, home: Path, search: Sequence[str] = (), models_only: bool = False) -> None:
         self._home, self._search = home, [*search, *sys.path]
+        self._models_only = models_only
+        self.has_library = False  # whether one was met outside site-packages
         self.code: dict[str, str] = {}  # an edit of these makes another model
         self.side: dict[str, str] = {}  # an edit of these may or may not matter
         self.unchecked: list[str] = []
@@ -58,6 +55,8 @@ class Files:
         if path in self._seen or len(self._seen) > WATCHED_FILES:
             return
         self._seen.add(path)
+        if self._models_only and _starts_campaigns(path):
+            return
         self.code[self.name(path)] = self._digest(path)
         with suppress(OSError):
             if path.suffix == ".py":
@@ -78,6 +77,18 @@ class Files:
     def add_side(self, path: Path) -> None:
         self.side[self.name(path)] = self._digest(path)
 
+    def add_source(self, file: str) -> None:
+        """A module's file. A large package is hashed whole, and an installed one not at all."""
+        if is_users(file) and os.path.isfile(file):
+            self.add(Path(file))
+        elif library := library_of(file):
+            self.has_library = True
+            if not library.installed and library.path not in self._seen:
+                self._seen.add(library.path)
+                modules = list(islice(modules_of(library.path), WATCHED_FILES))
+                modules = [m for m in modules if not (self._models_only and _starts_campaigns(m))]
+                self.code[self.name(library.path)] = digest(" ".join(map(self._digest, modules)))
+
     def add_module(self, name: str, installed_too: bool = False) -> None:
         """A module and the packages around it. Nothing is imported."""
         top = name.partition(".")[0]
@@ -85,13 +96,10 @@ class Files:
         with suppress(ImportError, ValueError):  # an editable install may have a finder of its own
             spec = spec or importlib.util.find_spec(top)
         for part in [*name.split(".")[1:], ""]:
-            if (
-                spec
-                and spec.has_location
-                and spec.origin
-                and (installed_too or is_users(spec.origin))
-            ):
-                self.add(Path(spec.origin))
+            if spec and spec.has_location and spec.origin:
+                if installed_too:
+                    self.add(Path(spec.origin))
+                self.add_source(spec.origin)
             folders = list(spec.submodule_search_locations or ()) if spec else []
             spec = PathFinder.find_spec(part, folders) if part and folders else None
 
@@ -173,6 +181,14 @@ class Files:
                 return digest(b"%d" % size + head + file.read())
         except OSError:
             return "cannot be read"
+
+
+def _starts_campaigns(path: Path) -> bool:
+    if str(path) == getattr(sys.modules.get("__main__"), "__file__", None):
+        return True
+    with suppress(OSError):
+        return path.suffix == ".py" and bool(_STARTS_CAMPAIGNS.search(path.read_bytes()))
+    return False
 
 
 def _strings(nodes: Iterable[ast.AST]) -> Iterator[str]:

@@ -9,6 +9,9 @@ import orchestrator
 from orchestrator import InputError
 from orchestrator.config.campaign_file import load
 from orchestrator.config.edits.fingerprint import edits, fingerprint
+from orchestrator.config.edits.origins import LARGE_PACKAGE
+from tests.releases import stored_by
+from tests.support import call
 
 
 class Scaled:
@@ -47,7 +50,7 @@ def test_a_model_that_changes_during_the_campaign_leaves_a_warning(project):
 
 def simulation_of(project, source):
     project.write("helper.py", "SCALE = 1\ndef g(a): return SCALE * a")
-    exec(source, scope := {})
+    exec(source, scope := {"__name__": "__main__"})
     return load(project.settings | {"simulation": {"function": scope["f"]}}).simulation
 
 
@@ -65,6 +68,20 @@ def simulation_of(project, source):
         "import functools\nf = functools.partial(lambda a, b, p: a * p[0], p=[EDIT])",
         "import functools\ng = functools.cache(lambda a: a * EDIT)\ndef f(a, b): return g(a)",
         "import math\ng = [math.sin, math.cos][EDIT - 1]\ndef f(a, b): return g(a)",
+        "class M:\n def update(self, a): return a * EDIT\nm = M()\ndef f(a, b): return m.update(a)",
+        "class M:\n def __mul__(self, a): return a * EDIT\ndef f(a, b): return M() * a",
+        "class B:\n def g(self): return EDIT\nclass M(B):\n def g(self): return super().g()\n"
+        "def f(a, b): return M().g()",
+        "import functools\nclass M:\n @functools.cached_property\n def k(self): return EDIT\n"
+        "def f(a, b): return M().k",
+        "import functools\nclass D:\n def __init__(self, g): functools.update_wrapper(self, g)\n"
+        " def __call__(self, a, b): return EDIT * self.__wrapped__(a, b)\n"
+        "@D\ndef f(a, b): return a",
+        "def times(k): return lambda g: lambda a, b: k * g(a, b)\n"
+        "@times(5)\n@times(6)\n@times(EDIT)\ndef f(a, b): return a",
+        "def f(a, b): return a * f.k\nf.k = EDIT",
+        "import dataclasses\n@dataclasses.dataclass\nclass C:\n k: int = EDIT\n"
+        "def f(a, b): return a * C().k",
     ],
 )
 def test_an_edit_of_a_callable_is_noticed(project, source):
@@ -105,6 +122,51 @@ def test_caches_and_counters_are_no_edit_and_an_opaque_object_is_named(project):
         assert any("cannot be noticed in the object 'rng'" in text for text in warnings) == (
             runs > 12
         )
+
+
+def test_a_value_that_the_code_changes_too_is_named_only_if_it_differs(project):
+    source = "P = {'k': EDIT}\ndef f(a, b):\n P.update(a=a)\n return P['a'] * P['k']"
+    old, same, new = (simulation_of(project, source.replace("EDIT", k)) for k in "112")
+    before = fingerprint(old, None)
+    assert edits(before, fingerprint(same, None), same).unchecked == []
+    assert "'P'" in edits(before, fingerprint(new, None), new).unchecked[0]
+
+
+@pytest.mark.parametrize(("old", "new"), [("a + 1", "a + 2"), ("2 * function", "3 * function")])
+def test_an_edit_of_a_helper_or_a_decorator_is_refused(tmp_path, old, new):
+    stored_by("c38f25c/callable", tmp_path)
+    assert "up to this upgrade" in call(sys.executable, "script.py", "9", cwd=tmp_path)
+    script, helper = tmp_path / "script.py", tmp_path / "helper.py"
+    script.write_text(script.read_text().replace("int(sys.argv[1])", "10"))
+    assert "edit" not in call(sys.executable, "script.py", cwd=tmp_path)
+    helper.write_text(helper.read_text().replace(old, new))
+    with pytest.raises(AssertionError, match=r"helper\.py changed since the 10 runs"):
+        call(sys.executable, "script.py", cwd=tmp_path)
+
+
+def test_an_edit_that_format_2_would_have_noticed_is_refused_after_the_upgrade(tmp_path):
+    stored_by("c38f25c/callable", tmp_path)
+    script = tmp_path / "script.py"
+    script.write_text(script.read_text().replace("SCALE = 2", "SCALE = 3"))
+    with pytest.raises(AssertionError, match="'SCALE' in the function changed"):
+        call(sys.executable, "script.py", "9", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("installed", [True, False])
+def test_a_library_outside_site_packages_is_not_walked(project, monkeypatch, installed):
+    name, count = f"library_{installed}", 2 if installed else LARGE_PACKAGE
+    for k in range(count):
+        project.write(f"target/{name}/part{k}.py", "def g(a): return a")
+    project.write(f"target/{name}/__init__.py", "from .part0 import g")
+    if installed:
+        project.write(f"target/{name}-1.dist-info/RECORD", f"{name}/__init__.py,,")
+    monkeypatch.syspath_prepend(project.folder / "target")
+    simulation = simulation_of(project, f"import {name}\ndef f(a, b): return {name}.g(a)")
+    before = fingerprint(simulation, None)
+    assert len(before.modules) == (0 if installed else 1)
+    project.write(f"target/{name}/part1.py", "def g(a): return -a")
+    found = edits(before, fingerprint(simulation, None), simulation).certain
+    assert found == ([] if installed else [f".../target/{name}"])
 
 
 def test_another_python_is_no_edit(project):
