@@ -70,6 +70,6 @@ def test_random_samples_are_seldom_doubted(project):
 
 
 def test_a_wide_file_past_the_limit_on_cells_is_refused(project):
-    header = ",".join(["E", *(f"c{j}" for j in range(60_000))])
+    header = ",".join(["E", *(f"c{j}" for j in range(1999))])
     with pytest.raises(InputError, match="more cells than the limit of 60,000,000"):
-        loaded(project, f"{header} / 1{',' * 60_000}" + " / 2," * 999)
+        loaded(project, f"{header} / 1{',1' * 1999}" + " / 2," * 30_000)
