@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from kernels.boslhs import valid_size
-from orchestrator.config.checks import checking, refuse, warn
+from orchestrator.config.checks import checking, warn
 from orchestrator.config.cluster import check_cluster
 from orchestrator.config.defaults import FORMAT, Defaults, current_defaults
 from orchestrator.config.document import Document, Problem, decimal_commas, read_document
@@ -183,12 +183,9 @@ def _check_stop(file: CampaignFile) -> None:
             ("stop",),
             "the campaign would never end. Give stop: {rtol: 0.01} or budget: {runs: 100}.",
         )
-    if limits.get("runs", 0) > MAX_POINTS:
-        problem = Problem(("budget", "runs"), f"the limit of a campaign is {MAX_POINTS:,} points.")
-        if len(limits) > 1 or goal_of(file.stop, file.estimator).has_tolerance:
-            warn(problem, " It stops there at the latest.")  # Something else is meant to end it.
-        else:
-            refuse(problem, since=3)
+    if limits.get("runs", 0) > MAX_POINTS:  # Files use a huge budget to mean none.
+        message = f"a campaign stops at the limit of {MAX_POINTS:,} points, whatever its budget."
+        warn(Problem(("budget", "runs"), message))
 
 
 def _check_design(file: CampaignFile, d: int, defaults: Defaults) -> None:

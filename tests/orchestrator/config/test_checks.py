@@ -58,7 +58,6 @@ def test_defaults_tell_the_format_that_a_campaign_began_in(project):
 @pytest.mark.parametrize(
     ("sections", "words"),
     [
-        ({"budget": {"runs": 1_000_001}}, "1,000,000 points"),
         ({"simulation": {"command": "echo {{a:2000.3f}} {{b}}"}}, "the limit is 1,000"),
         ({"parameters": {"a": {"samples": "a.csv"}}}, "'Avg' is no sample"),
     ],
@@ -78,9 +77,10 @@ def test_a_huge_format_is_refused_before_it_is_tried(project, spec, defaults):
         load(project.set(simulation={"command": "true", "templates": ["deck"]}).file, defaults)
 
 
-def test_a_budget_past_the_limit_may_stand_beside_a_tolerance(project):
-    (warning,) = load(project.set(budget={"runs": 10**9}, stop={"rtol": 0.1}).file).warnings
+def test_a_budget_past_the_limit_is_warned_of(project):
+    (warning,) = load(project.set(budget={"runs": 1_000_001}).file).warnings
     assert "1,000,000 points" in warning
+    assert not load(project.set(budget={"runs": 1_000_000}).file).warnings
 
 
 def test_a_constraint_holds_at_the_decimals_that_meet_it(project):
