@@ -7,6 +7,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
+from orchestrator.config.checks import refuse
 from orchestrator.config.document import Place, Problem
 from orchestrator.config.section import Level, Number, Section, as_list, key
 from orchestrator.errors import suggest
@@ -58,7 +59,7 @@ def check_tolerances(stop: StopSection) -> None:
         if not (tolerance.rtol or tolerance.atol):
             raise Problem(("stop", "outputs", name), "needs an rtol or an atol above 0.")
         if mistake := _mistake(name.strip()):
-            raise Problem(("stop", "outputs", name), mistake)
+            refuse(Problem(("stop", "outputs", name), mistake), since=2)
 
 
 def _mistake(key: str) -> str | None:

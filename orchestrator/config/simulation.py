@@ -10,6 +10,7 @@ import numpy as np
 
 from orchestrator import internal_packages
 from orchestrator.config import commands, schema
+from orchestrator.config.checks import refuse
 from orchestrator.config.defaults import Defaults, current_defaults
 from orchestrator.config.document import Place, Problem
 from orchestrator.config.outputs import build_outputs, check_regex
@@ -17,7 +18,7 @@ from orchestrator.config.paths import existing
 from orchestrator.config.templates import Placeholders, finest_formats
 from orchestrator.formats.formatting import listed
 from orchestrator.simulation.logs import STDERR, STDOUT
-from orchestrator.simulation.messages import Failure, Function, Manual, Outputs, Pieces, Program
+from orchestrator.simulation.messages import Function, Manual, Outputs, Pieces, Program
 from orchestrator.simulation.outputs import source_of
 from orchestrator.simulation.workspace import contents
 from workflows.space import Space
@@ -99,10 +100,7 @@ def _program(
         words = commands.words_of(command, place)
         first = commands.program_position(words)
         words = [commands.located(word, home, laid, k == first) for k, word in enumerate(words)]
-        try:
-            steps.append(tuple(map(placeholders.in_word, words)))
-        except Failure as failure:
-            raise Problem(place, str(failure)) from None
+        steps.append(tuple(placeholders.in_word(word, place) for word in words))
         if runs_here:
             commands.check_program(words[first], home, laid, sources.values(), place, i > 0)
     program = Program(
@@ -164,11 +162,12 @@ def _refuse_shared_outputs(outputs: Outputs, files: dict[str, Path]) -> None:
     for name, reader in outputs.readers.items():
         for link in files:
             if Path(source_of(reader)).is_relative_to(link):
-                raise Problem(
+                problem = Problem(
                     ("simulation", "outputs", name, "file"),
                     f"lies in '{link}', which all runs share through 'files', so one run could "
                     "read another's value. For a copy in each run, give the folder as 'case'.",
                 )
+                refuse(problem, since=2)
 
 
 def _possible_values(space: Space, max_seed: int) -> dict[str, list[Any]]:

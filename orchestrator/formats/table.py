@@ -98,7 +98,9 @@ def read_table(
         body = chain([first], body)
     if not header:
         raise InputError(f"{path}: the file is empty. It needs a header and a row a point.")
-    if count * len(header) > max_cells:
+    filled = (line for line in lines[layout.start :] if line.strip(f" {layout.separator}"))
+    widths = (len(header) for line in filled if not is_comment(line, layout.separator))
+    if len(lines) * len(header) > max_cells and sum(widths) > max_cells:
         raise InputError(f"{path}: more cells than the limit of {max_cells:,}. Remove some.")
     rows: list[int] = []
     overlong: list[int] = []

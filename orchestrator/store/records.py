@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.config.defaults import FORMAT_1, Defaults
+from orchestrator.config.defaults import FORMAT, FORMAT_1, Defaults
 from orchestrator.config.edits.fingerprint import Fingerprint
 from orchestrator.simulation.messages import AttemptResult
 from workflows.estimation.estimate import ESTIMATOR_VERSION, Estimate
 from workflows.scheduling.decisions import Ending
 from workflows.space import Floats
 
-FORMAT = 2
 Json = dict[str, Any]
 
 

@@ -8,9 +8,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from orchestrator.config.commands import SCRIPTS, find_on_path, source_in
-from orchestrator.config.edits import format_1
+from orchestrator.config.defaults import FORMAT
+from orchestrator.config.edits import format_1, format_2
 from orchestrator.config.edits.callables import Behaviour
 from orchestrator.config.edits.files import Files, digest
+from orchestrator.formats.formatting import listed
 from orchestrator.formats.text import decode
 from orchestrator.simulation.messages import Function, Program, Simulation
 from orchestrator.simulation.placeholders import written
@@ -25,11 +27,15 @@ class Fingerprint:
     side_files: dict[str, str] = field(default_factory=dict)  # an edit of these may not matter
     unchecked: list[str] = field(default_factory=list)
     python: str = PYTHON
-    # These three are for a function that is given as a callable.
+    # These five are for a function that is given as a callable.
     values: dict[str, str] = field(default_factory=dict)
     bytecode: str | None = None
     source: str | None = None
+    modules: dict[str, str] = field(default_factory=dict)  # the user's source files
+    changing: dict[str, str] = field(default_factory=dict)  # values that the code itself changes
     format_1: bool = False  # whether `parts` has the digests of that format, and the rest nothing
+    format: int = 2  # whose rules made the digests
+    has_library: bool = False  # outside site-packages, where format 2 took it for the user's code
 
 
 @dataclass(frozen=True)
@@ -47,20 +53,43 @@ def fingerprint(simulation: Simulation, campaign_file: Path | None) -> Fingerpri
         parts = {"the runs' maker": "manual"}
     elif model.given is not None:
         try:
-            found = Behaviour(model.given, files)
+            return _of_callable(model, files, simulation.home)
         except Exception as error:  # the objects of a model may do anything when they are looked at
-            return Fingerprint({}, unchecked=[f"the function ({error!r})"])
-        unchecked = [*files.unchecked, *found.unchecked]
-        return Fingerprint(
-            files.code, files.side, unchecked, PYTHON, found.values, found.bytecode, found.source
-        )
+            return Fingerprint({}, unchecked=[f"the function ({error!r})"], format=FORMAT)
     elif model.module.endswith(".py"):
         files.add(Path(model.module))
         parts = {"the function": f"{files.name(Path(model.module))}:{model.name}"}
     else:
         files.add_module(model.module, installed_too=True)
         parts = {"the function": f"{model.module}:{model.name}"}
-    return Fingerprint(parts | files.code, files.side, list(dict.fromkeys(files.unchecked)))
+    unchecked = list(dict.fromkeys(files.unchecked))
+    return Fingerprint(
+        parts | files.code, files.side, unchecked, format=FORMAT, has_library=files.has_library
+    )
+
+
+def _of_callable(model: Function, files: Files, home: Path) -> Fingerprint:
+    found = whole = Behaviour(model.given, files)
+    changing = {}
+    if found.changing:
+        whole = Behaviour(model.given, Files(home, model.search), whole=True)
+        names = listed([f"'{name}'" for name in found.changing], 5)
+        changing[names] = digest(repr([whole.bytecode, whole.values]))
+    modules = Files(home, model.search, models_only=True)
+    for file in whole.source_files:
+        modules.add_source(file)
+    return Fingerprint(
+        parts=files.code,
+        side_files=modules.side | files.side,
+        unchecked=list(dict.fromkeys([*files.unchecked, *modules.unchecked, *found.unchecked])),
+        values=found.values,
+        bytecode=found.bytecode,
+        source=found.source,
+        modules=modules.code,
+        changing=changing,
+        format=FORMAT,
+        has_library=files.has_library or modules.has_library,
+    )
 
 
 def _program(program: Program, files: Files, campaign_file: Path | None) -> dict[str, str]:
@@ -110,15 +139,38 @@ def edits(old: Fingerprint, new: Fingerprint, simulation: Simulation) -> Edits:
     comparable = same_python or new.bytecode is None or (old.source and new.source)
     if not comparable:
         unchecked.append(f"the function's code, as it was last run by Python {old.python}")
+    if old.format < new.format and new.modules:
+        unchecked.append(f"parts of {listed(list(new.modules), 5)}, up to this upgrade")
     if old.format_1:
         return Edits(format_1.edits_since(old.parts, simulation, same_python), unchecked)
+    if old.format == 2 and new.has_library:  # Its digests took in all of that library.
+        unchecked.append("the model's Python code, up to this upgrade")
+        return Edits(_differing_in_both(old.parts, new.parts), unchecked)
+    if old.format == 2 and new.bytecode:
+        new = _as_in_format_2(simulation)
+    if old.changing and old.changing != new.changing and same_python:
+        unchecked += [f"{names}, which the function itself changes" for names in old.changing]
     certain = differing(old.parts, new.parts, {**old.parts, **new.parts})
     values = differing(old.values, new.values, old.values)
     code = old.bytecode != new.bytecode if same_python else old.source != new.source
     if values or (code and comparable):
         read = [f"'{name}'" for name in values if name != "the function" and not code]
         certain.append(f"{read[0]} in the function" if read else "the function")
-    return Edits(certain, unchecked)
+    # A module comes or goes only through an edit of other code, or under another working folder.
+    return Edits(_differing_in_both(old.modules, new.modules) or certain, unchecked)
+
+
+def _as_in_format_2(simulation: Simulation) -> Fingerprint:
+    model = simulation.model
+    assert isinstance(model, Function)
+    found = format_2.Behaviour(model.given, files := Files(simulation.home, model.search))
+    return Fingerprint(
+        files.code, values=found.values, bytecode=found.bytecode, source=found.source
+    )
+
+
+def _differing_in_both(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
+    return [name for name in old if name in new and old[name] != new[name]]
 
 
 def differing(
@@ -129,6 +181,6 @@ def differing(
 
 def without_caches(new: Fingerprint, old: Fingerprint) -> Fingerprint:
     """A list or mapping that was empty at first, and has been filled since, is not watched."""
-    if old.format_1 or old.bytecode != new.bytecode:
+    if old.format != new.format or old.bytecode != new.bytecode:
         return new
     return replace(new, values={name: x for name, x in new.values.items() if name in old.values})
