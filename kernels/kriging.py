@@ -77,6 +77,26 @@ def solve(kernel: Kernel, z: Floats, trend: Floats) -> System:
     return System(gram, inverse, solver, log_determinant + np.linalg.slogdet(information)[1])
 
 
+def local_errors(kernel: Kernel, runs: Floats, residuals: Floats, z: Floats) -> Floats:
+    """The root mean square error to expect at each column of z, of a fit with these residuals.
+
+    The kriging variance says how the error grows away from the runs. Its size comes from the
+    held-out residuals of the runs nearby, each counting by the square of its kriging weight.
+    """
+    known, c = kernel.scale(runs), POLYNOMIALS[kernel.smoothness]
+    nugget = max(kernel.nugget, 1e-8)
+    gram = lower_gram(known, kernel.weights, c) + nugget * np.eye(len(residuals))
+    inverse = linalg.cho_solve((linalg.cholesky(gram, lower=True), True), np.eye(len(gram)))
+    squares, parts = residuals**2 * inverse.diagonal(), []
+    for start in range(0, z.shape[1], 2 * _BLOCK):
+        k = cross(known, kernel.scale(z[:, start : start + 2 * _BLOCK]), kernel.weights, c)
+        weights = inverse @ k
+        variance = (1 - (weights * k).sum(0)).clip(0) + nugget
+        weights = weights**2 + 1e-3 / len(gram)  # Far from all runs, all count alike.
+        parts.append(variance * (squares @ weights) / weights.sum(0))
+    return np.sqrt(np.concatenate(parts))
+
+
 def fit_kernel(z: Floats, trend: Floats, y: Floats, fixed_rates: np.ndarray) -> Kernel:
     """The most probable hyperparameters by restricted maximum likelihood.
 

@@ -20,6 +20,7 @@ class Design:
     vacancies: str = "balanced"
     criterion: str = "discrepancy"
     throws: int | None = None
+    focus: int | None = None  # runs in a focused stage; 0 is none, and with None the stages grow
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,11 @@ class Statistic(NamedTuple):
     number: float  # the threshold or the level, where it has one
     around: tuple[str, str] = ("", "")  # the key's text on either side of the output's name
 
+    @property
+    def is_limit(self) -> bool:
+        """Whether it is about one value of the output, which runs can be placed at."""
+        return self.kind in (">", "<", "quantile")
+
     def key(self, output: str) -> str:
         """The same statistic of another output, such as an element of an array."""
         return output.join(self.around)
@@ -76,6 +82,10 @@ class Goal:
     @property
     def has_tolerance(self) -> bool:
         return self.default is not None or bool(self.outputs)
+
+    @property
+    def has_limits(self) -> bool:
+        return any(s.is_limit for s in filter(None, map(statistic_of, self.outputs)))
 
     def tolerance(self, name: str) -> Tolerance | None:
         """The tolerance on `name`, or None where it is not watched. `y` covers each `y[i]`."""

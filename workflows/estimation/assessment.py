@@ -11,16 +11,19 @@ import numpy as np
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.figures import Figures
 from workflows.estimation.fitting import Fitter, reproducible
-from workflows.estimation.guards import check_design, constant_doubt, constant_note
+from workflows.estimation.guards import MIN_RUNS, check_design, constant_doubt, constant_note
+from workflows.estimation.limits.limit import Limit
 from workflows.estimation.output import Output
-from workflows.sample import Sample
-from workflows.settings import Goal, array_name
+from workflows.sample import Focus, Sample
+from workflows.settings import Goal, Statistic, array_name
+from workflows.space import Floats
 from workflows.surrogates.region import MAX_NODES
 from workflows.surrogates.shared import MANY_RUNS
 from workflows.surrogates.values import plateaus
 
 # How many outputs get fits of their own: as many as make so many runs in all, within these limits.
 RUNS_FITTED_ALONE, LEAST_ALONE, MOST_ALONE = 2400, 2, 16
+MOST_LIMIT_OUTPUTS = 8
 
 Result = TypeVar("Result")
 
@@ -28,11 +31,59 @@ Result = TypeVar("Result")
 class Assessment:
     def __init__(self, sample: Sample, goal: Goal) -> None:
         self.sample, self.goal = sample, goal
-        self._fitter, self._design = Fitter(sample), check_design(sample)
+        self._design = check_design(sample)
+        # The runs of a rare choice must test a fit that has not seen them.
+        self._fitter = Fitter(sample, informed=not self._design.unmet)
+        self._limits: dict[int, dict[tuple[str, float], Limit]] = {}
         runs = int(np.isfinite(sample.values).any(1).sum())
         most = int(np.clip(RUNS_FITTED_ALONE // max(runs, 1), LEAST_ALONE, MOST_ALONE))
         # Up to one more output than that is still fitted alone, as shared fits cost as much.
         self._most_alone, self._most_unshared = (1, 1) if runs > MANY_RUNS else (most, most + 1)
+
+    @cached_property
+    def _limit_columns(self) -> list[int]:
+        """The outputs whose probabilities and quantiles get fits of their own.
+
+        Of too many, these are the ones whose limits lie nearest the outermost runs.
+        """
+        names, fewest = self.sample.names, {}
+        for column, name in enumerate(names if self.goal.has_limits else ()):
+            y = self.sample.values[:, column]
+            y, asked = y[np.isfinite(y)], self.goal.statistics(name).values()
+            if len(y) >= MIN_RUNS and (ranks := [_rank(y, s) for s in asked if s.is_limit]):
+                fewest[column] = min(ranks)
+        if self.goal.estimator == "mean":
+            return []
+        return sorted(fewest, key=fewest.__getitem__)[:MOST_LIMIT_OUTPUTS]
+
+    def limits(self, column: int) -> dict[tuple[str, float], Limit]:
+        """By kind and number."""
+        if column not in self._limits:
+            name, goal, found = self.sample.names[column], self.goal, {}
+            for key, s in goal.statistics(name).items() if column in self._limit_columns else ():
+                if s.is_limit and (tolerance := goal.tolerance(key)):
+                    output, fair = self._fitter.pooled(column), self._fitter.fair
+                    found[s.kind, s.number] = Limit(output, fair, s, tolerance, goal.confidence)
+            self._limits[column] = found
+        return self._limits[column]
+
+    def limits_by_key(self) -> dict[str, Limit]:
+        return {
+            key: self.limits(column)[s.kind, s.number]
+            for column in sorted(self._limit_columns)
+            for key, s in self.goal.statistics(self.sample.names[column]).items()
+            if s.is_limit
+        }
+
+    def limits_in_need(self) -> list[Limit]:
+        """Those that focused runs would bring nearer to their tolerances."""
+        excess = excesses(self.estimates, self.goal)
+        return [
+            limit
+            for key, limit in self.limits_by_key().items()
+            if (found := self.estimates[key]).needs == Focus.LIMITS
+            and (found.doubt or excess[key] > 1)
+        ]
 
     @cached_property
     def _shared_estimates(self) -> dict[int, dict[str, Estimate]]:
@@ -100,15 +151,17 @@ class Assessment:
     ) -> Iterator[tuple[int, Result]]:
         for column, output in outputs:
             name, values = self.sample.names[column], self.sample.values[:, column]
+            focused = self.sample.focused
+            focused = focused and focused._replace(values=focused.values[:, column])
+            common = self._design, self.goal, nodes
             try:
                 if isinstance(output, Exception):
                     raise output
-                result = function(name, Figures(values, output, self._design, self.goal, nodes))
+                limits = self.limits(column)
+                result = function(name, Figures(values, output, *common, None, focused, limits))
             except Exception as error:  # Hours of runs must not be left without a result.
                 failure = f"{type(error).__name__}: {error}"
-                result = function(
-                    name, Figures(values, None, self._design, self.goal, nodes, failure)
-                )
+                result = function(name, Figures(values, None, *common, failure, focused))
             yield column, result
 
     def _estimates(self, name: str, figures: Figures) -> dict[str, Estimate]:
@@ -145,6 +198,15 @@ class Assessment:
         return fixed
 
 
+def _rank(y: Floats, statistic: Statistic) -> float:
+    """The runs on the rarer side of a limit; with none, more the further off the limit is."""
+    if statistic.kind == "quantile":
+        return len(y) * min(statistic.number, 1 - statistic.number)
+    beyond = min(np.count_nonzero(y > statistic.number), np.count_nonzero(y <= statistic.number))
+    gap = np.abs(y - statistic.number).min()
+    return float(beyond or (len(y) * gap / np.ptp(y) if np.ptp(y) else np.inf))
+
+
 def over_target(half_width: float, target: float) -> float:
     """Above 1, the tolerance is not met."""
     return half_width / target if target else np.inf if half_width else 0.0
@@ -165,7 +227,8 @@ _last: list[tuple[bytes, Assessment]] = []
 def assessment_of(sample: Sample, goal: Goal) -> Assessment:
     """The last one is kept, as the summary, the report and predictions use the same fits."""
     digest = hashlib.sha256(repr((sample.names, sample.sizes, sample.imported, goal)).encode())
-    for array in sample.points, sample.values:
+    digest.update(bytes([sample.design.focus == 0]))
+    for array in sample.points, sample.values, *(sample.focused or ()):
         digest.update(np.ascontiguousarray(array).data)
     for key, found in _last:
         if key == digest.digest() and found.sample.space is sample.space:

@@ -20,10 +20,12 @@ from workflows.estimation.interval import (
 from workflows.estimation.output import Output
 from workflows.estimation.plain import Figure
 from workflows.space import Floats
+from workflows.surrogates.grid import Grid
 from workflows.surrogates.region import spread
 from workflows.surrogates.values import plateaus, rounding
 
 NEAR_RUNS = 8  # at least, whose residuals tell how well the fit does near a threshold
+AMPLIFICATION = 3  # of the error at those runs, in a tail that few runs have reached
 
 
 class Correction(NamedTuple):
@@ -53,6 +55,9 @@ class Distribution:
     def _snapped(self, g: Floats) -> Floats:
         """A value that many runs share is exact, so predictions within their error take it."""
         y, held_out = self.y, self.output.fit.held_out[self.output.training.usable]
+        grid = Grid(y)
+        if len(grid.values) > 2 and (step := grid.step(0.0, len(y))):
+            return grid.rounded(g, step)
         levels = plateaus(y)
         if not len(levels):
             return g
@@ -139,7 +144,10 @@ class Distribution:
 
         boundary = self._boundary_terms(np.where(self.everywhere <= t, 1.0, 0.0) - probability)
         boundary_error = math.hypot(standard_error(boundary), bool(self.output.missing) / n / 2)
-        error = math.hypot(math.sqrt(weight * q / n), boundary_error)
+        # Few runs beyond t say little of the fit there, unless it is all but exact at them.
+        beyond = min(np.count_nonzero(self.y <= t), np.count_nonzero(self.y > t))
+        untested = min(min(probability, 1 - probability) / (beyond + 1), AMPLIFICATION * expected)
+        error = math.hypot(math.sqrt(weight * q / n), boundary_error, untested)
         cubature_error = spread(self.weights.sum(1, where=self.at_nodes <= t))
         half = math.hypot(student(n - 1, self.confidence) * error, cubature_error)
         return Correction(

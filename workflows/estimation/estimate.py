@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 # Raise this with any change in results: stored estimates of another version are made again.
-ESTIMATOR_VERSION = 2
+ESTIMATOR_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Estimate:
     # of an event that no run has met. Without a doubt, any tolerance counts as met.
     constant: bool = False
     notes: tuple[str, ...] = ()  # what else its reader should know
+    needs: str | None = None  # the `Focus` of the runs that would help; None is the hypercube
 
     @property
     def half_width(self) -> float:

@@ -1,7 +1,8 @@
 """All figures of one output: from its fit where that does better, and else from the runs alone."""
 
 import math
-from functools import cached_property
+from collections.abc import Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from workflows.estimation.control import Integral, few_runs_factor, integrate, p
 from workflows.estimation.distribution import Distribution
 from workflows.estimation.estimate import Estimate, finite, max_error
 from workflows.estimation.guards import (
+    EXPLAINED,
     MIN_RUNS,
+    RARE,
     DesignCheck,
     constant_doubt,
     constant_note,
@@ -19,9 +22,13 @@ from workflows.estimation.guards import (
     too_few,
 )
 from workflows.estimation.interval import half_width
+from workflows.estimation.limits.limit import RUNS_A_SIDE, Limit
+from workflows.estimation.limits.verdict import Judged, judge
 from workflows.estimation.output import Output
-from workflows.estimation.plain import Figure, plain_probability, plain_quantile, plain_std
+from workflows.estimation.plain import Figure, holding, plain_probability, plain_quantile, plain_std
+from workflows.estimation.rare_choices import RareChoice, RareChoices
 from workflows.estimation.sensitivity import sensitivity, withheld
+from workflows.sample import Focus, Focused
 from workflows.settings import Goal, Statistic
 from workflows.space import Floats
 from workflows.surrogates.region import FIRST_NODES, MAX_NODES
@@ -31,7 +38,10 @@ FEW_RUNS = 60  # Fewer may all miss a region of over 5%, which a note then says.
 
 
 class Figures:
-    """`values` are the output at each point, NaN where it has none. `output` holds any fit."""
+    """`values` are the output at each point, NaN where it has none. `output` holds any fit.
+
+    `focused` has the same output alone, and `limits` its statistics that have fits of their own.
+    """
 
     def __init__(
         self,
@@ -41,12 +51,33 @@ class Figures:
         goal: Goal,
         nodes: int = MAX_NODES,
         failure: str | None = None,
+        focused: Focused | None = None,
+        limits: Mapping[tuple[str, float], Limit] | None = None,
     ) -> None:
         y, scale = scaled(values[np.isfinite(values)])
         self.y, self.scale = y, float(scale)
         self.constant = len(y) > 1 and is_constant(y)
         self.output = output if output and output.candidates and not self.constant else None
         self.design, self.goal, self.nodes, self.failure = design, goal, nodes, failure
+        self.focused, self.limits = focused, limits or {}
+
+    @cached_property
+    def choices(self) -> RareChoices:
+        found = []
+        for choice, rows in self.design.unmet if self.focused else ():
+            assert self.focused is not None
+            rows = rows[np.isfinite(self.focused.values[rows])]
+            if len(rows) > 1:
+                y, points = self.focused.values[rows] / self.scale, self.focused.points[rows]
+                g = self.output.fit(points) if self.output else np.full(len(y), sample_mean(self.y))
+                found.append(RareChoice(choice.share, y, g))
+        return RareChoices(found, self.goal.confidence)
+
+    @cached_property
+    def _all_equal(self) -> bool:
+        """Whether no run differs, the focused ones included."""
+        others = self.focused.values[np.isfinite(self.focused.values)] if self.focused else []
+        return self.constant and is_constant(np.append(self.y, np.divide(others, self.scale)))
 
     @cached_property
     def integral(self) -> Integral:
@@ -64,38 +95,67 @@ class Figures:
     def _mean(self) -> tuple[float, Figure]:
         plain = sample_mean(self.y)
         if len(self.y) < 2 or self.constant:
-            return plain, Figure(plain, None)
+            known = self.choices.share and not self._all_equal
+            return plain, self.choices.mean(Figure(plain, (plain, plain) if known else None))
         value, evidence = self.integral
         bias = self.design.distortion * evidence.standard_error * math.sqrt(len(self.y))
         factor = few_runs_factor(len(self.y)) if self.output else 1
         half = factor * half_width(evidence, self.goal.confidence) + bias + rounding(self.y)
-        return plain, Figure(value, (value - half, value + half))
+        figure = Figure(value, (value - half, value + half))
+        return plain, self.choices.mean(figure) if self.choices.share else figure
 
     def _std(self) -> tuple[float, Figure]:
-        if self.law and (fitted := self.law.std()):
-            return float(self.y.std(ddof=1)), fitted
         plain = plain_std(self.y, self.goal.confidence)
-        return plain.value, plain
+        figure = (self.law and self.law.std()) or plain
+        if self.choices.share and not self._all_equal:
+            figure = Figure(0.0, (0.0, 0.0)) if self.constant else figure
+            figure = self.choices.std(figure, self.integral.value)
+        return plain.value, figure
 
-    def _quantile(self, level: float) -> tuple[float, Figure]:
-        plain = plain_quantile(self.y, level, self.goal.confidence)
-        # Beyond the outermost run nothing tests the fit.
-        if self.law is None or len(self.y) * min(level, 1 - level) < 1:
-            return plain.value, plain
-        return plain.value, min(self.law.quantile(level), plain, key=lambda figure: figure.width)
+    def _counted(self, kind: str, number: float) -> Figure:
+        """A quantile or a probability from the hypercube's runs alone."""
+        if kind == "quantile":
+            return plain_quantile(self.y, number, self.goal.confidence)
+        t = number / self.scale
+        events = int(np.count_nonzero(self.y > t if kind == ">" else self.y < t))
+        return plain_probability(events, len(self.y), self.goal.confidence)
 
-    def _probability(self, threshold: float, above: bool) -> tuple[float, Figure]:
-        t, n = threshold / self.scale, len(self.y)
-        events = int(np.count_nonzero(self.y > t if above else self.y < t))
-        plain = plain_probability(events, n, self.goal.confidence)
-        if self.law is None:
-            return plain.value, plain
-        fitted = self.law.probability(t, above)
-        if 0 < events < n:
-            return plain.value, min(fitted, plain, key=lambda figure: figure.width)
-        # No run is beyond the threshold to test the fit there, so the runs' own bound stands.
-        ends = [*(plain.interval or ()), fitted.value]
-        return plain.value, Figure(fitted.value, (min(ends), max(ends)))
+    def _of_distribution(self, kind: str, number: float, least_runs: int) -> Figure:
+        """The fit counts only with `least_runs` on the rarer side, which test it there."""
+        counted, n = self._counted(kind, number), len(self.y)
+        share = number if kind == "quantile" else counted.value
+        tested = n * min(share, 1 - share) > least_runs - 1e-9
+        if self.law is None or (kind == "quantile" and not tested):
+            return counted
+        if kind == "quantile":
+            fitted = self.law.quantile(number)
+        else:
+            fitted = self.law.probability(number / self.scale, kind == ">")
+        if not tested or self._fit_doubt:
+            return holding(counted, fitted.value)
+        return min(fitted, counted, key=lambda figure: figure.width)
+
+    def _judged(self, statistic: Statistic) -> Judged:
+        kind, number = statistic.kind, statistic.number
+        if limit := self.limits.get((kind, number)):
+            return judge(limit, self._counted(kind, number), self.design.can_focus)
+        # A campaign may stop on a statistic with a tolerance, so that takes more runs to test.
+        watched = self.goal.statistics(statistic.output).values()
+        least = RUNS_A_SIDE if any((s.kind, s.number) == (kind, number) for s in watched) else 1
+        if kind == "quantile" and self.choices.share:
+            return Judged(self.choices.quantile(partial(self._of_distribution, kind, least_runs=least), number))
+        figure = self._of_distribution(kind, number, least)
+        if kind != "quantile":
+            figure = self.choices.probability(figure, number / self.scale, kind == ">")
+        return Judged(figure)
+
+    def runs_above(self, threshold: float) -> int:
+        """Of all runs, the focused ones too."""
+        focused = np.count_nonzero(self.focused.values > threshold) if self.focused else 0
+        return int(np.count_nonzero(self.y > threshold / self.scale) + focused)
+
+    def _at_limit(self, statistic: Statistic) -> tuple[float, Figure]:
+        return self._counted(statistic.kind, statistic.number).value, self._judged(statistic).figure
 
     def _largest_index(self) -> tuple[float, Figure]:
         """The largest sensitivity index, with the widest half-width of any."""
@@ -113,6 +173,9 @@ class Figures:
     @cached_property
     def sensitivity(self) -> dict[str, Any]:
         if self.law:
+            mean = self.integral.value
+            if abs(self.choices.added(lambda y: (y - mean) ** 2)[0]) > RARE * self.y.var():
+                return withheld("a choice that the hypercube has not met adds to the variance")
             return sensitivity(self.law)
         if len(self.y) < MIN_RUNS:
             return withheld(f"it takes {MIN_RUNS} successful runs")
@@ -122,17 +185,14 @@ class Figures:
 
     def figure(self, statistic: Statistic | None) -> tuple[float, Figure]:
         """A statistic, or with None the mean: from the runs alone, and as it is reported."""
-        kind, number = (statistic.kind, statistic.number) if statistic else ("mean", 0.0)
+        kind = statistic.kind if statistic else "mean"
         if not len(self.y):
             return 0.0, Figure(0.0, None)
-        plain, (value, interval) = {
-            "mean": self._mean,
-            "std": self._std,
-            "quantile": lambda: self._quantile(number),
-            "sobol": self._largest_index,
-            ">": lambda: self._probability(number, above=True),
-            "<": lambda: self._probability(number, above=False),
-        }[kind]()
+        if statistic and statistic.is_limit:
+            plain, (value, interval) = self._at_limit(statistic)
+        else:
+            of_kind = {"mean": self._mean, "std": self._std, "sobol": self._largest_index}
+            plain, (value, interval) = of_kind[kind]()
         if not np.isfinite([value, *(interval or ())]).all():
             raise FloatingPointError(f"the fit gives no finite {kind}")
         if self.goal.estimator == "mean":
@@ -148,12 +208,17 @@ class Figures:
     def estimate(self, statistic: Statistic | None = None) -> Estimate:
         plain, (value, interval) = self.figure(statistic)
         kind, n = statistic.kind if statistic else "mean", len(self.y)
-        constant = self.constant and kind not in "<>"
-        doubt = too_few(n, self.design) or self.design.doubt
-        if constant:
-            interval, doubt = None, doubt or constant_doubt(n, self.goal.confidence)
-        elif not doubt and kind in ("mean", "std", "sobol"):  # The others do not feel a tail.
-            doubt = self._tail_doubt
+        constant = self._all_equal and kind not in "<>"
+        doubt, needs, remarks = self._design_doubt, self._design_needs, ()
+        if statistic and statistic.is_limit and n and not constant:
+            judged = self._judged(statistic)
+            if not doubt:
+                doubt, needs, remarks = judged.doubt, judged.needs, judged.notes
+        elif self.constant:
+            interval = None if constant else interval
+            doubt = doubt or constant_doubt(n, self.goal.confidence)
+        elif not doubt:
+            doubt, needs = self._tail_doubt, self._needs_for_moment(kind)
         if kind == "sobol" and not interval and not constant:
             doubt = doubt or self.sensitivity["withheld"]
         if kind in "<>":
@@ -164,21 +229,55 @@ class Figures:
                 if n > 1
                 else 0.0
             )
-        notes = self._notes[: bool(self.failure)] if doubt else self._notes
-        return Estimate(plain, value, interval, std, doubt, constant, notes)
+        notes = self._failure_note if doubt else (*self._failure_note, *self._notes, *remarks)
+        needs = needs if self.design.can_focus else None
+        return Estimate(plain, value, interval, std, doubt, constant, notes, needs and needs.value)
+
+    @cached_property
+    def _design_doubt(self) -> str | None:
+        return too_few(len(self.y), self.design) or self.design.doubt
+
+    @property
+    def _design_needs(self) -> Focus | None:
+        return None if too_few(len(self.y), self.design) else self.design.needs
+
+    def _needs_for_moment(self, kind: str) -> Focus | None:
+        """More runs of the rare choices, if most of the error is theirs."""
+        if not self.choices.share or kind == "sobol" or self._tail_doubt:
+            return None
+        if kind == "mean":
+            theirs, whole = self.choices.added(np.asarray)[1], self._mean()[1].error
+        else:
+            std = self._std()[1]
+            theirs = self.choices.added(lambda y: (y - self.integral.value) ** 2)[1]
+            whole = (std.value + std.error) ** 2 - std.value**2
+        return Focus.CHOICES if theirs > whole / 2 else None
+
+    @cached_property
+    def _fit_doubt(self) -> bool:
+        """Whether runs far from the rest are not explained by the fit."""
+        assert self.output is not None
+        unexplained = self.output.squared_error(self.output.fit) / self.y.var()
+        return bool(self._tail_doubt) and unexplained > EXPLAINED**2
 
     @cached_property
     def _tail_doubt(self) -> str | None:
         return tail_doubt(self.y, self.output, self.goal.confidence)
 
+    @property
+    def _failure_note(self) -> tuple[str, ...]:
+        if not self.failure:
+            return ()
+        return (f"the fit failed ({self.failure}), so the figures are from the runs alone",)
+
     @cached_property
     def _notes(self) -> tuple[str, ...]:
         n, notes = len(self.y), []
-        if self.failure:
-            notes.append(f"the fit failed ({self.failure}), so the figures are from the runs alone")
         if n < 2:
-            return tuple(notes)
-        if self.constant:
+            return ()
+        if len(self.choices.choices) < len(self.design.unmet):
+            notes.append("the runs of a rare choice gave no value, so the estimate leaves it out")
+        if self._all_equal:
             notes.append(constant_note(n, self.goal.confidence))
         elif n < FEW_RUNS:
             notes.append(small_sample_note(n, self.goal.confidence))

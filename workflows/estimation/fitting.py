@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -37,9 +37,11 @@ def reproducible() -> Iterator[None]:
 class Fitter:
     """Fits the outputs of one sample, and keeps what is costly to fit again."""
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
+    def __init__(self, sample: Sample, informed: bool) -> None:
+        """`informed` says whether the focused runs may help the fits of the hypercube."""
+        self.sample, self.informed = sample, informed and sample.focused is not None
         self._alone: dict[int, Output] = {}
+        self._pooled: dict[int, Output] = {}
 
     @cached_property
     def _within(self) -> tuple[TrainingSet, Floats]:
@@ -56,8 +58,29 @@ class Fitter:
         if column not in self._alone:
             training, values = self._within
             y, scale = scaled(values[:, column])
-            self._alone[column] = _fit_alone(training.using(np.isfinite(y)), y, float(scale))
+            own = fit_every_kind(training.using(np.isfinite(y)), y, float(scale))
+            if own.candidates and self.informed:
+                own = _informed(own, self.pooled(column))
+            self._alone[column] = own
         return self._alone[column]
+
+    @property
+    def fair(self) -> int:
+        """How many points of a `pooled` output are the hypercube's. They come first."""
+        return len(self._within[1])
+
+    def pooled(self, column: int) -> Output:
+        """One output of all runs, the focused ones too. No mean may be taken over these."""
+        if self.sample.focused is None:
+            return self.alone(column)
+        if column not in self._pooled:
+            (training, values), focused = self._within, self.sample.focused
+            scale = float(scaled(values[:, column])[1])
+            y = np.append(values[:, column], focused.values[:, column]) / scale
+            points = np.vstack([training.points, focused.points])
+            training = replace(training, points=points, usable=np.isfinite(y))
+            self._pooled[column] = fit_every_kind(training, y, scale)
+        return self._pooled[column]
 
     def together(self) -> Iterator[tuple[int, Output]]:
         """Each output that can be fitted, with the surrogates that it shares with others."""
@@ -88,7 +111,17 @@ class Fitter:
         return groups
 
 
-def _fit_alone(training: TrainingSet, y: Floats, scale: float) -> Output:
+def _informed(own: Output, pooled: Output) -> Output:
+    """The fits to all runs compete with the hypercube's own, and only the hypercube judges them."""
+    n = len(own.y)
+    rivals = [
+        replace(fit, training=own.training, fitted=fit.fitted[:n], held_out=fit.held_out[:n])
+        for fit in pooled.candidates
+    ]
+    return replace(own, candidates=[*own.candidates, *rivals])
+
+
+def fit_every_kind(training: TrainingSet, y: Floats, scale: float) -> Output:
     known = y[training.rows]
     if len(known) < MIN_RUNS or is_constant(known):
         return Output(training, y, scale)

@@ -8,11 +8,12 @@ import numpy as np
 from kernels.evenness import distortion
 from kernels.regression import products
 from kernels.tails import tail
+from workflows.estimation.choices import ChoiceRuns, choice_runs
 from workflows.estimation.interval import tail_index
 from workflows.estimation.output import CONTENDER, Output
-from workflows.sample import Sample
+from workflows.sample import Focus, Sample
 from workflows.space import Floats
-from workflows.surrogates.bases import has_mean, level_edges
+from workflows.surrogates.bases import has_mean
 from workflows.surrogates.values import is_binary, rounding
 
 MIN_RUNS = 12  # for a fit, and for convergence where the user asked for a small first stage
@@ -22,7 +23,7 @@ TAIL_RUNS = 10
 # There is no mean from a tail index of 1 on. Ten runs of such a tail give less one time in six.
 HEAVY_TAIL = 0.7
 EXPLAINED = 0.01  # A fit that leaves no more of the variance has explained a tail.
-UNRUN_CHOICES = 0.001  # the probability of the choices that may be left without a run
+FEW_CHOICES = 5  # So many that the hypercube lacks get runs of their own, however likely they are.
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,9 @@ class DesignCheck:
     doubt: str | None = None
     min_runs: int = MIN_RUNS
     points: int = 0
+    unmet: tuple[ChoiceRuns, ...] = ()  # the choices that the hypercube lacks, and their own runs
+    needs: Focus | None = None  # the runs that would end the doubt
+    can_focus: bool = False
 
 
 def check_design(sample: Sample) -> DesignCheck:
@@ -45,24 +49,30 @@ def check_design(sample: Sample) -> DesignCheck:
     min_runs = int(
         np.clip(min(sample.design.initial, sample.sizes[0]) // 2, MIN_RUNS, USUAL_MIN_RUNS)
     )
-    return DesignCheck(bias, _design_doubt(sample, bias), min_runs, len(sample.points))
+    unmet = tuple(choice_runs(sample))
+    unrun = [choice.label(sample.space) for choice, rows in unmet if len(rows) < 2]
+    doubt = _import_doubt(sample, bias) or _choice_doubt(unrun)
+    # A hypercube that lacks many likely choices soon grows to meet them.
+    rare = len(unmet) <= FEW_CHOICES or sum(choice.share for choice, _ in unmet) <= RARE
+    needs = Focus.CHOICES if unrun and rare else None
+    can_focus = sample.design.focus != 0
+    return DesignCheck(bias, doubt, min_runs, len(sample.points), unmet, needs, can_focus)
 
 
-def _design_doubt(sample: Sample, bias: float) -> str | None:
+def _choice_doubt(unrun: list[str]) -> str | None:
+    if not unrun:
+        return None
+    more = f" and {len(unrun) - 3:,} more" if len(unrun) > 3 else ""
+    return f"{', '.join(unrun[:3])}{more} {'has' if len(unrun) == 1 else 'have'} not been run"
+
+
+def _import_doubt(sample: Sample, bias: float) -> str | None:
     # Below a tenth of the design, what is left of their unevenness only widens the interval.
     if bias and 10 * sample.imported >= len(sample.points):
         return (
             "the imported runs cover the parameters too unevenly to stand for their distribution; "
             "growing the design evens this out"
         )
-    # Choices and switches have no order, so the values that were run say nothing of the others.
-    u = sample.space.correlate(sample.points)
-    for j, parameter in enumerate(sample.space.parameters):
-        if parameter.levels is not None and (parameter.choices or len(parameter.levels) == 2):
-            edges = level_edges(parameter)
-            seen = np.unique(np.searchsorted(edges, u[:, j]))
-            if np.diff(edges, prepend=0, append=1)[seen].sum() < 1 - UNRUN_CHOICES:
-                return f"some values of the parameter '{parameter.name}' have not been run"
     return None
 
 

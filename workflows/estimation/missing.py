@@ -19,15 +19,20 @@ LEVEL, LEAST_LEVEL = 0.4, 0.02
 
 def missing_region(fit: Surrogate) -> Surrogate | None:
     """The probability that a run has no value. None if all have one, or the gaps are accidents."""
+    if not shows_pattern(fit):
+        return None
+    missing = ~fit.training.usable
+    return fit_classifier(fit.training.using(np.ones_like(missing)), missing, response=fit)
+
+
+def shows_pattern(fit: Surrogate) -> bool:
+    """Whether there are runs without a value that cannot be taken for accidents."""
     training = fit.training
     missing = ~training.usable
-    if not missing.any():
-        return None
-    if missing.mean() <= MAX_ACCIDENTS:
-        x = np.vstack([training.features.coordinates(training.points), fit.fitted]).T
-        if pattern_p_value(x, missing) > max(LEVEL / missing.sum(), LEAST_LEVEL):
-            return None
-    return fit_classifier(training.using(np.ones_like(missing)), missing, response=fit)
+    if not missing.any() or missing.mean() > MAX_ACCIDENTS:
+        return bool(missing.any())
+    x = np.vstack([training.features.coordinates(training.points), fit.fitted]).T
+    return bool(pattern_p_value(x, missing) <= max(LEVEL / missing.sum(), LEAST_LEVEL))
 
 
 def pattern_p_value(x: Floats, marked: NDArray[np.bool_]) -> float:

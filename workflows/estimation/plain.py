@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 from workflows.estimation.control import plain_integral
+from workflows.estimation.estimate import max_error
 from workflows.estimation.interval import half_width
 from workflows.space import Floats
 from workflows.surrogates.values import is_constant, sample_mean
@@ -20,6 +21,16 @@ class Figure(NamedTuple):
     @property
     def width(self) -> float:
         return self.interval[1] - self.interval[0] if self.interval else math.inf
+
+    @property
+    def error(self) -> float:
+        return max_error(self.value, self.interval)
+
+
+def holding(figure: Figure, value: float) -> Figure:
+    """Another value, with the figure's interval stretched to hold it."""
+    ends = figure.interval
+    return Figure(value, ends and (min(ends[0], value), max(ends[1], value)))
 
 
 def plain_std(y: Floats, confidence: float) -> Figure:

@@ -8,6 +8,7 @@ import numpy as np
 from workflows.estimation.assessment import assessment_of
 from workflows.estimation.figures import Figures
 from workflows.estimation.fitting import reproducible
+from workflows.estimation.limits.description import Slice, describe_limit, reliability_index, slice_of
 from workflows.estimation.prediction import prediction_error
 from workflows.sample import Sample
 from workflows.settings import Goal, Statistic, array_name
@@ -24,7 +25,8 @@ def describe(
     quantiles: Sequence[float],
     exceedance: Mapping[str, Sequence[float]],
 ) -> dict[str, dict[str, Any]]:
-    """Strict JSON for each output. A key `y` of `exceedance` covers each `y[i]`."""
+    """Strict JSON for each output and each limit. A key `y` of `exceedance` covers each `y[i]`."""
+    limits: dict[str, dict[str, Any]] = {}
 
     def described(name: str, figures: Figures) -> dict[str, Any]:
         def entry(kind: str, number: float = 0.0) -> dict[str, Any]:
@@ -36,12 +38,18 @@ def describe(
 
         if goal.statistics(name):  # The figures then agree with the estimates that were watched.
             figures.nodes = MAX_NODES
+        for key, statistic in goal.statistics(name).items():
+            if statistic.is_limit and key not in sample.names:
+                limits[key] = _limit(figures, statistic)
         std, thresholds = entry("std"), exceedance.get(name, exceedance.get(array_name(name), ()))
         return {
             "std": std["estimate"],
             "std_interval": std["interval"],
             "quantiles": [{"level": level, **entry("quantile", level)} for level in quantiles],
-            "exceedance": [{"threshold": t, **entry(">", t)} for t in thresholds],
+            "exceedance": [
+                {"threshold": t, **entry(">", t), "runs_past": figures.runs_above(t)}
+                for t in thresholds
+            ],
             "sensitivity": figures.sensitivity,
             "fit": _fit(figures),
         }
@@ -49,7 +57,24 @@ def describe(
     with reproducible():
         assessment = assessment_of(sample, goal)
         work = len(sample.points) * max(len(assessment.alone), 1)
-        return assessment.each(described, int(np.clip(NODE_WORK // work, LEAST_NODES, MAX_NODES)))
+        nodes = int(np.clip(NODE_WORK // work, LEAST_NODES, MAX_NODES))
+        return assessment.each(described, nodes) | limits
+
+
+def _limit(figures: Figures, statistic: Statistic) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if statistic.kind != "quantile":
+        found["reliability_index"] = reliability_index(figures.figure(statistic)[1].value)
+    if limit := figures.limits.get((statistic.kind, statistic.number)):
+        found["limit"] = describe_limit(limit)
+    return found
+
+
+def limit_slices(sample: Sample, goal: Goal, keys: Sequence[str]) -> dict[str, Slice | None]:
+    """For those of these statistics that have fits of their own."""
+    with reproducible():
+        limits = assessment_of(sample, goal).limits_by_key()
+        return {key: slice_of(limits[key]) for key in keys if key in limits}
 
 
 def _fit(figures: Figures) -> dict[str, Any] | None:

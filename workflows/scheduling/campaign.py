@@ -7,16 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from workflows.estimation.choices import unmet_choices
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.stopping import Verdict, verdict
-from workflows.sample import Sample
+from workflows.sample import Focus, Sample
 from workflows.scheduling.decisions import Assess, Ending, Grow, Stop, Wait
 from workflows.scheduling.failure_limit import (
     in_unlikely_streak,
     share_exceeded,
     too_many,
+    too_many_focused,
     unlikely_streak,
 )
+from workflows.scheduling.focus import MAX_FOCUSED, focused_size, next_focus
 from workflows.scheduling.growth import increment
 from workflows.scheduling.output_names import OutputRules, OutputValues
 from workflows.scheduling.pacing import Pacing
@@ -44,6 +47,7 @@ class Campaign:
         self._ever_assessed = 0  # stages; a campaign does not stop short of these again
         self._growing = self._assessing = False
         self._had_failure_streak = False  # an unlikely one, in any stage
+        self._unmet_choices = 0  # listed values that no point of the hypercube has
 
     @property
     def times(self) -> RunTimes:
@@ -67,7 +71,8 @@ class Campaign:
         `keep_planned` is for runs that are made elsewhere, and so may have begun unseen.
         """
         self.pacing.restart(settings, edited)
-        before, self.settings = self.settings.goal, settings
+        before, could_focus = self.settings.goal, self.settings.design.focus != 0
+        self.settings = settings
         if not keep_planned:
             self.runs.drop_unstarted()
         if rules and rules != self.runs.rules:
@@ -76,18 +81,26 @@ class Campaign:
         self.release(np.flatnonzero(self.runs.status == RUNNING).tolist())
         self._growing = self._assessing = False
         self._look_for_streak()
+        self._look_for_choices()
         goal = settings.goal
         if self.partial:
             self.history.clear()
         elif (goal.confidence, goal.estimator) != (before.confidence, before.estimator):
             self.history.clear()  # every stage's interval depends on these
-        elif goal != before and self.history:
+        elif self.history and (goal != before or could_focus != (settings.design.focus != 0)):
             self.history.pop()
         self._refresh(keep=len(self.history))
 
-    def add_stage(self, points: Floats, excluded: Floats | None = None) -> None:
-        self.runs.add_stage(points, excluded)
+    def add_stage(
+        self, points: Floats, excluded: Floats | None = None, focus: Focus | None = None
+    ) -> None:
+        self.runs.add_stage(points, excluded, focus)
         self._growing = False
+        self._look_for_choices()
+
+    def _look_for_choices(self) -> None:
+        fair = self.runs.points[~self.runs.focused]
+        self._unmet_choices = len(unmet_choices(self.space, fair)) if len(fair) else 0
 
     def add_estimates(self, stage: int, estimates: dict[str, Estimate]) -> None:
         self._assessing = False
@@ -153,7 +166,7 @@ class Campaign:
             runs.succeed(run, result)
         if runs.count(FAILED) > failed + runs.has_failed(run):  # earlier runs turned out unfitting
             self._look_for_streak()
-        elif runs.has_failed(run) and not self._had_failure_streak:
+        elif runs.has_failed(run) and not (self._had_failure_streak or runs.focused[run]):
             first = runs.own_points
             self._had_failure_streak = run >= first and in_unlikely_streak(
                 run - first,
@@ -164,7 +177,7 @@ class Campaign:
             self._refresh(keep=0)
 
     def _look_for_streak(self) -> None:
-        failed = self.runs.status[self.runs.own_points :] == FAILED
+        failed = (self.runs.status == FAILED)[~self.runs.focused][self.runs.own_points :]
         self._had_failure_streak = bool(unlikely_streak(failed, self.settings.max_failed))
 
     def release(self, runs: Sequence[int]) -> None:
@@ -209,9 +222,9 @@ class Campaign:
             return self._stop_for(budget)
         if assessment := self.assessment():
             return assessment
-        if not self._growing and (m := self._next_stage_size(situation)):
+        if not self._growing and (growth := self._next_stage(situation)).m:
             self._growing = True
-            return Grow(m)
+            return growth
         if awaited or self._growing or self.ready(situation):
             return Wait()
         return self._stop_for("runs")
@@ -242,20 +255,28 @@ class Campaign:
                 "Name their columns after the outputs and run again.",
             )
         if self._meets_tolerance and self.runs.outputs_known:
-            return Stop(
-                Ending.CONVERGED, f"The tolerance is met with {self.history[-1][0]:,} runs."
-            )
-        size, limit = self._awaited_size, self.settings.max_failed
-        # Only these two cheap tests are made on every call; `too_many` reads all runs.
-        suspect = share_exceeded(self.runs.count(FAILED, size), size, limit)
-        if (suspect or self._had_failure_streak) and (
-            reason := too_many(self.runs.status[:size] == FAILED, limit, self.runs.own_points)
-        ):
+            size = self.history[-1][0]
+            focused = self.runs.focused_count(size)
+            part = f", {focused:,} of them focused" if focused else ""
+            return Stop(Ending.CONVERGED, f"The tolerance is met with {size:,} runs{part}.")
+        if reason := self._too_many_failures():
             return Stop(Ending.FAILED, reason)
         assessed = self.history[-1][0] if self.history and not self.partial else None
         if assessed == len(self.runs) >= self.max_size:
             return self._stop_for("runs")
         return None
+
+    def _too_many_failures(self) -> str | None:
+        runs, size, limit = self.runs, self._awaited_size, self.settings.max_failed
+        if not runs.count(FAILED):
+            return None
+        failed, focused = runs.count_fair(FAILED, size), runs.focused_count(size)
+        # Only these two cheap tests are made on every call; `too_many` reads all runs.
+        if share_exceeded(failed, size - focused, limit) or self._had_failure_streak:
+            marks = (runs.status[:size] == FAILED)[~runs.focused[:size]]
+            if reason := too_many(marks, limit, runs.own_points):
+                return reason
+        return too_many_focused(runs.count(FAILED, size) - failed, focused, limit)
 
     @property
     def _meets_tolerance(self) -> bool:
@@ -310,10 +331,30 @@ class Campaign:
         half_width = self.history[-1][1][self.verdict.worst].half_width
         return math.isinf(half_width) or half_width <= _FAR_OFF * (self.verdict.target or 0)
 
-    def _next_stage_size(self, situation: Situation) -> int:
-        """0 if it is too early to plan that stage."""
+    @property
+    def _may_focus(self) -> bool:
+        """Whether the next stage may be a focused one, which only the estimates can tell."""
+        goal = self.settings.goal
+        wanted = goal.has_limits or (goal.has_tolerance and self._unmet_choices > 0)
+        return wanted and self.settings.design.focus != 0 and bool(self.runs.sizes)
+
+    def _next_stage(self, situation: Situation) -> Grow:
+        """Of size 0 if it is too early to plan it."""
+        runs, design = self.runs, self.settings.design
+        focus, made = None, runs.focused_count()
+        if self._may_focus and runs.import_fits:
+            if len(self.history) < len(runs.sizes):
+                return Grow(0)
+            if made < MAX_FOCUSED:
+                focus = next_focus(self.history[-1][1], self.settings.goal, runs.focuses[-1])
+        if focus:
+            usual = focused_size(design, focus, made, self._unmet_choices)
+        else:
+            usual = increment(design, len(runs) - made)
+        return Grow(self._affordable_size(situation, usual), focus)
+
+    def _affordable_size(self, situation: Situation, usual: int) -> int:
         n = len(self.runs)
-        usual = increment(self.settings.design, n)
         if self._meets_tolerance:  # on imported runs alone; one run shows if they are this model's
             usual = int(len(self.history) == len(self.runs.sizes))
         m = max(0, min(usual, self.max_size - n))

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from workflows.sample import Focus
+
 
 @dataclass(frozen=True)
 class Grow:
-    """Plan `m` more points and give them to `add_stage`."""
+    """Plan `m` more points, of the hypercube or for a `focus`, and give them to `add_stage`."""
 
     m: int
+    focus: Focus | None = None
 
 
 @dataclass(frozen=True)

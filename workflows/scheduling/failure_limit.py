@@ -11,6 +11,7 @@ _CHANCE = 1e-4  # of blaming bad luck on the simulation, for a streak that begin
 # A streak that begins with run i is allowed _CHANCE / (i + 1)^1.5, which sums to 2.6 × _CHANCE.
 _DECAY = 1.5
 _ROUNDING = 1e-9
+_FOCUSED_FAILURES, _FOCUSED_SHARE = 48, 0.6  # It takes both to end a campaign.
 
 
 def too_many(failed: NDArray[np.bool_], limit: float, imported: int = 0) -> str | None:
@@ -28,6 +29,16 @@ def too_many(failed: NDArray[np.bool_], limit: float, imported: int = 0) -> str 
     if share_exceeded(count, len(failed), limit):
         return f"{count} of {len(failed)} runs failed, more than max_failed ({limit:g}) allows."
     return None
+
+
+def too_many_focused(failed: int, size: int, limit: float) -> str | None:
+    """Focused runs go to extreme inputs, where more of them may fail than `limit` allows."""
+    if failed < _FOCUSED_FAILURES or not share_exceeded(failed, size, max(limit, _FOCUSED_SHARE)):
+        return None
+    return (
+        f"{failed} of {size} focused runs failed. The simulation must work at the extreme inputs "
+        "where the limit lies. With design.focus: false the hypercube grows alone."
+    )
 
 
 def share_exceeded(failed: int, size: int, limit: float) -> bool:

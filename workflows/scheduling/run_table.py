@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from workflows.sample import Focus
 from workflows.scheduling.statuses import DONE, FAILED, IMPORTED, PENDING, RUNNING, Status, Statuses
 from workflows.space import Floats
 
@@ -14,7 +15,9 @@ class RunTable:
 
     def __init__(self, d: int) -> None:
         self.sizes: list[int] = []  # the number of runs after each stage
+        self.focuses: list[Focus | None] = []  # by stage; None for one of the hypercube
         self.points = np.empty((0, d))
+        self.focused = np.empty(0, bool)  # by id: whether a run is outside the hypercube
         self.excluded: list[Floats] = []  # by stage: the points that break a constraint
         self.values = np.empty((0, 0))  # a column for each output; NaN where a run has none
         self.attempts = np.empty(0, np.int32)
@@ -69,13 +72,31 @@ class RunTable:
 
     def design(self) -> Floats:
         """All points that occupy strata, the excluded ones too."""
-        return np.concatenate([self.points, *self.excluded])
+        return np.concatenate([self.points[~self.focused], *self.excluded])
+
+    def fair(self, ids: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Those of these runs that belong to the hypercube."""
+        return ids[~self.focused[ids]]
+
+    def count_fair(self, status: int, size: int | None = None) -> int:
+        """Like `count`, among the runs of the hypercube."""
+        if not any(self.focuses):
+            return self.count(status, size)
+        return int(np.count_nonzero((self.status == status)[:size] & ~self.focused[:size]))
+
+    def focused_count(self, size: int | None = None) -> int:
+        """How many runs, or how many of the first `size`, are outside the hypercube."""
+        return int(np.count_nonzero(self.focused[:size])) if any(self.focuses) else 0
 
     def first(self, stage: int) -> int:
         """The id of a stage's first run."""
         return self.sizes[stage - 1] if stage else 0
 
-    def add_stage(self, points: Floats, excluded: Floats | None = None) -> None:
+    def add_stage(
+        self, points: Floats, excluded: Floats | None = None, focus: Focus | None = None
+    ) -> None:
+        self.focuses.append(focus)
+        self.focused = np.append(self.focused, np.full(len(points), focus is not None))
         self.excluded.append(points[:0] if excluded is None else excluded)
         self.sizes.append(len(self) + len(points))
         self._resize(self.sizes[-1])
@@ -89,8 +110,9 @@ class RunTable:
                 return
             self.sizes.pop()
             self.excluded.pop()
+            self.focuses.pop()
             self._resize(first)
-            self.points = self.points[:first]
+            self.points, self.focused = self.points[:first], self.focused[:first]
 
     def _resize(self, n: int) -> None:
         m = max(0, n - len(self))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workflows.sample import Sample
+from workflows.sample import Focus, Focused, Sample
 from workflows.scheduling.runs import Runs
 from workflows.settings import Design
 from workflows.space import Space
@@ -19,16 +19,24 @@ def sample_of(runs: Runs, stage: int, size: int, space: Space, design: Design) -
         values = values[:, [runs.names.index(name) for name in names]]
     excluded = runs.excluded[: stage + 1]
     excluded[-1] = excluded[-1][: len(excluded[-1]) * size // runs.sizes[stage]]
+    focuses, focused = runs.focuses[: stage + 1], None
+    if any(focuses):
+        apart, added = runs.focused[:size], np.diff(ends, prepend=0)
+        for_choices = np.repeat([focus is Focus.CHOICES for focus in focuses], added)
+        focused = Focused(points[apart], values[apart], for_choices[apart])
+        points, values = points[~apart], values[~apart]
+        fair = [k for k, focus in enumerate(focuses) if focus is None]
+        ends, excluded = np.cumsum(added[fair]).tolist(), [excluded[k] for k in fair]
     counts = [len(part) for part in excluded]
     if any(counts):
         rows = np.repeat(ends, counts)
         points = np.insert(points, rows, np.concatenate(excluded), axis=0)
         values = np.insert(values, rows, np.nan, axis=0)
     sizes = tuple((ends + np.cumsum(counts)).tolist())
-    return Sample(space, design, points, values, names, sizes, runs.own_points)
+    return Sample(space, design, points, values, names, sizes, runs.own_points, focused)
 
 
 def outputs_with_values(runs: Runs, size: int) -> tuple[str, ...]:
-    """Those that any of the first `size` runs has."""
-    has_value = np.ravel(np.isfinite(runs.values[:size]).any(axis=0))
+    """Those that any run of the hypercube has, among the first `size` runs."""
+    has_value = np.ravel(np.isfinite(runs.values[:size]).any(0, where=~runs.focused[:size, None]))
     return tuple(name for name, has in zip(runs.names, has_value, strict=True) if has)

@@ -118,12 +118,15 @@ def tune_smoother(polynomial: Polynomial) -> Smoother | None:
 
 
 def fit_gaussian_process(polynomial: Polynomial) -> list[Surrogate]:
-    training, smoother = polynomial.training, tune_smoother(polynomial)
-    if smoother is None:
-        return []
-    slopes, coefficients, unseen = smoother.fit(polynomial.y)
+    smoother = tune_smoother(polynomial)
+    return [process_of(smoother, polynomial.y)] if smoother else []
+
+
+def process_of(smoother: Smoother, y: Floats) -> GaussianProcess:
+    training = smoother.process.training
+    slopes, coefficients, unseen = smoother.fit(y)
     trend = Expansion(training.features, smoother.terms, slopes[0], slopes[1:])
     fitted = trend(training.points) + smoother.process(coefficients, training.points)
     held_out = held_out_everywhere(fitted, smoother.rows, unseen)
     common = NAME, training, fitted, held_out, smoother.inflation
-    return [GaussianProcess(*common, smoother.process, coefficients, trend)]
+    return GaussianProcess(*common, smoother.process, coefficients, trend)

@@ -1,0 +1,49 @@
+"""Regression on the largest of several planes, by alternating least squares (Magnani and Boyd)."""
+
+import numpy as np
+
+from kernels.strata import Floats, Integers
+
+MAX_BRANCHES = 8
+TRIES, STEPS = 5, 8
+RIDGE = 1e-4  # draws each plane towards the single one, which settles a branch of few points
+MIN_GAIN = 0.8  # A further branch must leave at most this share of the squared residuals.
+
+
+def fit_planes(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Integers]:
+    """The coefficients (branches, terms) on the columns x (terms, n), and each point's branch."""
+    rng, terms, n = np.random.default_rng(0), len(x), len(y)
+    outer = (x[:, None] * x * weights).reshape(-1, n).T
+    moments = (x * y * weights).T
+    ridge = RIDGE * weights.mean() * np.eye(terms)
+    single = np.linalg.solve(outer.sum(0).reshape(terms, terms) + ridge, moments.sum(0))
+
+    def improve(labels: Integers) -> tuple[float, Floats, Integers]:
+        best = np.inf, single[None], labels
+        for _ in range(STEPS):
+            members = 1.0 * (labels == np.unique(labels)[:, None])
+            grams = (members @ outer).reshape(-1, terms, terms) + ridge
+            planes = np.linalg.solve(grams, (members @ moments + ridge @ single)[..., None])[..., 0]
+            values = planes @ x
+            before, labels = labels, values.argmax(0)
+            error = float(weights @ (y - values.max(0)) ** 2)
+            best = min(best, (error, planes, labels), key=lambda found: found[0])
+            if np.array_equal(before, labels):
+                break
+        return best
+
+    error, planes, labels = improve(np.zeros(n, np.int64))
+    while len(planes) < min(MAX_BRANCHES, n // (2 * terms)):
+        # A new branch starts in the direction of a point that lies well above the others.
+        above = np.argsort(np.sqrt(weights) * ((planes @ x).max(0) - y))[: 2 * TRIES]
+        trials = []
+        for start in [above[0], *rng.choice(above[1:], TRIES - 1, replace=False)]:
+            size = rng.integers(terms, max(n // (len(planes) + 1), terms + 1))
+            guess = labels.copy()
+            guess[np.argsort(-x[1:, start] @ x[1:])[:size]] = len(planes)
+            trials.append(improve(guess))
+        found = min(trials, key=lambda trial: trial[0])
+        if not found[0] < MIN_GAIN * error or len(found[1]) <= len(planes):
+            break
+        error, planes, labels = found
+    return planes, labels

@@ -1,0 +1,1 @@
+"""Probabilities and quantiles that carry a tolerance. Start at `limit.py`."""

@@ -1,0 +1,85 @@
+"""A fit's values at weighted nodes, which stand for its distribution far into the upper tail."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from kernels.rare_events import SEQUENCES, adapted_mixture, climb
+from workflows.estimation.limits.fit import LimitFit
+from workflows.estimation.limits.scores import Scores
+from workflows.space import Floats, Space
+from workflows.surrogates.region import MAX_COORDINATES
+
+LEAST_PROBABILITY = 1e-9  # that is resolved
+PARTICLES = 600
+PILOT_NODES, FIRST_NODES, MAX_NODES = 2**8, 2**10, 2**15  # in each sequence
+ERROR_NODES = 2**12  # in all, at which the fit's local error is worked out
+
+
+class Nodes:
+    """They gather where the fit passes `level`, or where it is as rarely high as `least`."""
+
+    def __init__(
+        self, space: Space, fit: LimitFit, level: float, least: float, hints: Floats
+    ) -> None:
+        self.space, self.fit, self.scores = space, fit, Scores(space)
+        rng = np.random.default_rng(0)
+        found = climb(self.at, space.d, level, least * space.feasible_share, PARTICLES, rng)
+        self._mixture = adapted_mixture(self.at, found, hints, PILOT_NODES, rng)
+        self.z = np.empty((SEQUENCES, 0, space.d))
+        self.weights, self.values = np.empty((2, SEQUENCES, 0))
+        self._add(FIRST_NODES)
+
+    def at(self, z: Floats) -> Floats:
+        """The fit at these scores, and −inf where they break a constraint."""
+        points = self.scores.points(z)
+        values = np.nan_to_num(self.fit.blend(points))
+        return np.where(self.space.feasible(points), values, -np.inf)
+
+    def _add(self, end: int) -> None:
+        z, ratios = self._mixture.nodes(self.z.shape[1], end)
+        values = self.at(z.reshape(-1, self.space.d)).reshape(ratios.shape)
+        self.weights = np.hstack([self.weights, ratios * np.isfinite(values)])
+        self.z, self.values = np.hstack([self.z, z]), np.hstack([self.values, values])
+        order = np.argsort(self.values, axis=None)
+        self._sorted = self.values.ravel()[order]
+        self._tail = np.append(np.cumsum(self.shares.ravel()[order][::-1])[::-1], 0)
+
+    def double(self) -> bool:
+        """False if there are as many nodes as there may be."""
+        count = 2 * self.z.shape[1]
+        if more := count <= min(MAX_NODES, MAX_COORDINATES // self.space.d):
+            self._add(count)
+        return more
+
+    @property
+    def shares(self) -> Floats:
+        """The probability that each node stands for."""
+        return self.weights / (self.weights.size * self.space.feasible_share)
+
+    def above(self, g: Floats | float, *, inclusive: bool = False) -> Floats:
+        """The probability of a higher value."""
+        return self._tail[np.searchsorted(self._sorted, g, "left" if inclusive else "right")]
+
+    def passed_with(self, probability: Floats | float) -> Floats:
+        """The value that is passed with this probability."""
+        k = np.searchsorted(-self._tail, -np.asarray(probability)) - 1
+        return self._sorted[k.clip(np.isneginf(self._sorted).sum(), len(self._sorted) - 1)]
+
+    def standard_error(self, g: float) -> float:
+        """Of `above(g)`."""
+        return float(self.shares.sum(1, where=self.values > g).std(ddof=1) * np.sqrt(SEQUENCES))
+
+    @cached_property
+    def _probed(self) -> tuple[Floats, Floats, Floats, Floats]:
+        some = np.s_[: ERROR_NODES // FIRST_NODES, :FIRST_NODES]
+        z, within = self.z[some].reshape(-1, self.space.d), self.weights[some].ravel() > 0
+        shares = self.weights[some].ravel() / (ERROR_NODES * self.space.feasible_share)
+        errors = self.fit.errors(self.scores.points(z[within]))
+        return z[within], shares[within], self.values[some].ravel()[within], errors
+
+    def unsure(self, g: float) -> tuple[Floats, Floats, Floats, Floats]:
+        """Some nodes, their shares and values, and the chance that each is on the wrong side of g."""
+        z, shares, values, errors = self._probed
+        return z, shares, values, special.ndtr(-np.abs(values - g) / errors.clip(1e-300))

@@ -1,0 +1,61 @@
+"""Where the next runs for a limit go."""
+
+import numpy as np
+
+from workflows.estimation.limits.limit import Limit
+from workflows.estimation.limits.nodes import LEAST_PROBABILITY
+from workflows.space import Floats
+
+SEARCH_SHARE, LATER_SEARCH_SHARE = 0.4, 0.1  # of a stage: until the search is done, and after
+FOLLOW_UP_SHARE = 0.25
+BAND = 0.3  # the width of the band that is always tested, in the logarithm of the probability
+
+
+def place(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
+    """The scores of up to `count` new runs."""
+    search = limit.search
+    if not limit.fitted:
+        return search.place(count, rng)
+    wanted = max(min(search.runs_lacking, SEARCH_SHARE * count), LATER_SEARCH_SHARE * count)
+    far = search.place(int(wanted + rng.random()), rng)
+    inward = _follow_up(limit, int(FOLLOW_UP_SHARE * count + rng.random()), rng)[: count - len(far)]
+    return np.vstack([far, inward, _near_the_limit(limit, count - len(far) - len(inward), rng)])
+
+
+def _follow_up(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
+    """A run that passed the limit against the fit's word may be the far end of a likely region."""
+    surprises = limit.runs[limit.tail.strata.surprising]
+    if not len(surprises):
+        return surprises
+    z = surprises[rng.permutation(np.arange(min(count, 3 * len(surprises))) % len(surprises))]
+    z = z * rng.uniform(0.55, 1, (len(z), 1)) + 0.5 * rng.standard_normal(z.shape)
+    return z[np.isfinite(limit.nodes.at(z))]
+
+
+def _near_the_limit(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
+    """Drawn from the inputs' own distribution, weighted in three ways that share the runs."""
+    nodes, strata = limit.nodes, limit.tail.strata
+    z, shares, values, chances = nodes.unsure(limit.cut(limit.value))
+    order = np.argsort(-values, kind="stable")
+    z, shares, values, chances = z[order], shares[order], values[order], chances[order]
+    scale = max(shares[values > limit.cut(limit.value)].sum(), LEAST_PROBABILITY)
+    tails = np.cumsum(shares) - shares / 2
+    stratum = np.searchsorted(strata.edges, values)
+    variances = (strata.counted + strata.expected)[stratum]
+    densities = [
+        shares / tails / (1 + (np.log(tails / scale) / BAND) ** 2) ** 1.25,  # around the limit
+        shares / np.bincount(stratum, shares)[stratum] * variances,  # in the least certain strata
+        shares * chances,  # where the fit's own error is large
+    ]
+    density = sum(part / part.sum() for part in densities if part.sum() > 0)
+    return z[_systematic(np.asarray(density), min(count, np.count_nonzero(density)), rng)]
+
+
+def _systematic(density: Floats, count: int, rng: np.random.Generator) -> np.ndarray:
+    """`count` different positions, evenly spread over the cumulative density."""
+    chances = density / density.sum() * count
+    while chances.max(initial=0) > 1 + 1e-9:
+        full = chances >= 1
+        chances = np.where(full, 1, chances * (count - full.sum()) / chances[~full].sum())
+    found = np.searchsorted(np.cumsum(chances), np.arange(count) + rng.random())
+    return np.unique(found.clip(max=len(density) - 1))

@@ -1,0 +1,60 @@
+"""Which figure a limit reports, whether it can be trusted, and which runs would help it."""
+
+from typing import NamedTuple
+
+from workflows.estimation.limits.limit import RUNS_A_SIDE, Limit
+from workflows.estimation.plain import Figure, holding
+from workflows.sample import Focus
+
+
+class Judged(NamedTuple):
+    figure: Figure
+    doubt: str | None = None
+    needs: Focus | None = None
+    notes: tuple[str, ...] = ()
+
+
+def judge(limit: Limit, counted: Figure, can_focus: bool) -> Judged:
+    """`counted` is the figure from the hypercube's runs alone, which rests on no fit."""
+    focus = Focus.LIMITS if can_focus else None
+    if min(limit.runs_near) < RUNS_A_SIDE:
+        figure = holding(counted, limit.figure.value) if limit.fitted else counted
+        if figure.error <= limit.allowed_error(figure.value):
+            return Judged(figure)
+        # If nothing passes the limit, only a larger hypercube can bound its probability.
+        fair = limit.side.fair
+        in_vain = not limit.past.any() and len(limit.runs) >= 2 * fair
+        return Judged(figure, _untested(limit), None if in_vain else focus)
+    figure = limit.figure
+    if counted.error <= limit.allowed_error(counted.value) < figure.error:
+        return Judged(counted)
+    if limit.tail.failure_error > limit.tail.half_width / 2:
+        notes = (
+            "runs near the limit or past it give no value, and the interval allows for their lying "
+            "on either side; mend them, or have the simulation report such a run as past the limit",
+        )
+        return Judged(figure, None, focus, notes)._replace(doubt=_unsearched(limit, can_focus))
+    unsearched = () if can_focus or not limit.needs_search else (_NO_SEARCH,)
+    return Judged(figure, _unsearched(limit, can_focus), focus, unsearched)
+
+
+_NO_SEARCH = (
+    "with design.focus off, no run has searched for other ways to pass the limit than those that "
+    "the hypercube shows"
+)
+
+
+def _untested(limit: Limit) -> str:
+    if not limit.past.any():
+        return "no run has passed the limit, so nothing tests the fit there"
+    short, past = limit.runs_near
+    return (
+        f"the runs near the limit are too few to test the fit: {short} short of it and {past} past "
+        f"it, and it takes {RUNS_A_SIDE} of each"
+    )
+
+
+def _unsearched(limit: Limit, can_focus: bool) -> str | None:
+    if can_focus and limit.needs_search:
+        return "the search for other ways to pass the limit is not finished"
+    return None

@@ -1,0 +1,75 @@
+"""Focused stages: when one comes next, and its points. These depend on the results so far."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.stats import qmc
+
+from workflows.estimation.assessment import assessment_of, over_target
+from workflows.estimation.choices import Choice, unmet_choices, with_choice
+from workflows.estimation.estimate import Estimate
+from workflows.estimation.fitting import reproducible
+from workflows.estimation.limits.placing import place
+from workflows.estimation.limits.scores import Scores
+from workflows.sample import Focus, Sample
+from workflows.scheduling.growth import stream
+from workflows.settings import Design, Goal
+from workflows.space import Floats, Space
+
+LEAST_STAGE = 16  # runs, unless the user sets the size
+MAX_FOCUSED = 2000  # runs; a fit could not use more, so the hypercube then grows alone
+LEAST_RUNS_A_CHOICE, MOST_RUNS_A_CHOICE = 3, 8  # in one stage
+_FOCUS_STREAM = 4
+
+
+def next_focus(estimates: Mapping[str, Estimate], goal: Goal, last: Focus | None) -> Focus | None:
+    """What the next stage is for; None is the hypercube. Estimates that are short take turns."""
+    needs = {
+        found.needs and Focus(found.needs)
+        for name, found in estimates.items()
+        if (target := goal.target(name, found.estimate)) is not None
+        and (found.doubt or over_target(found.half_width, target) > 1)
+    }
+    turns = [None, Focus.CHOICES, Focus.LIMITS]
+    first = turns.index(last) + 1
+    return next((turn for turn in turns[first:] + turns[:first] if turn in needs), None)
+
+
+def focused_size(design: Design, focus: Focus, made: int, choices: int) -> int:
+    """The runs of the next focused stage, after `made` such runs, with `choices` unmet."""
+    size = design.focus or max(LEAST_STAGE, round(made * (design.factor - 1)))
+    if focus is Focus.LIMITS:
+        return size
+    most = MOST_RUNS_A_CHOICE if made < LEAST_STAGE else size
+    return choices * int(np.clip(size // max(choices, 1), LEAST_RUNS_A_CHOICE, most))
+
+
+def focused_points(sample: Sample, goal: Goal, focus: Focus, m: int, seed: int, stage: int) -> Floats:
+    """Up to `m` points. There may be none, if no fit says where they should go."""
+    rng, space = stream(seed, stage, _FOCUS_STREAM), sample.space
+    with reproducible():
+        if focus is Focus.CHOICES:
+            choices = unmet_choices(space, sample.points)
+            counts = _shared_out(m, len(choices), 0)
+            parts = [_of_choice(space, *pair, rng) for pair in zip(choices, counts, strict=True)]
+        else:
+            limits = assessment_of(sample, goal).limits_in_need()
+            counts = _shared_out(m, len(limits), stage)
+            scores = Scores(space)
+            parts = [scores.points(place(*pair, rng)) for pair in zip(limits, counts, strict=True)]
+    return rng.permutation(np.vstack([np.empty((0, space.d)), *parts]))
+
+
+def _shared_out(m: int, among: int, turn: int) -> list[int]:
+    return [(m + (turn - k - 1) % among) // among for k in range(among)]
+
+
+def _of_choice(space: Space, choice: Choice, count: int, rng: np.random.Generator) -> Floats:
+    """Independent of the hypercube, and drawn again where the constraints exclude a point."""
+    found = np.empty((0, space.d))
+    for tries in count * 4 ** np.arange(6):
+        points = with_choice(space, choice, qmc.LatinHypercube(space.d, rng=rng).random(tries))
+        found = np.vstack([found, points[space.feasible(points)]])
+        if len(found) >= count:
+            break
+    return found[:count]
