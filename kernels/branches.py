@@ -10,12 +10,12 @@ RIDGE = 1e-4  # draws each plane towards the single one, which settles a branch 
 MIN_GAIN = 0.8  # A further branch must leave at most this share of the squared residuals.
 
 
-def fit_planes(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Integers]:
+def fit_planes(x: Floats, y: Floats) -> tuple[Floats, Integers]:
     """The coefficients (branches, terms) on the columns x (terms, n), and each point's branch."""
     rng, terms, n = np.random.default_rng(0), len(x), len(y)
-    outer = (x[:, None] * x * weights).reshape(-1, n).T
-    moments = (x * y * weights).T
-    ridge = RIDGE * weights.mean() * np.eye(terms)
+    outer = (x[:, None] * x).reshape(-1, n).T
+    moments = (x * y).T
+    ridge = RIDGE * np.eye(terms)
     single = np.linalg.solve(outer.sum(0).reshape(terms, terms) + ridge, moments.sum(0))
 
     def improve(labels: Integers) -> tuple[float, Floats, Integers]:
@@ -26,7 +26,7 @@ def fit_planes(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Integers]
             planes = np.linalg.solve(grams, (members @ moments + ridge @ single)[..., None])[..., 0]
             values = planes @ x
             before, labels = labels, values.argmax(0)
-            error = float(weights @ (y - values.max(0)) ** 2)
+            error = float(((y - values.max(0)) ** 2).sum())
             best = min(best, (error, planes, labels), key=lambda found: found[0])
             if np.array_equal(before, labels):
                 break
@@ -35,7 +35,7 @@ def fit_planes(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Integers]
     error, planes, labels = improve(np.zeros(n, np.int64))
     while len(planes) < min(MAX_BRANCHES, n // (2 * terms)):
         # A new branch starts in the direction of a point that lies well above the others.
-        above = np.argsort(np.sqrt(weights) * ((planes @ x).max(0) - y))[: 2 * TRIES]
+        above = np.argsort((planes @ x).max(0) - y)[: 2 * TRIES]
         trials = []
         for start in [above[0], *rng.choice(above[1:], TRIES - 1, replace=False)]:
             size = rng.integers(terms, max(n // (len(planes) + 1), terms + 1))

@@ -87,13 +87,13 @@ def local_errors(kernel: Kernel, runs: Floats, residuals: Floats, z: Floats) -> 
     nugget = max(kernel.nugget, 1e-8)
     gram = lower_gram(known, kernel.weights, c) + nugget * np.eye(len(residuals))
     inverse = linalg.cho_solve((linalg.cholesky(gram, lower=True), True), np.eye(len(gram)))
-    squares, parts = residuals**2 * inverse.diagonal(), []
+    squares, variances, parts = residuals**2, 1 / inverse.diagonal(), []
     for start in range(0, z.shape[1], 2 * _BLOCK):
         k = cross(known, kernel.scale(z[:, start : start + 2 * _BLOCK]), kernel.weights, c)
         weights = inverse @ k
         variance = (1 - (weights * k).sum(0)).clip(0) + nugget
         weights = weights**2 + 1e-3 / len(gram)  # Far from all runs, all count alike.
-        parts.append(variance * (squares @ weights) / weights.sum(0))
+        parts.append(variance * (squares @ weights) / (variances @ weights))
     return np.sqrt(np.concatenate(parts))
 
 

@@ -21,6 +21,7 @@ BLOCKS = 32  # Each sequence is cut into these, and each block has one component
 LARGEST_SCORE = 8.0  # Beyond it a probability rounds to 1.
 KEPT = 1 / 6  # of the particles, from one level to the next
 MAX_CENTRES = 10
+MANY_DIMENSIONS = 12
 
 
 class Climb(NamedTuple):
@@ -51,7 +52,9 @@ def climb(
             there = np.sqrt(1 - step**2) * here + step * rng.standard_normal(here.shape)
             at_there = function(there)
             moved = at_there >= floor
-            chains.append((np.where(moved[:, None], there, here), np.where(moved, at_there, at_here)))
+            chains.append(
+                (np.where(moved[:, None], there, here), np.where(moved, at_there, at_here))
+            )
             step = float(np.clip(step * np.exp(moved.mean() - 0.4), 0.02, 0.95))
         z, values = (np.concatenate(part) for part in zip(*chains[1:], strict=True))
 
@@ -63,7 +66,9 @@ def centres_of(z: Floats, weights: Floats, rng: np.random.Generator) -> tuple[Fl
     drawn = rng.choice(len(z), 1024, p=np.sqrt(weights) / np.sqrt(weights).sum())
     z, weights = z[drawn], np.sqrt(weights[drawn])
     centres = z[:1]
-    while len(centres) < MAX_CENTRES and (gaps := squared_distances(z, centres).min(1)).max() > 1e-6:
+    while (
+        len(centres) < MAX_CENTRES and (gaps := squared_distances(z, centres).min(1)).max() > 1e-6
+    ):
         centres = np.vstack([centres, z[rng.choice(len(z), p=gaps**2 / (gaps**2).sum())]])
     for _ in range(5):
         members = weights * (squared_distances(z, centres).argmin(1) == np.c_[: len(centres)])
@@ -128,7 +133,7 @@ def adapted_mixture(
     if len(hints):
         more, weights = centres_of(hints, np.ones(len(hints)), rng)
         centres, shares = np.vstack([centres, more]), np.append(shares, weights / 8)
-    mixture = mixture_around(centres, shares)
+    mixture = mixture_around(_straightened(function, centres), shares)
     for _ in range(2):
         z, ratios = mixture.nodes(0, count)
         z, ratios = z.reshape(-1, z.shape[2]), ratios.ravel()
@@ -139,6 +144,19 @@ def adapted_mixture(
         if ratios[high].max() < 0.02 * ratios[high].sum():  # No region rests on a few nodes.
             break
     return mixture
+
+
+def _straightened(function: Function, centres: Floats) -> Floats:
+    """Each centre without its part across the function's slope, if that part is only noise."""
+    count, d = centres.shape
+    if d < MANY_DIMENSIONS:
+        return centres
+    steps = 0.5 * np.array([np.eye(d), -np.eye(d)])[:, None]
+    up, down = function((centres[:, None] + steps).reshape(-1, d)).reshape(2, count, d)
+    slopes = np.nan_to_num(up - down, posinf=0, neginf=0)
+    along = (slopes * centres).sum(1) / (slopes**2).sum(1).clip(1e-300)
+    moved = along[:, None] * slopes
+    return np.where((function(1.1 * moved) >= function(centres))[:, None], moved, centres)
 
 
 @lru_cache(maxsize=6)

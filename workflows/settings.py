@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 MAX_POINTS = 1_000_000
+MAX_FOCUSED = 2000  # runs; a fit could not use more, so the hypercube then grows alone
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,15 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from orchestrator.formats.formatting import counted, near, span
+from orchestrator.formats.formatting import counted, near, printable, span
 from orchestrator.formats.terminal import say, table_lines
+from orchestrator.results.limits import limit_lines
 from orchestrator.results.overview import estimates_table
 from orchestrator.results.usage import allocation_lines
 
 _ROWS = 12
 _CAUSES = 3
+_LIMITS = 4
 _LOG_LINES = 30
 
 
@@ -36,6 +38,9 @@ def show_summary(summary: dict[str, Any], folder: Path, as_json: bool, usage: bo
     for name, event in events[:_ROWS]:
         interval = f" (from {span(event['interval'])})" if event["interval"] else ""
         lines.append(f"P({name} > {event['threshold']:.12g}) = {event['estimate']:.3g}{interval}")
+    limits = [(name, o) for name, o in outputs.items() if "limit" in o and "same_as" not in o]
+    for name, output in limits[:_LIMITS]:
+        lines += map(printable, limit_lines(name, output))
     if usage and summary["allocation"]:
         lines += allocation_lines(summary["allocation"])
     counts = ", ".join(

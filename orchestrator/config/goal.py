@@ -3,21 +3,42 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from orchestrator.config import values
 from orchestrator.config.checks import refuse
 from orchestrator.config.document import Place, Problem
 from orchestrator.config.section import Level, Number, Section, as_list, key
 from orchestrator.errors import suggest
-from workflows.settings import NUMBER, Goal, Tolerance, array_name, statistic_of
+from workflows.settings import MAX_FOCUSED, NUMBER, Goal, Tolerance, array_name, statistic_of
 
 # Names such as <E> and A->B are left alone.
 _LIKE_AN_EVENT = re.compile(
     rf"\s[<>](\s|$)|[<>=!]=|[≤≥]|^{NUMBER}\s*[<>]|\s[<>]\S+$|[<>]\s*[-+.\d]"
 )
 _LIKE_A_STATISTIC = re.compile(r"(std|quantile|sobol)\s*\(", re.IGNORECASE)
+
+
+def _focus(value: Any) -> bool | int:
+    if isinstance(value, str) and value.strip().lower() in ("true", "false"):
+        value = value.strip().lower() == "true"
+    if isinstance(value, bool):
+        return value
+    with suppress(ValueError):
+        if 0 <= (runs := values.whole(value)) <= MAX_FOCUSED:
+            return runs
+    raise ValueError(f"must be false, true, or a number of runs up to {MAX_FOCUSED:,}.")
+
+
+FocusSize = Annotated[bool | int | None, BeforeValidator(_focus)]
+
+
+def focus_size(given: bool | int | None) -> int | None:
+    """`design.focus` as `Design` has it."""
+    return None if given is None or given is True else int(given)
 
 
 class ToleranceSection(Section):

@@ -16,6 +16,7 @@ from orchestrator.report import (
     failures,
     fit,
     labels,
+    limits,
     responses,
     spending,
 )
@@ -35,6 +36,8 @@ def write_report(root: Path, state: State, summary: dict[str, Any]) -> Path:
             answers=(answers := answer.rows(view)),
             gaps=answer.gaps(view, answers),
             convergence=answer.convergence(view),
+            limits=limits.section(view),
+            events=answer.events(view),
             fits=fit.section(view),
             distributions=distributions.section(view),
             responses=responses.section(view),

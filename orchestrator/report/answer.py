@@ -9,11 +9,13 @@ from orchestrator.report import axes
 from orchestrator.report.chart import BLUE, GREY, MIST, ORANGE, Chart
 from orchestrator.report.labels import clip, percent
 from orchestrator.report.view import View, evenly, half_width
+from orchestrator.results.limits import runs_past
 from workflows.settings import statistic_of
 from workflows.space import Floats
 
 _ROWS = 250
 _STAGES = 150
+_EVENTS = 3
 
 
 def rows(view: View) -> list[dict[str, Any]]:
@@ -37,8 +39,22 @@ def _row(view: View, name: str) -> dict[str, Any]:
         "error": half_width(output),
         "verdict": verdict,
         "sensitivity": sensitivity,
+        "past": runs_past(output["limit"]) if "limit" in output else None,
         "drivers": sorted(total, key=lambda parameter: -total[parameter]),
     }
+
+
+def events(view: View) -> list[dict[str, Any]]:
+    """The probabilities of `statistics.exceedance`, but for those that have a tolerance too."""
+    found = [
+        event | {"name": name}
+        for name, output in view.outputs.items()
+        for event in output.get("exceedance", ())
+        if f"{name} > {event['threshold']!r}" not in view.outputs
+    ]
+    if len(found) > _EVENTS:  # Of an array's elements, the likeliest to pass say most.
+        found.sort(key=lambda event: -event["estimate"])
+    return found[:_EVENTS]
 
 
 def _heading(view: View, name: str) -> str:
@@ -76,7 +92,7 @@ def convergence(view: View) -> list[tuple[str, list[Chart]]]:
     for name in view.leading:
         stages = [s for s in view.summary["stages"] if s["outputs"].get(name, {}).get("interval")]
         if len(stages := [stages[k] for k in evenly(len(stages), _STAGES)]) > 1:
-            sizes = np.array([stage["size"] for stage in stages], float)
+            sizes = np.array([stage["size"] + stage["focused"] for stage in stages], float)
             estimates = [stage["outputs"][name] for stage in stages]
             runs = axes.growing("runs", sizes)
             charts = [_estimates(view, name, runs, sizes, estimates)]

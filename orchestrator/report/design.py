@@ -18,14 +18,15 @@ def section(state: State) -> dict[str, Any]:
     runs, grades = state.campaign.runs, state.grades
     # Whole stages, as a random part of a design looks no more even than random points.
     ids = np.arange(max((n for n in runs.sizes if n <= _DOTS), default=min(len(runs), _DOTS)))
+    ids, sizes = runs.fair(ids), [n - runs.focused_count(n) for n in runs.sizes]
     charts = [_points(state, ids)] if len(ids) > 1 else []
-    if len(runs.sizes) > 1:
-        charts.append(_grades(runs.sizes, grades))
+    if runs.focuses.count(None) > 1:
+        charts.append(_grades(sizes, grades))
     stages = [
-        (k, runs.sizes[k] - runs.first(k), runs.sizes[k], grades[k])
+        (k, runs.sizes[k] - runs.first(k), sizes[k], grades[k], runs.focuses[k])
         for k in evenly(len(runs.sizes), _ROWS).tolist()
     ]
-    return {"charts": charts, "dots": len(ids), "stages": stages}
+    return {"charts": charts, "dots": len(ids), "points": max(sizes, default=0), "stages": stages}
 
 
 def _points(state: State, ids: Ids) -> Chart:
@@ -38,7 +39,7 @@ def _points(state: State, ids: Ids) -> Chart:
     else:
         y_axis, y = axes.linear("stage", stage, whole=True), stage.astype(float)
     chart = Chart(x_axis, y_axis, "Points in the unit cube")
-    groups = np.array_split(np.unique(stage), min(stage[-1] + 1, len(_COLOURS)))
+    groups = np.array_split(np.unique(stage), min(len(np.unique(stage)), len(_COLOURS)))
     for group, k in zip(groups, evenly(len(_COLOURS), len(groups)), strict=True):
         label = f"stage {group[0]}" if len(group) == 1 else f"stages {group[0]}–{group[-1]}"
         among = np.isin(stage, group)

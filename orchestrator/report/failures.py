@@ -29,6 +29,7 @@ def section(view: View) -> dict[str, Any] | None:
     if len(successful):
         charts.append(_rates(view, np.union1d(failed, successful), order[0]))
     return {
+        "count": len(failed),
         "charts": charts,
         "thinned": len(drawn) < len(failed) + len(successful),
         "parameters": [names[j] for j in order[:_PARAMETERS]],

@@ -32,8 +32,8 @@ class View:
         self.leading = self._leading()
         self._inputs = state.inputs()
 
-        size = summary["stages"][-1]["size"] if summary["stages"] else len(runs)
-        successful = runs.successful(size)
+        size = self.campaign.history[-1][0] if summary["stages"] else len(runs)
+        successful = runs.fair(runs.successful(size))
         self.successful = len(successful)
         self.ids = self.affordable(successful)
 
@@ -58,12 +58,15 @@ class View:
         return over_target(self.campaign.history[-1][1][name].half_width, target)
 
     def _leading(self) -> list[str]:
-        """Those furthest from their targets, with one element to stand for each array."""
+        """Probabilities, then those furthest from their targets, with one element an array."""
 
-        def urgency(name: str) -> tuple[float, float]:
+        def is_probability(name: str) -> bool:
+            return "reliability_index" in self.outputs[name]
+
+        def urgency(name: str) -> tuple[bool, float, float]:
             excess = self.excess(name)
             spread = self.outputs[name]["std"] if _ELEMENT.fullmatch(name) else 0
-            return -1 if excess is None else excess, spread or 0
+            return is_probability(name), -1 if excess is None else excess, spread or 0
 
         family = {name: array for array, names in self.arrays.items() for name in names.values()}
         chosen: dict[tuple[bool, str], str] = {}
@@ -74,7 +77,9 @@ class View:
             chosen.setdefault((bool(array), key), name)
         first = set(list(chosen.values())[:_LEADING])
         leading = [name for name in self.outputs if name in first]
-        return sorted(leading, key=lambda name: self.excess(name) is None)
+        return sorted(
+            leading, key=lambda name: (not is_probability(name), self.excess(name) is None)
+        )
 
     def parameter(self, j: int, ids: Ids) -> tuple[axes.Axis, Floats]:
         """An axis for a parameter, and its values in these runs. Choices go by position."""

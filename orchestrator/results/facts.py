@@ -13,8 +13,8 @@ from orchestrator.store.state import State
 def output_facts(state: State, size: int) -> Callable[[str], dict[str, Any]]:
     """For an output or a statistic of one, among the first `size` runs."""
     runs, declared = state.campaign.runs, state.file.simulation.outputs
-    counts = np.isfinite(runs.values[:size]).sum(axis=0).tolist()
-    ended = max(1, len(runs.ended(size)))
+    counts = np.isfinite(runs.values[:size]).sum(0, where=~runs.focused[:size, None]).tolist()
+    ended = max(1, len(runs.fair(runs.ended(size))))
     covers = {name: n / ended for name, n in zip(runs.names, counts, strict=True)}
     labels = {
         name: label

@@ -1,6 +1,9 @@
-"""`results.csv` and `summary.json`, which are derived from the journal."""
+"""`results.csv`, `focused.csv` and `summary.json`, which are derived from the journal."""
 
+import errno
 import json
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,7 @@ from orchestrator.store.folder import RESULTS, SUMMARY
 from orchestrator.store.state import State
 from workflows.scheduling.runs import Status
 
+FOCUSED = "focused.csv"
 OUTPUT_PREFIX = "output."  # for an output whose name a parameter or a fixed column has
 
 
@@ -21,10 +25,11 @@ def output_column(name: str, state: State) -> str:
     return OUTPUT_PREFIX + name if name in RESERVED or name in state.file.parameters else name
 
 
-def run_columns(state: State) -> dict[str, NDArray[Any]]:
-    """The runs that have ended, in id order, as the columns of `results.csv`."""
+def run_columns(state: State, focused: bool = False) -> dict[str, NDArray[Any]]:
+    """The runs that have ended, in id order, as the columns of `results.csv` or `focused.csv`."""
     runs = state.campaign.runs
     ids = runs.ended()
+    ids = ids[runs.focused[ids] == focused]
     inputs, constants = state.inputs(), state.constants
     columns = {
         "id": ids,
@@ -38,9 +43,22 @@ def run_columns(state: State) -> dict[str, NDArray[Any]]:
     return columns | {"seconds": runs.seconds[ids]}
 
 
-def write_results(root: Path, columns: dict[str, NDArray[Any]]) -> None:
+def write_results(
+    root: Path, columns: dict[str, NDArray[Any]], focused: dict[str, NDArray[Any]]
+) -> None:
     with replacing(root / RESULTS) as file:
         write_table(file, columns)
+    if len(focused["id"]):
+        _refuse_foreign(root / FOCUSED)
+        with replacing(root / FOCUSED) as file:
+            write_table(file, focused)
+
+
+def _refuse_foreign(path: Path) -> None:
+    """The folder may hold a file of that name from before the campaign had focused runs."""
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        if not re.match(rb"\W*id\W+stage\W+status\W", file.read(64).replace(b"\0", b"")):
+            raise FileExistsError(errno.EEXIST, f"{path.name} is not the campaign's; move it")
 
 
 def write_summary(root: Path, summary: dict[str, Any]) -> None:

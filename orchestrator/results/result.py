@@ -22,6 +22,8 @@ class Result:
     runs: dict[str, Any] = field(repr=False)
     """The columns of `results.csv` as NumPy arrays; `pandas.DataFrame(result.runs)` takes them."""
     folder: Path
+    focused: dict[str, Any] = field(default_factory=dict, repr=False)
+    """The same for `focused.csv`: the runs outside the hypercube, which are no fair sample."""
 
     def predict(self, table: Mapping[str, Any] | None = None, /, **parameters: Any) -> "Prediction":
         """Each output's fit at these values of the parameters: arrays in, arrays by output out.

@@ -26,7 +26,7 @@ _LISTED = 100  # failed runs; results.csv has them all
 def summarise(state: State, stop: Stop) -> dict[str, Any]:
     campaign, runs = state.campaign, state.campaign.runs
     size = campaign.history[-1][0] if campaign.history else len(runs)
-    ended = runs.ended()
+    ended = runs.fair(runs.ended())
     pointer = suspect(state.space, runs.points[ended], runs.status[ended] == FAILED)
     warnings = [*warnings_of(state, stop, size), *([pointer[1]] if pointer else [])]
     outputs = _outputs(state, size, warnings)
@@ -41,11 +41,7 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
         "confidence": campaign.settings.goal.confidence,
         "core_hours": campaign.core_seconds / 3600,
         "allocation": allocation_summary(state.usage.values()),
-        "runs": {
-            "done": runs.count(DONE),
-            "failed": runs.count(FAILED),
-            "imported": runs.count(IMPORTED),
-        },
+        "runs": _counts(state),
         "runs_ahead": runs.count(DONE) - runs.count(DONE, size),
         "runs_needed": list(needed) if needed else None,
         "feasible_share": state.space.feasible_share,
@@ -56,10 +52,24 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
     }
 
 
+def _counts(state: State) -> dict[str, int]:
+    """`focused` is left out where there are none and the campaign file does not mention them."""
+    runs = state.campaign.runs
+    counts = {
+        "done": runs.count_fair(DONE),
+        "failed": runs.count_fair(FAILED),
+        "imported": runs.count(IMPORTED),
+    }
+    if any(runs.focuses) or state.file.design.focus is not None:
+        counts["focused"] = int(runs.focused[runs.ended()].sum())
+    return counts
+
+
 def _stages(state: State) -> list[dict[str, Any]]:
     return [
         {
-            "size": size,
+            "size": size - (focused := state.campaign.runs.focused_count(size)),
+            "focused": focused,
             "grade": grade_of(state.campaign.runs.points[:size])
             if state.campaign.partial
             else grade,
@@ -126,7 +136,7 @@ def _provisional(campaign: Campaign) -> dict[str, dict[str, Any]]:
 def _reason(state: State, stop: Stop, size: int) -> str:
     """An answer that leaves part of the parameters' ranges out says so itself."""
     runs, space, reason = state.campaign.runs, state.space, stop.reason
-    succeeded, ended = len(runs.successful(size)), len(runs.ended(size))
+    succeeded, ended = (len(runs.fair(ids)) for ids in (runs.successful(size), runs.ended(size)))
     if succeeded and space.constrained:
         share = percent_below(space.feasible_share)
         reason += f" The estimates are over the {share} of points that meet the constraints."

@@ -17,13 +17,18 @@ _COMPARED = 20  # outputs, between imported and simulated runs
 def warnings_of(state: State, stop: Stop, size: int) -> Iterator[str]:
     """`size` is that of the design which the estimate rests on."""
     campaign, runs = state.campaign, state.campaign.runs
-    failed = runs.count(FAILED, size)
-    total = len(runs.ended(size))
+    failed = runs.count_fair(FAILED, size)
+    total = len(runs.fair(runs.ended(size)))
     if 0 < failed < total:
         yield (
             f"{failed:,} of {total:,} runs ({100 * failed / total:.3g}%) failed. The estimate "
             "covers the others only, and failures are seldom at random. Where they mark out a "
             "region they also widen the interval, so mending them may save many runs."
+        )
+    if lost := runs.count(FAILED, size) - failed:
+        yield (
+            f"{lost:,} of {runs.focused_count(size):,} focused runs failed. They lie at extreme "
+            "inputs, and may have been on either side of a limit."
         )
     yield from dict.fromkeys([*state.start.warnings, *state.lasting_warnings, *state.notices])
     remarks = Counter(text for texts in state.remarks.values() for text in texts)
@@ -61,7 +66,7 @@ def warnings_of(state: State, stop: Stop, size: int) -> Iterator[str]:
 
 def _on_optional(state: State, size: int) -> Iterator[str]:
     runs = state.campaign.runs
-    has = np.isfinite(runs.values[runs.successful(size), len(runs.required) :])
+    has = np.isfinite(runs.values[runs.fair(runs.successful(size)), len(runs.required) :])
     shares = dict(
         zip(runs.names[len(runs.required) :], has.sum(axis=0) / max(1, len(has)), strict=True)
     )
@@ -94,7 +99,8 @@ def _on_import(state: State, size: int) -> Iterator[str]:
             f"rows {listed(rows)}.{search}"
         )
     runs = state.campaign.runs
-    theirs, ours = (runs.values[:size][runs.status[:size] == kind] for kind in (IMPORTED, DONE))
+    fair = runs.fair(runs.successful(size))
+    theirs, ours = (runs.values[fair[runs.status[fair] == kind]] for kind in (IMPORTED, DONE))
     for j, name in enumerate(runs.required[:_COMPARED] if len(theirs) and len(ours) else ()):
         if stats.mannwhitneyu(theirs[:, j], ours[:, j]).pvalue < 1e-5:
             yield (

@@ -37,8 +37,8 @@ def _advance(store: Store) -> Stop | None:
         match campaign.decide(Situation()):
             case Stop() as stop:
                 return stop
-            case Grow(m):
-                store.record([stage_planner(store.state, m)()])
+            case Grow(m, focus):
+                store.record([stage_planner(store.state, m, focus)()])
             case Assess(stage):
                 estimates = assess(campaign.sample(stage), campaign.settings.goal)
                 store.record([Estimates(stage, estimates)])

@@ -19,12 +19,14 @@ from workflows.surrogates.bases import level_edges
 MAX_LISTED_NUMBERS = 32  # A longer list of numbers is taken for a measured distribution.
 SURVEYED = 2**9  # points that show how much of a choice meets the constraints
 LEAST_SHARE = 1e-15
+LUCKY = 0.7  # One run of a choice that is expected less often than this is too few to fit it.
 
 
 class Choice(NamedTuple):
     axis: int
     level: int
     share: float  # its probability, among the points that meet the constraints
+    met: int  # by so many points of the hypercube
 
     def label(self, space: Space) -> str:
         parameter = space.parameters[self.axis]
@@ -47,17 +49,18 @@ def _levels(space: Space, axis: int, points: Floats) -> NDArray[np.intp]:
     return np.searchsorted(level_edges(space.parameters[axis]), u[:, axis])
 
 
-def unmet_choices(space: Space, points: Floats) -> list[Choice]:
-    """Those that can be run and that none of the `points` within the constraints has."""
+def scarce_choices(space: Space, points: Floats) -> list[Choice]:
+    """Those that can be run, and that the `points` within the constraints lack or met by luck."""
     axes = [j for j, parameter in enumerate(space.parameters) if _is_listed(parameter)]
     if axes and space.constrained:
         points = points[space.feasible(points)]
     found = []
     for axis in axes:
         shares = np.diff(level_edges(space.parameters[axis]), prepend=0, append=1)
-        shares[_levels(space, axis, points)] = 0
-        for level in np.flatnonzero(shares > LEAST_SHARE).tolist():
-            choice = Choice(axis, level, float(shares[level]))
+        met = np.bincount(_levels(space, axis, points), minlength=len(shares))
+        scarce = (met == 0) | (shares * len(points) < LUCKY)
+        for level in np.flatnonzero(scarce & (shares > LEAST_SHARE)).tolist():
+            choice = Choice(axis, level, float(shares[level]), int(met[level]))
             if space.constrained:
                 allowed = space.feasible(with_choice(space, choice, _survey(space.d))).mean()
                 choice = choice._replace(share=choice.share * allowed / space.feasible_share)
@@ -93,11 +96,11 @@ class ChoiceRuns(NamedTuple):
 
 
 def choice_runs(sample: Sample) -> list[ChoiceRuns]:
-    """For each choice that the hypercube has not met."""
-    unmet, focused = unmet_choices(sample.space, sample.points), sample.focused
+    """For each scarce choice."""
+    scarce, focused = scarce_choices(sample.space, sample.points), sample.focused
     if focused is None:
-        return [ChoiceRuns(choice, np.empty(0, np.intp)) for choice in unmet]
+        return [ChoiceRuns(choice, np.empty(0, np.intp)) for choice in scarce]
     return [
         ChoiceRuns(c, np.flatnonzero(focused.for_choices & c.holds(sample.space, focused.points)))
-        for c in unmet
+        for c in scarce
     ]

@@ -76,8 +76,10 @@ class Figures:
     @cached_property
     def _all_equal(self) -> bool:
         """Whether no run differs, the focused ones included."""
-        others = self.focused.values[np.isfinite(self.focused.values)] if self.focused else []
-        return self.constant and is_constant(np.append(self.y, np.divide(others, self.scale)))
+        if not self.constant or self.focused is None:
+            return self.constant
+        others = self.focused.values[np.isfinite(self.focused.values)]
+        return is_constant(np.append(self.y, others / self.scale))
 
     @cached_property
     def integral(self) -> Integral:
@@ -143,7 +145,11 @@ class Figures:
         watched = self.goal.statistics(statistic.output).values()
         least = RUNS_A_SIDE if any((s.kind, s.number) == (kind, number) for s in watched) else 1
         if kind == "quantile" and self.choices.share:
-            return Judged(self.choices.quantile(partial(self._of_distribution, kind, least_runs=least), number))
+            return Judged(
+                self.choices.quantile(
+                    partial(self._of_distribution, kind, least_runs=least), number
+                )
+            )
         figure = self._of_distribution(kind, number, least)
         if kind != "quantile":
             figure = self.choices.probability(figure, number / self.scale, kind == ">")
@@ -208,17 +214,19 @@ class Figures:
     def estimate(self, statistic: Statistic | None = None) -> Estimate:
         plain, (value, interval) = self.figure(statistic)
         kind, n = statistic.kind if statistic else "mean", len(self.y)
-        constant = self._all_equal and kind not in "<>"
-        doubt, needs, remarks = self._design_doubt, self._design_needs, ()
+        # Equal runs fix a quantile only if they are enough to bound it.
+        constant = self._all_equal and kind not in "<>" and (kind != "quantile" or bool(interval))
+        doubt, needs = self._design_doubt, self._design_needs
+        remarks: tuple[str, ...] = ()
         if statistic and statistic.is_limit and n and not constant:
             judged = self._judged(statistic)
             if not doubt:
-                doubt, needs, remarks = judged.doubt, judged.needs, judged.notes
+                doubt, needs, remarks = judged.doubt, needs or judged.needs, judged.notes
         elif self.constant:
             interval = None if constant else interval
             doubt = doubt or constant_doubt(n, self.goal.confidence)
         elif not doubt:
-            doubt, needs = self._tail_doubt, self._needs_for_moment(kind)
+            doubt, needs = self._tail_doubt, needs or self._needs_for_moment(kind)
         if kind == "sobol" and not interval and not constant:
             doubt = doubt or self.sensitivity["withheld"]
         if kind in "<>":

@@ -37,7 +37,7 @@ def reproducible() -> Iterator[None]:
 class Fitter:
     """Fits the outputs of one sample, and keeps what is costly to fit again."""
 
-    def __init__(self, sample: Sample, informed: bool) -> None:
+    def __init__(self, sample: Sample, informed: bool = True) -> None:
         """`informed` says whether the focused runs may help the fits of the hypercube."""
         self.sample, self.informed = sample, informed and sample.focused is not None
         self._alone: dict[int, Output] = {}

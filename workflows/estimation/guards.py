@@ -35,7 +35,7 @@ class DesignCheck:
     min_runs: int = MIN_RUNS
     points: int = 0
     unmet: tuple[ChoiceRuns, ...] = ()  # the choices that the hypercube lacks, and their own runs
-    needs: Focus | None = None  # the runs that would end the doubt
+    needs: Focus | None = None  # set while a scarce choice has no runs of its own
     can_focus: bool = False
 
 
@@ -49,12 +49,13 @@ def check_design(sample: Sample) -> DesignCheck:
     min_runs = int(
         np.clip(min(sample.design.initial, sample.sizes[0]) // 2, MIN_RUNS, USUAL_MIN_RUNS)
     )
-    unmet = tuple(choice_runs(sample))
+    scarce = choice_runs(sample)
+    unmet = tuple(found for found in scarce if not found.choice.met)
     unrun = [choice.label(sample.space) for choice, rows in unmet if len(rows) < 2]
     doubt = _import_doubt(sample, bias) or _choice_doubt(unrun)
     # A hypercube that lacks many likely choices soon grows to meet them.
-    rare = len(unmet) <= FEW_CHOICES or sum(choice.share for choice, _ in unmet) <= RARE
-    needs = Focus.CHOICES if unrun and rare else None
+    rare = len(scarce) <= FEW_CHOICES or sum(choice.share for choice, _ in scarce) <= RARE
+    needs = Focus.CHOICES if rare and any(len(rows) < 2 for _, rows in scarce) else None
     can_focus = sample.design.focus != 0
     return DesignCheck(bias, doubt, min_runs, len(sample.points), unmet, needs, can_focus)
 

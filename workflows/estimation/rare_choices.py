@@ -55,7 +55,7 @@ class RareChoices:
 
     def probability(self, figure: Figure, t: float, above: bool) -> Figure:
         """A few runs say little of a probability, so the interval allows for any."""
-        shift, _ = self.added(lambda y: 1.0 * (y > t if above else y < t))
+        shift, _ = self.added(lambda y: np.where(y > t if above else y < t, 1.0, 0.0))
         ends = figure.interval
         value = float(np.clip(figure.value + shift, 0, 1))
         return Figure(value, ends and (ends[0] - self.share, ends[1] + self.share))

@@ -8,7 +8,12 @@ import numpy as np
 from workflows.estimation.assessment import assessment_of
 from workflows.estimation.figures import Figures
 from workflows.estimation.fitting import reproducible
-from workflows.estimation.limits.description import Slice, describe_limit, reliability_index, slice_of
+from workflows.estimation.limits.description import (
+    Slice,
+    describe_limit,
+    reliability_index,
+    slice_of,
+)
 from workflows.estimation.prediction import prediction_error
 from workflows.sample import Sample
 from workflows.settings import Goal, Statistic, array_name

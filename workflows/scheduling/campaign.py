@@ -7,19 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from workflows.estimation.choices import unmet_choices
+from workflows.estimation.choices import scarce_choices
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.stopping import Verdict, verdict
 from workflows.sample import Focus, Sample
 from workflows.scheduling.decisions import Assess, Ending, Grow, Stop, Wait
 from workflows.scheduling.failure_limit import (
     in_unlikely_streak,
-    share_exceeded,
-    too_many,
-    too_many_focused,
+    reason_to_give_up,
     unlikely_streak,
 )
-from workflows.scheduling.focus import MAX_FOCUSED, focused_size, next_focus
+from workflows.scheduling.focus import focused_stage, may_focus
 from workflows.scheduling.growth import increment
 from workflows.scheduling.output_names import OutputRules, OutputValues
 from workflows.scheduling.pacing import Pacing
@@ -47,7 +45,7 @@ class Campaign:
         self._ever_assessed = 0  # stages; a campaign does not stop short of these again
         self._growing = self._assessing = False
         self._had_failure_streak = False  # an unlikely one, in any stage
-        self._unmet_choices = 0  # listed values that no point of the hypercube has
+        self._scarce_choices = 0  # listed values that the hypercube is too small for
 
     @property
     def times(self) -> RunTimes:
@@ -100,7 +98,7 @@ class Campaign:
 
     def _look_for_choices(self) -> None:
         fair = self.runs.points[~self.runs.focused]
-        self._unmet_choices = len(unmet_choices(self.space, fair)) if len(fair) else 0
+        self._scarce_choices = len(scarce_choices(self.space, fair)) if len(fair) else 0
 
     def add_estimates(self, stage: int, estimates: dict[str, Estimate]) -> None:
         self._assessing = False
@@ -259,24 +257,15 @@ class Campaign:
             focused = self.runs.focused_count(size)
             part = f", {focused:,} of them focused" if focused else ""
             return Stop(Ending.CONVERGED, f"The tolerance is met with {size:,} runs{part}.")
-        if reason := self._too_many_failures():
+        limit = self.settings.max_failed
+        if reason := reason_to_give_up(
+            self.runs, self._awaited_size, limit, self._had_failure_streak
+        ):
             return Stop(Ending.FAILED, reason)
         assessed = self.history[-1][0] if self.history and not self.partial else None
         if assessed == len(self.runs) >= self.max_size:
             return self._stop_for("runs")
         return None
-
-    def _too_many_failures(self) -> str | None:
-        runs, size, limit = self.runs, self._awaited_size, self.settings.max_failed
-        if not runs.count(FAILED):
-            return None
-        failed, focused = runs.count_fair(FAILED, size), runs.focused_count(size)
-        # Only these two cheap tests are made on every call; `too_many` reads all runs.
-        if share_exceeded(failed, size - focused, limit) or self._had_failure_streak:
-            marks = (runs.status[:size] == FAILED)[~runs.focused[:size]]
-            if reason := too_many(marks, limit, runs.own_points):
-                return reason
-        return too_many_focused(runs.count(FAILED, size) - failed, focused, limit)
 
     @property
     def _meets_tolerance(self) -> bool:
@@ -331,27 +320,17 @@ class Campaign:
         half_width = self.history[-1][1][self.verdict.worst].half_width
         return math.isinf(half_width) or half_width <= _FAR_OFF * (self.verdict.target or 0)
 
-    @property
-    def _may_focus(self) -> bool:
-        """Whether the next stage may be a focused one, which only the estimates can tell."""
-        goal = self.settings.goal
-        wanted = goal.has_limits or (goal.has_tolerance and self._unmet_choices > 0)
-        return wanted and self.settings.design.focus != 0 and bool(self.runs.sizes)
-
     def _next_stage(self, situation: Situation) -> Grow:
         """Of size 0 if it is too early to plan it."""
-        runs, design = self.runs, self.settings.design
-        focus, made = None, runs.focused_count()
-        if self._may_focus and runs.import_fits:
-            if len(self.history) < len(runs.sizes):
+        runs, settings = self.runs, self.settings
+        usual = Grow(increment(settings.design, len(runs) - runs.focused_count()))
+        if runs.sizes and runs.import_fits and may_focus(settings, self._scarce_choices):
+            if len(self.history) < len(runs.sizes):  # Only the estimates tell what comes next.
                 return Grow(0)
-            if made < MAX_FOCUSED:
-                focus = next_focus(self.history[-1][1], self.settings.goal, runs.focuses[-1])
-        if focus:
-            usual = focused_size(design, focus, made, self._unmet_choices)
-        else:
-            usual = increment(design, len(runs) - made)
-        return Grow(self._affordable_size(situation, usual), focus)
+            usual = (
+                focused_stage(runs, self.history[-1][1], settings, self._scarce_choices) or usual
+            )
+        return replace(usual, m=self._affordable_size(situation, usual.m))
 
     def _affordable_size(self, situation: Situation, usual: int) -> int:
         n = len(self.runs)

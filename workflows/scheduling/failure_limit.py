@@ -7,11 +7,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from workflows.scheduling.run_table import RunTable
+from workflows.scheduling.statuses import FAILED
+
 _CHANCE = 1e-4  # of blaming bad luck on the simulation, for a streak that begins with run 0
 # A streak that begins with run i is allowed _CHANCE / (i + 1)^1.5, which sums to 2.6 × _CHANCE.
 _DECAY = 1.5
 _ROUNDING = 1e-9
 _FOCUSED_FAILURES, _FOCUSED_SHARE = 48, 0.6  # It takes both to end a campaign.
+
+
+def reason_to_give_up(runs: RunTable, size: int, limit: float, had_streak: bool) -> str | None:
+    """Among the first `size` runs. `had_streak` says whether an unlikely one has been seen."""
+    if not runs.count(FAILED):
+        return None
+    failed, focused = runs.count_fair(FAILED, size), runs.focused_count(size)
+    # Only these two cheap tests are made on every call; `too_many` reads all runs.
+    if share_exceeded(failed, size - focused, limit) or had_streak:
+        marks = (runs.status[:size] == FAILED)[~runs.focused[:size]]
+        if reason := too_many(marks, limit, runs.own_points):
+            return reason
+    return _too_many_focused(runs.count(FAILED, size) - failed, focused, limit)
 
 
 def too_many(failed: NDArray[np.bool_], limit: float, imported: int = 0) -> str | None:
@@ -31,7 +47,7 @@ def too_many(failed: NDArray[np.bool_], limit: float, imported: int = 0) -> str 
     return None
 
 
-def too_many_focused(failed: int, size: int, limit: float) -> str | None:
+def _too_many_focused(failed: int, size: int, limit: float) -> str | None:
     """Focused runs go to extreme inputs, where more of them may fail than `limit` allows."""
     if failed < _FOCUSED_FAILURES or not share_exceeded(failed, size, max(limit, _FOCUSED_SHARE)):
         return None

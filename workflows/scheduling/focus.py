@@ -6,23 +6,40 @@ import numpy as np
 from scipy.stats import qmc
 
 from workflows.estimation.assessment import assessment_of, over_target
-from workflows.estimation.choices import Choice, unmet_choices, with_choice
+from workflows.estimation.choices import Choice, scarce_choices, with_choice
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.fitting import reproducible
 from workflows.estimation.limits.placing import place
 from workflows.estimation.limits.scores import Scores
 from workflows.sample import Focus, Sample
+from workflows.scheduling.decisions import Grow
 from workflows.scheduling.growth import stream
-from workflows.settings import Design, Goal
+from workflows.scheduling.run_table import RunTable
+from workflows.settings import MAX_FOCUSED, Design, Goal, Settings
 from workflows.space import Floats, Space
 
 LEAST_STAGE = 16  # runs, unless the user sets the size
-MAX_FOCUSED = 2000  # runs; a fit could not use more, so the hypercube then grows alone
 LEAST_RUNS_A_CHOICE, MOST_RUNS_A_CHOICE = 3, 8  # in one stage
 _FOCUS_STREAM = 4
 
 
-def next_focus(estimates: Mapping[str, Estimate], goal: Goal, last: Focus | None) -> Focus | None:
+def may_focus(settings: Settings, choices: int) -> bool:
+    """Whether any focused stage can follow, with so many scarce `choices`."""
+    wanted = settings.goal.has_limits or (settings.goal.has_tolerance and choices > 0)
+    return wanted and settings.design.focus != 0
+
+
+def focused_stage(
+    runs: RunTable, estimates: Mapping[str, Estimate], settings: Settings, choices: int
+) -> Grow | None:
+    """The stage after these runs and their estimates, or None if the hypercube is to grow."""
+    made, focus = runs.focused_count(), _next_focus(estimates, settings.goal, runs.focuses[-1])
+    if focus is None or made >= MAX_FOCUSED:
+        return None
+    return Grow(_size(settings.design, focus, made, choices), focus)
+
+
+def _next_focus(estimates: Mapping[str, Estimate], goal: Goal, last: Focus | None) -> Focus | None:
     """What the next stage is for; None is the hypercube. Estimates that are short take turns."""
     needs = {
         found.needs and Focus(found.needs)
@@ -35,8 +52,8 @@ def next_focus(estimates: Mapping[str, Estimate], goal: Goal, last: Focus | None
     return next((turn for turn in turns[first:] + turns[:first] if turn in needs), None)
 
 
-def focused_size(design: Design, focus: Focus, made: int, choices: int) -> int:
-    """The runs of the next focused stage, after `made` such runs, with `choices` unmet."""
+def _size(design: Design, focus: Focus, made: int, choices: int) -> int:
+    """The runs of the next focused stage, after `made` such runs, with so many scarce `choices`."""
     size = design.focus or max(LEAST_STAGE, round(made * (design.factor - 1)))
     if focus is Focus.LIMITS:
         return size
@@ -44,12 +61,14 @@ def focused_size(design: Design, focus: Focus, made: int, choices: int) -> int:
     return choices * int(np.clip(size // max(choices, 1), LEAST_RUNS_A_CHOICE, most))
 
 
-def focused_points(sample: Sample, goal: Goal, focus: Focus, m: int, seed: int, stage: int) -> Floats:
+def focused_points(
+    sample: Sample, goal: Goal, focus: Focus, m: int, seed: int, stage: int
+) -> Floats:
     """Up to `m` points. There may be none, if no fit says where they should go."""
     rng, space = stream(seed, stage, _FOCUS_STREAM), sample.space
     with reproducible():
         if focus is Focus.CHOICES:
-            choices = unmet_choices(space, sample.points)
+            choices = scarce_choices(space, sample.points)
             counts = _shared_out(m, len(choices), 0)
             parts = [_of_choice(space, *pair, rng) for pair in zip(choices, counts, strict=True)]
         else:

@@ -37,12 +37,14 @@ def fit_branches(polynomial: Polynomial, sign: int) -> list[Surrogate]:
     if not linear:
         return []
     x = np.vstack([np.ones(len(rows)), products(training.table, linear[0])])
-    _, found = fit_planes(x, sign * y[rows], np.ones(len(rows)))
+    _, found = fit_planes(x, sign * y[rows])
     labels = np.full(len(y), -1)
     labels[rows] = found
     fits: list[Surrogate] = []
     for _ in range(ROUNDS):
-        members = [m for k in np.unique(labels[rows]) if (m := labels == k).sum() >= MIN_BRANCH_RUNS]
+        members = [
+            m for k in np.unique(labels[rows]) if (m := labels == k).sum() >= MIN_BRANCH_RUNS
+        ]
         if len(members) < 2:
             break
         branches = []

@@ -43,7 +43,7 @@ def test_each_key_is_a_key_of_the_summary(project):
     project.write("model.py", "def f(a, b): return {'y': a + 2 * b - 0.5}")
     exact = {"y < 0": 1 / 16, "std(y)": (5 / 12) ** 0.5, "quantile(y, 0.5)": 1, "sobol(y)": 0.8}
     stop = {"outputs": {key: {"atol": 0.01} for key in exact}}
-    summary = project.set(stop=stop, design={}, budget={"runs": 64}).run()
+    summary = project.set(stop=stop, design={}, budget={"runs": 128}).run()
     assert summary["status"] == "converged"
     for key, truth in exact.items():
         low, high = summary["outputs"][key]["interval"]

@@ -188,7 +188,7 @@ STATES = {
             correlations=[["a", "b", 0.6]],
             stop={"outputs": {"y > 1.5": {"atol": 0.01}}},
         ),
-        ALL,
+        ["limits", *ALL],
     ),
     "ends of the floats": (
         lambda: played(

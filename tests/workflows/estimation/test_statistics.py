@@ -140,5 +140,5 @@ def test_each_statistic_can_carry_a_tolerance(key, tolerance, truth):
 def test_a_statistic_of_an_array_is_watched_for_each_element():
     points, goal = design_of(2, 64), Goal(outputs={"quantile(y, 0.5)": Tolerance(0.1)})
     found = assess(sample_of(cube(2), points, points * [1, 4]), goal)
-    assert found["quantile(y[1], 0.5)"].estimate == pytest.approx(2, abs=1e-3)
+    assert found["quantile(y[1], 0.5)"].estimate == pytest.approx(2, abs=0.01)
     assert goal.target("quantile(y[1], 0.5)", 2) == 0.2

@@ -113,7 +113,7 @@ def test_a_fixed_element_of_an_array_waits_only_if_others_show_a_threshold():
 def test_a_switch_that_was_never_on_raises_a_doubt():
     points = design_of(2, 64) * [0.98, 1]
     sample = sample_of(space(stats.bernoulli(0.01), (0, 1)), points, points[:, 1])
-    assert "'x0' have not been run" in assess(sample, UNWATCHED)["y"].doubt
+    assert "x0 = 1 has not been run" in assess(sample, UNWATCHED)["y"].doubt
 
 
 def test_uneven_imports_are_doubted_until_growth_outweighs_them():

@@ -30,7 +30,10 @@ def describe_limit(limit: Limit) -> dict[str, Any]:
             {
                 "share": share,
                 "distance": float(np.linalg.norm(z)),
-                "point": {n: x if x == x and x not in (np.inf, -np.inf) else None for n, x in point.items()},
+                "point": {
+                    n: x if x == x and x not in (np.inf, -np.inf) else None
+                    for n, x in point.items()
+                },
             }
         )
     search = limit.search

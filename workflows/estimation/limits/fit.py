@@ -1,12 +1,13 @@
 """A fit that is judged by how well it tells the two sides of a limit apart.
 
-It predicts asinh((y − limit)/width). That is linear near the limit and logarithmic far from it, so
-an error counts by its size relative to the distance from the limit, and a pole does not rule.
+It predicts asinh((y − limit)/width), levelled off past the limit. That is linear near the limit and
+logarithmic short of it, so an error counts by its size relative to the distance from the limit.
+How far past the limit a run lies hardly counts, so a pole does not rule.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +27,8 @@ from workflows.surrogates.protocol import Surrogate, transformed
 from workflows.surrogates.ridge import fit_ridges
 
 WIDTH = 0.25  # of the distance from the limit to the hypercube's median
+CEILING = 2.0  # With this one, a pole becomes a straight line.
+FAR_PAST = 6.0  # widths, beyond which a run would only distort the fits to the output itself
 FLAT_SHARE = 0.2  # of the hypercube's runs, from which their least value is taken for a floor
 
 
@@ -35,10 +38,12 @@ class Warp:
     width: float
 
     def __call__(self, y: Floats) -> Floats:
-        return np.arcsinh(np.nan_to_num((y - self.limit) / self.width).clip(-1e100, 1e100))
+        a = np.arcsinh(np.nan_to_num((y - self.limit) / self.width).clip(-1e100, 1e100))
+        return np.where(a > 0, CEILING * np.tanh(a / CEILING), a)
 
     def inverse(self, g: Floats) -> Floats:
-        return self.limit + self.width * np.sinh(g)
+        a = np.where(g > 0, CEILING * np.arctanh(np.clip(g / CEILING, 0, 1 - 1e-9)), g)
+        return self.limit + self.width * np.sinh(a)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +92,13 @@ class Side:
         )
         return fit_every_kind(training, self.sign * y, self.output.scale)
 
-    @cached_property
-    def _candidates(self) -> Sequence[Surrogate]:
+    def _candidates(self, warp: Warp) -> Sequence[Surrogate]:
+        """Fits to the output itself."""
         output = self._unfolded
+        within = self.training.usable & ~(self.y > warp.limit + FAR_PAST * warp.width)
+        if not np.array_equal(within, self.training.usable):
+            trimmed = fit_every_kind(self.training.using(within), output.y, output.scale)
+            output = trimmed if trimmed.candidates else output
         assert output.polynomial is not None
         with suppress(np.linalg.LinAlgError):
             return [*output.candidates, *fit_branches(output.polynomial, self.sign)]
@@ -104,7 +113,8 @@ class Side:
         warp = Warp(cut, float(WIDTH * distance))
         warped = warp(y)
         fits: list[Surrogate] = [
-            transformed(fit.name, fit, lambda g: warp(self.sign * g)) for fit in self._candidates
+            replace(transformed(fit.name, fit, lambda g: warp(self.sign * g)), training=training)
+            for fit in self._candidates(warp)
         ]
         smoother = None
         if thorough:
@@ -114,4 +124,6 @@ class Side:
                 if smoother := tune_smoother(polynomial):
                     fits.append(process_of(smoother, warped))
         best = blend(fits, warped)
-        return LimitFit(warp, best, np.where(training.usable, warped - best.held_out, np.nan), smoother)
+        return LimitFit(
+            warp, best, np.where(training.usable, warped - best.held_out, np.nan), smoother
+        )

@@ -30,7 +30,7 @@ RUNS_A_SIDE = 5  # near the limit, before the fit counts as tested there
 EXPECTED_WEIGHT, SHIFT_WEIGHT = 1.0, 0.3
 UNTESTED_RUNS = 1.5  # Of m runs along the limit, this many may stand for a part that is all wrong.
 MAX_AMPLIFICATION = 100  # That allowance is at most so many times the error that the fit shows.
-NODE_FREEDOM = 7
+NODE_FREEDOM, EXACT_NODES = 7, 2**13
 FIRST_DEPTH, DEPTH_A_RUN = 3.5, 1 / 24  # how far the search goes while no run is past the limit
 BISECTIONS = 22
 
@@ -49,7 +49,12 @@ class Limit:
     """`output` has all runs, of which the first `fair` are the hypercube's."""
 
     def __init__(
-        self, output: Output, fair: int, statistic: Statistic, tolerance: Tolerance, confidence: float
+        self,
+        output: Output,
+        fair: int,
+        statistic: Statistic,
+        tolerance: Tolerance,
+        confidence: float,
     ) -> None:
         self.statistic, self.tolerance, self.confidence = statistic, tolerance, confidence
         self.space, self.scale = output.training.features.space, output.scale
@@ -81,7 +86,9 @@ class Limit:
         if len(side.hypercube) * self._level < RUNS_A_SIDE:
             rough = side.fit(guess, thorough=False)
             nodes = Nodes(self.space, rough, np.inf, self._level, self.runs[:0])
-            guess = min(float(rough.warp.inverse(nodes.passed_with(self._level))), side.distinct[-1])
+            guess = min(
+                float(rough.warp.inverse(nodes.passed_with(self._level))), side.distinct[-1]
+            )
         return Nodes(self.space, side.fit(guess), np.inf, self._level, self.runs[side.y > guess])
 
     def cut(self, t: float) -> float:
@@ -128,7 +135,9 @@ class Limit:
             excess = figure.error / target if target else math.inf
             share = tail.node_error / tail.half_width if tail.half_width else 0.0
             hopeful = excess * math.sqrt(max(1 - share**2, 0)) < 1.2
-            if not (hopeful and share * excess > 1 / 3 and self.nodes.double()):
+            # An exact fit deserves more nodes than the tolerance asks for.
+            exact = share > 0.95 and excess < 1 and self.nodes.z.shape[1] < EXACT_NODES
+            if not ((exact or (hopeful and share * excess > 1 / 3)) and self.nodes.double()):
                 return t, tail, figure
 
     @property
@@ -156,14 +165,20 @@ class Limit:
         value = self._solve(lambda tail: tail.probability)
         tail = self._tail(value)
         # The error changes with the limit, so each end takes the larger of that here and there.
-        low = self._solve(lambda at: at.probability - max(at.half_width, tail.half_width), value, -1)
-        high = self._solve(lambda at: at.probability + max(at.half_width, tail.half_width), value, 1)
+        low = self._solve(
+            lambda at: at.probability - max(at.half_width, tail.half_width), value, -1
+        )
+        high = self._solve(
+            lambda at: at.probability + max(at.half_width, tail.half_width), value, 1
+        )
         sign, slack = self.side.sign, rounding(self.side.distinct)
         ends = sorted([sign * (low - slack), sign * (high + slack)])
         bounded = tail.half_width < self._level
         return value, tail, Figure(sign * value, (ends[0], ends[1]) if bounded else None)
 
-    def _solve(self, bound: Callable[[Tail], float], start: float | None = None, towards: int = 0) -> float:
+    def _solve(
+        self, bound: Callable[[Tail], float], start: float | None = None, towards: int = 0
+    ) -> float:
         """The least value at which `bound` of its tail is down to the level.
 
         It is looked for from `start`, in growing steps, so that the nearest one is found.
@@ -213,15 +228,16 @@ class Limit:
     def search(self) -> Search:
         if not self.fitted:
             scores = Scores(self.space)
-            return Search(self.runs, self._depth, lambda z: self.space.feasible(scores.points(z)))
-        tail = max(self.tail.strata.fitted, LEAST_PROBABILITY)
-        edge = min(self.nodes.passed_with(min(tail * np.exp(NEAR[1]), 0.6)), self.cut(self.value))
+            return Search(
+                self.runs, self._depth, lambda z: 3.0 * self.space.feasible(scores.points(z)) - 1
+            )
+        tail, cut = max(self.tail.strata.fitted, LEAST_PROBABILITY), self.cut(self.value)
+        near = max(cut - float(self.nodes.passed_with(min(tail * np.exp(NEAR[1]), 0.6))), 1e-9)
 
-        def safe(z: Floats) -> NDArray[np.bool_]:
-            values = self.nodes.at(z)
-            return np.isfinite(values) & (values <= edge)
+        def margin(z: Floats) -> Floats:
+            return np.nan_to_num((cut - self.nodes.at(z)) / near, posinf=-1)
 
-        return Search(self.runs, self._depth, safe)
+        return Search(self.runs[~self.past], self._depth, margin)
 
     @property
     def _depth(self) -> float:
@@ -235,7 +251,7 @@ class Limit:
 
     @property
     def needs_search(self) -> bool:
-        """Not where the hypercube alone rules out a region as large as the error that is allowed."""
+        """Not where the hypercube alone rules out a region as large as the allowed error."""
         allowed = self.allowed_error(self.figure.value)
         if self.is_quantile:
             further = self.nodes.above(self.cut(self.value + allowed))

@@ -15,6 +15,7 @@ LEAST_PROBABILITY = 1e-9  # that is resolved
 PARTICLES = 600
 PILOT_NODES, FIRST_NODES, MAX_NODES = 2**8, 2**10, 2**15  # in each sequence
 ERROR_NODES = 2**12  # in all, at which the fit's local error is worked out
+MAX_ERRORS = 3.0  # A node that is further from the limit, in local errors, is left to the search.
 
 
 class Nodes:
@@ -80,6 +81,7 @@ class Nodes:
         return z[within], shares[within], self.values[some].ravel()[within], errors
 
     def unsure(self, g: float) -> tuple[Floats, Floats, Floats, Floats]:
-        """Some nodes, their shares and values, and the chance that each is on the wrong side of g."""
+        """Some nodes, their shares and values, and their chances to be on the wrong side of g."""
         z, shares, values, errors = self._probed
-        return z, shares, values, special.ndtr(-np.abs(values - g) / errors.clip(1e-300))
+        chances = special.ndtr(-np.abs(values - g) / errors.clip(1e-300))
+        return z, shares, values, (chances - special.ndtr(-MAX_ERRORS)).clip(0)

@@ -6,7 +6,7 @@ from workflows.estimation.limits.limit import Limit
 from workflows.estimation.limits.nodes import LEAST_PROBABILITY
 from workflows.space import Floats
 
-SEARCH_SHARE, LATER_SEARCH_SHARE = 0.4, 0.1  # of a stage: until the search is done, and after
+SEARCH_SHARE, LATER_SEARCH_SHARE = 0.6, 0.1  # of a stage: until the search is done, and after
 FOLLOW_UP_SHARE = 0.25
 BAND = 0.3  # the width of the band that is always tested, in the logarithm of the probability
 
@@ -28,7 +28,13 @@ def _follow_up(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
     if not len(surprises):
         return surprises
     z = surprises[rng.permutation(np.arange(min(count, 3 * len(surprises))) % len(surprises))]
-    z = z * rng.uniform(0.55, 1, (len(z), 1)) + 0.5 * rng.standard_normal(z.shape)
+    # Some go straight inwards. Others drop inputs, to find the ones that it takes.
+    kept = np.where(
+        rng.random((len(z), 1)) < 0.5,
+        rng.uniform(0.55, 0.95, (len(z), 1)),
+        rng.random(z.shape) < 0.65,
+    )
+    z = z * kept + 0.4 * rng.standard_normal(z.shape)
     return z[np.isfinite(limit.nodes.at(z))]
 
 
@@ -48,7 +54,7 @@ def _near_the_limit(limit: Limit, count: int, rng: np.random.Generator) -> Float
         shares * chances,  # where the fit's own error is large
     ]
     density = sum(part / part.sum() for part in densities if part.sum() > 0)
-    return z[_systematic(np.asarray(density), min(count, np.count_nonzero(density)), rng)]
+    return z[_systematic(np.asarray(density), min(count, int(np.count_nonzero(density))), rng)]
 
 
 def _systematic(density: Floats, count: int, rng: np.random.Generator) -> np.ndarray:

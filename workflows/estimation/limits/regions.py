@@ -52,12 +52,14 @@ def _likeliest(nodes: Nodes, cut: float, centre: Floats, inside: Floats) -> Floa
     for _ in range(STEPS):
         slope = np.nan_to_num(nodes.at(best + steps) - nodes.at(best - steps), posinf=0, neginf=0)
         turns = [_unit(_unit(best) + share * _unit(slope)) for share in (0.2, 0.7, 3, 100)]
-        best = _nearest_crossing(nodes, cut, np.array([best, *turns * np.linalg.norm(best, keepdims=True)]))
+        best = _nearest_crossing(
+            nodes, cut, np.array([best, *np.multiply(turns, np.linalg.norm(best))])
+        )
     return best
 
 
 def _nearest_crossing(nodes: Nodes, cut: float, ends: Floats) -> Floats:
-    """Of the rays to those `ends` that lie past the limit, the point nearest the origin that does."""
+    """The nearest point past the limit on the rays to `ends`, of which the first is past it."""
     ends = ends[(nodes.at(ends) > cut) | (np.arange(len(ends)) == 0)]
     low, high = np.zeros(len(ends)), np.ones(len(ends))
     for _ in range(14):

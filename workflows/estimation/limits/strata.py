@@ -45,7 +45,7 @@ def stratify(nodes: Nodes, cut: float, past: NDArray[np.bool_], fair: int) -> St
     beyond = np.append(False, edges >= cut)
 
     def totals(values: Floats, weights: Floats | NDArray[np.bool_]) -> Floats:
-        return np.bincount(np.searchsorted(edges, values), weights, len(masses))
+        return np.bincount(np.searchsorted(edges, values), weights, len(masses)).astype(float)
 
     stratum, runs = np.searchsorted(edges, held_out), totals(held_out, usable)
     stands_for = (masses / runs.clip(1))[stratum]
