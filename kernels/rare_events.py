@@ -21,6 +21,7 @@ BLOCKS = 32  # Each sequence is cut into these, and each block has one component
 LARGEST_SCORE = 8.0  # Beyond it a probability rounds to 1.
 KEPT = 1 / 6  # of the particles, from one level to the next
 MAX_CENTRES = 10
+LIKELY = 0.05  # From this probability on, plain Sobol' points do better than any mixture.
 MANY_DIMENSIONS = 12
 
 
@@ -113,7 +114,7 @@ def mixture_around(centres: Floats, shares: Floats) -> Mixture:
         edges = np.cumsum(np.sqrt(shares)) / np.sqrt(shares).sum()
         return centres[np.searchsorted(edges, (np.arange(blocks) + 0.5) / blocks)]
 
-    wide = np.sqrt(1 + reach**2 / d * np.array([0, 0, 0.3, 0.3, 0.7, 0.7, 1.2, 1.2]))
+    wide = np.sqrt(1 + max(reach, 2) ** 2 / d * np.array([0, 0, 0.3, 0.3, 0.7, 0.7, 1.2, 1.2]))
     inner = 4
     outer = BLOCKS - inner - len(wide)
     return Mixture(
@@ -129,6 +130,8 @@ def adapted_mixture(
 
     The `hints` are points in regions that the climb may have lost.
     """
+    if found.probability > LIKELY:
+        return mixture_around(np.zeros((1, found.particles.shape[1])), np.ones(1))
     centres, shares = centres_of(found.particles, np.ones(len(found.particles)), rng)
     if len(hints):
         more, weights = centres_of(hints, np.ones(len(hints)), rng)

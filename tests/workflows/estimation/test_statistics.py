@@ -129,9 +129,8 @@ def test_correlated_parameters_get_correlation_ratios():
      ("sobol(y)", Tolerance(atol=0.03), 1 - np.expm1(0.48) / np.expm1(0.64))],
 )  # fmt: skip
 def test_each_statistic_can_carry_a_tolerance(key, tolerance, truth):
-    n, estimates, found = campaign(
-        PROBLEMS["lognormal"], goal=Goal(outputs={key: tolerance}), budget=200
-    )
+    goal = Goal(outputs={key: tolerance})
+    n, estimates, found = campaign(PROBLEMS["lognormal"], 0, goal, Design(focus=0), budget=200)
     assert (found.converged, found.worst) == (True, key)
     assert n <= 125
     assert covers(estimates[key].interval, truth)

@@ -6,11 +6,12 @@ import numpy as np
 from scipy import special
 
 from workflows.estimation.limits.limit import Limit
-from workflows.estimation.limits.regions import regions_of
+from workflows.estimation.limits.regions import FailureRegion
 from workflows.estimation.limits.scores import Scores
 from workflows.estimation.limits.search import REACHED
 from workflows.space import Floats
 
+LEAST_SHARE = 0.01  # of the probability, for a region to be listed
 GRID = 90  # points along each side of a slice
 
 
@@ -19,16 +20,21 @@ def reliability_index(probability: float) -> float | None:
     return float(-special.ndtri(probability)) if 0 < probability < 1 else None
 
 
+def _listed(limit: Limit) -> list[FailureRegion]:
+    return [region for region in limit.regions if region.share >= LEAST_SHARE]
+
+
 def describe_limit(limit: Limit) -> dict[str, Any]:
     """Strict JSON. The regions are those of the limit's rarer side."""
     space, usable = limit.space, limit.side.training.usable
     regions = []
-    for share, z in regions_of(limit):
+    for z, share, _, runs_past in _listed(limit):
         values = space.with_formulas(space.to_physical(Scores(space).points(z[None])))
         point = {name: column.item(0) for name, column in values.items()}
         regions.append(
             {
                 "share": share,
+                "runs_past": runs_past,
                 "distance": float(np.linalg.norm(z)),
                 "point": {
                     n: x if x == x and x not in (np.inf, -np.inf) else None
@@ -66,7 +72,7 @@ class Slice(NamedTuple):
 
 def slice_of(limit: Limit) -> Slice | None:
     """None while no region is known."""
-    regions, scores = regions_of(limit), Scores(limit.space)
+    regions, scores = _listed(limit), Scores(limit.space)
     if not regions:
         return None
     points = np.array([region.scores for region in regions])

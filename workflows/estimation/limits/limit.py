@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from workflows.estimation.interval import student
 from workflows.estimation.limits.fit import Side
 from workflows.estimation.limits.nodes import LEAST_PROBABILITY, Nodes
+from workflows.estimation.limits.regions import FailureRegion, regions_of
 from workflows.estimation.limits.scores import Scores
 from workflows.estimation.limits.search import MAX_DEPTH, Search, depth_for
 from workflows.estimation.limits.strata import NEAR, Strata, stratify
@@ -26,10 +27,11 @@ from workflows.space import Floats
 from workflows.surrogates.values import rounding
 
 RUNS_A_SIDE = 5  # near the limit, before the fit counts as tested there
+RUNS_A_REGION, LARGE_REGION = 4, 0.05  # the same for each further region, and its least share
 # Weights on the parts of the error. benchmarks/corpus/limits.py measures what they give.
-EXPECTED_WEIGHT, SHIFT_WEIGHT = 1.0, 0.3
+COUNTED_WEIGHT, EXPECTED_WEIGHT, SHIFT_WEIGHT = 1.1, 1.25, 0.25
 UNTESTED_RUNS = 1.5  # Of m runs along the limit, this many may stand for a part that is all wrong.
-MAX_AMPLIFICATION = 100  # That allowance is at most so many times the error that the fit shows.
+MAX_AMPLIFICATION = 20  # That allowance is at most so many times the error that the fit shows.
 NODE_FREEDOM, EXACT_NODES = 7, 2**13
 FIRST_DEPTH, DEPTH_A_RUN = 3.5, 1 / 24  # how far the search goes while no run is past the limit
 BISECTIONS = 22
@@ -109,7 +111,7 @@ class Limit:
         strata = stratify(self.nodes, cut, side.y > t, side.fair)
         whole, tests = max(strata.fitted + strata.shift, 0.0), int(strata.near.sum())
         variance = (
-            strata.counted.sum()
+            COUNTED_WEIGHT**2 * strata.counted.sum()
             + EXPECTED_WEIGHT**2 * strata.expected.sum()
             + (SHIFT_WEIGHT * strata.shift) ** 2
         )
@@ -223,6 +225,24 @@ class Limit:
             return 0, 0
         near = self.tail.strata.near
         return int((near & ~self.past).sum()), int((near & self.past).sum())
+
+    @cached_property
+    def regions(self) -> list[FailureRegion]:
+        """There are none until a run has passed the limit."""
+        if not self.past.any():
+            return []
+        usable = self.side.training.usable
+        return regions_of(self.nodes, self.cut(self.value), self.runs[usable], self.past[usable])
+
+    @property
+    def untested_regions(self) -> list[FailureRegion]:
+        """Beside the largest, those that count or that a run has met, and that few runs outline."""
+        return [
+            region
+            for region in self.regions[1:]
+            if (region.share > LARGE_REGION or region.runs_past)
+            and min(region.runs_short, region.runs_past) < RUNS_A_REGION
+        ]
 
     @cached_property
     def search(self) -> Search:

@@ -83,5 +83,5 @@ class Nodes:
     def unsure(self, g: float) -> tuple[Floats, Floats, Floats, Floats]:
         """Some nodes, their shares and values, and their chances to be on the wrong side of g."""
         z, shares, values, errors = self._probed
-        chances = special.ndtr(-np.abs(values - g) / errors.clip(1e-300))
+        chances = special.ndtr(-np.abs(values - g).clip(1e-9) / errors.clip(1e-300))
         return z, shares, values, (chances - special.ndtr(-MAX_ERRORS)).clip(0)

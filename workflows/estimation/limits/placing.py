@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from workflows.estimation.limits.limit import Limit
+from workflows.estimation.limits.limit import RUNS_A_REGION, Limit
 from workflows.estimation.limits.nodes import LEAST_PROBABILITY
 from workflows.space import Floats
 
 SEARCH_SHARE, LATER_SEARCH_SHARE = 0.6, 0.1  # of a stage: until the search is done, and after
-FOLLOW_UP_SHARE = 0.25
+FOLLOW_UP_SHARE, REGION_SHARE = 0.25, 0.6
 BAND = 0.3  # the width of the band that is always tested, in the logarithm of the probability
 
 
@@ -19,7 +19,21 @@ def place(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
     wanted = max(min(search.runs_lacking, SEARCH_SHARE * count), LATER_SEARCH_SHARE * count)
     far = search.place(int(wanted + rng.random()), rng)
     inward = _follow_up(limit, int(FOLLOW_UP_SHARE * count + rng.random()), rng)[: count - len(far)]
-    return np.vstack([far, inward, _near_the_limit(limit, count - len(far) - len(inward), rng)])
+    around = _around_regions(limit, int(REGION_SHARE * (count - len(far) - len(inward))), rng)
+    placed = np.vstack([far, inward, around])
+    return np.vstack([placed, _near_the_limit(limit, count - len(placed), rng)])
+
+
+def _around_regions(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
+    """On both sides of the limit, in the regions that too few runs have tested."""
+    points = np.array([region.scores for region in limit.untested_regions])
+    if not len(points):
+        return limit.runs[:0]
+    z = points[np.arange(min(count, 2 * RUNS_A_REGION * len(points))) % len(points)]
+    along = z / np.linalg.norm(z, axis=1)[:, None].clip(1e-12)
+    across = 0.7 * rng.standard_normal(z.shape)
+    z = z + across + along * (rng.uniform(-0.6, 0.5, len(z)) - (across * along).sum(1))[:, None]
+    return z[np.isfinite(limit.nodes.at(z))]
 
 
 def _follow_up(limit: Limit, count: int, rng: np.random.Generator) -> Floats:

@@ -1,70 +1,96 @@
-"""The separate regions past a limit, and the likeliest point of each (its design point)."""
+"""The separate regions past a limit, their likeliest points (design points), and their runs."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.rare_events import centres_of
-from workflows.estimation.limits.limit import Limit
 from workflows.estimation.limits.nodes import Nodes
 from workflows.space import Floats
 
-LEAST_SHARE = 0.01  # of the probability, for a region to be listed
 SAME_REGION = 0.8  # the cosine between two likeliest points
-STEPS = 8
+REACHES = 0.8  # A run that goes this share of the way to a likeliest point belongs to its region.
+STRAY_RUNS = 6  # the most runs, past the limit and in no likely region, that are followed up
+NEAR = 0.7  # how far short of its likeliest point a run still tests a region, in normal scores
+STEPS, TURNS = 6, np.array([0, 0.25, 1, 100])
 DIFFERENCE = 0.1  # in normal scores, for the fit's slope
+ALONG = np.linspace(0, 1, 13)
 
 
 class FailureRegion(NamedTuple):
-    share: float  # of the probability
     scores: Floats  # of its likeliest point
+    share: float  # of the probability, by the fit
+    runs_short: int  # just short of it
+    runs_past: int
 
 
-def regions_of(limit: Limit) -> list[FailureRegion]:
-    """By the fit, the largest first. There are none until a run has passed the limit."""
-    if not limit.past.any():
+def regions_of(
+    nodes: Nodes, cut: float, runs: Floats, past: NDArray[np.bool_]
+) -> list[FailureRegion]:
+    """The largest first. A run past the limit has a region, however unlikely the fit finds it."""
+    beyond = (nodes.values > cut) & (nodes.weights > 0)
+    z, shares = nodes.z[beyond], nodes.shares[beyond] / nodes.shares[beyond].sum()
+    points = runs[:0]
+    if len(z):
+        centres, _ = centres_of(z, shares, np.random.default_rng(0))
+        inside = z[[np.linalg.norm(z - centre, axis=1).argmin() for centre in centres]]
+        points = _distinct(_likeliest(nodes, cut, inside, centres))
+    strays = runs[past][_progress(runs[past], points).max(1, initial=0) < REACHES]
+    if len(strays := _distinct(strays)[:STRAY_RUNS]):
+        points = _distinct(np.vstack([points, _likeliest(nodes, cut, strays, strays)]))
+    if not len(points):
         return []
-    nodes, cut = limit.nodes, limit.cut(limit.value)
-    past = (nodes.values > cut) & (nodes.weights > 0)
-    if not past.any():
-        return []
-    z, shares = nodes.z[past], nodes.shares[past] / nodes.shares[past].sum()
-    centres, _ = centres_of(z, shares, np.random.default_rng(0))
-    nearest = [z[np.linalg.norm(z - centre, axis=1).argmin()] for centre in centres]
-    found = [_likeliest(nodes, cut, *starts) for starts in zip(centres, nearest, strict=True)]
-    points: list[Floats] = []
-    for point in sorted(found, key=np.linalg.norm):
-        if all(_unit(point) @ _unit(other) < SAME_REGION for other in points):
-            points.append(point)
-    totals = np.bincount((z @ np.array([*map(_unit, points)]).T).argmax(1), shares, len(points))
-    order = np.argsort(-totals, kind="stable")
-    return [FailureRegion(float(totals[k]), points[k]) for k in order if totals[k] >= LEAST_SHARE]
+    totals = np.bincount(_progress(z, points).argmax(1), shares, len(points))
+    progress, distances = _progress(runs, points), np.linalg.norm(points, axis=1)
+    own = progress.argmax(1)[:, None] == np.arange(len(points))
+    short = (own & ((1 - progress) * distances < NEAR))[~past].sum(0)
+    found = zip(points, totals.tolist(), short.tolist(), own[past].sum(0).tolist(), strict=True)
+    return sorted((FailureRegion(*region) for region in found), key=lambda region: -region.share)
 
 
-def _unit(z: Floats) -> Floats:
-    return z / max(float(np.linalg.norm(z)), 1e-12)
+def _progress(z: Floats, points: Floats) -> Floats:
+    """How far each of z lies towards each point, as a share of that point's distance."""
+    return z @ points.T / (points**2).sum(1).clip(1e-12)
 
 
-def _likeliest(nodes: Nodes, cut: float, centre: Floats, inside: Floats) -> Floats:
-    """Turn towards the fit's slope, as Hasofer and Lind do, while the limit comes nearer."""
-    best = _nearest_crossing(nodes, cut, np.array([inside, 1.5 * centre]))
-    steps = DIFFERENCE * np.eye(len(best))
+def _units(z: Floats) -> Floats:
+    return z / np.linalg.norm(z, axis=-1, keepdims=True).clip(1e-12)
+
+
+def _distinct(points: Floats) -> Floats:
+    """Of those in about the same direction, the nearest to the origin."""
+    points = points[np.argsort(np.linalg.norm(points, axis=1), kind="stable")]
+    units, kept = _units(points), np.zeros(len(points), bool)
+    for k in range(len(points)):
+        kept[k] = (units[kept] @ units[k] < SAME_REGION).all()
+    return points[kept]
+
+
+def _likeliest(nodes: Nodes, cut: float, starts: Floats, guesses: Floats) -> Floats:
+    """From points past the limit, turn towards the fit's slope while the limit comes nearer."""
+    count, d = starts.shape
+    best = _nearest_crossing(nodes, cut, np.stack([starts, 1.5 * guesses], axis=1))
+    steps = DIFFERENCE * np.array([np.eye(d), -np.eye(d)])[:, None]
     for _ in range(STEPS):
-        slope = np.nan_to_num(nodes.at(best + steps) - nodes.at(best - steps), posinf=0, neginf=0)
-        turns = [_unit(_unit(best) + share * _unit(slope)) for share in (0.2, 0.7, 3, 100)]
-        best = _nearest_crossing(
-            nodes, cut, np.array([best, *np.multiply(turns, np.linalg.norm(best))])
-        )
+        up, down = nodes.at((best[:, None] + steps).reshape(-1, d)).reshape(2, count, d)
+        slopes = _units(np.nan_to_num(up - down, posinf=0, neginf=0))
+        turned = _units(_units(best)[:, None] + TURNS[:, None] * slopes[:, None])
+        best = _nearest_crossing(nodes, cut, turned * np.linalg.norm(best, axis=1)[:, None, None])
     return best
 
 
 def _nearest_crossing(nodes: Nodes, cut: float, ends: Floats) -> Floats:
-    """The nearest point past the limit on the rays to `ends`, of which the first is past it."""
-    ends = ends[(nodes.at(ends) > cut) | (np.arange(len(ends)) == 0)]
-    low, high = np.zeros(len(ends)), np.ones(len(ends))
-    for _ in range(14):
-        middle = (low + high) / 2
-        past = nodes.at(middle[:, None] * ends) > cut
-        low, high = np.where(past, low, middle), np.where(past, middle, high)
-    crossings = high[:, None] * ends
-    return crossings[np.linalg.norm(crossings, axis=1).argmin()]
+    """For each row, the nearest point past the limit on the rays to `ends`, or their first."""
+    low, width = np.zeros(ends.shape[:2]), 1.0
+    found = np.zeros(ends.shape[:2], bool)
+    for _ in range(2):
+        tried = (low[..., None] + width * ALONG[1:])[..., None] * ends[:, :, None]
+        past = (nodes.at(tried.reshape(-1, ends.shape[2])) > cut).reshape(tried.shape[:3])
+        found |= past.any(2)
+        past[..., -1] = True
+        low, width = low + width * ALONG[past.argmax(2)], width * ALONG[1]
+    crossings = (low + width)[..., None] * ends
+    found[:, 0] = True
+    distances = np.where(found, np.linalg.norm(crossings, axis=2), np.inf)
+    return crossings[np.arange(len(ends)), distances.argmin(1)]

@@ -57,4 +57,6 @@ def _untested(limit: Limit) -> str:
 def _unsearched(limit: Limit, can_focus: bool) -> str | None:
     if can_focus and limit.needs_search:
         return "the search for other ways to pass the limit is not finished"
+    if limit.untested_regions:
+        return "the limit can be passed in a further way, which too few runs have tested"
     return None
