@@ -78,4 +78,4 @@ def load(folder: str | os.PathLike[str]) -> Result:
     from orchestrator.results.inspection import inspect
 
     root, state, summary = inspect(Path(folder))
-    return Result(summary, run_columns(state), root)
+    return Result(summary, run_columns(state), root, run_columns(state, focused=True))

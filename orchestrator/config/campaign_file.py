@@ -17,7 +17,7 @@ from orchestrator.config.cluster import check_cluster
 from orchestrator.config.defaults import FORMAT, Defaults, current_defaults
 from orchestrator.config.document import Document, Problem, decimal_commas, read_document
 from orchestrator.config.formulas import check_formulas
-from orchestrator.config.goal import check_tolerances, goal_of, unknown_output
+from orchestrator.config.goal import check_tolerances, focus_size, goal_of, unknown_output
 from orchestrator.config.intent import check_intent
 from orchestrator.config.parameters import build_space, normalise
 from orchestrator.config.schema import CampaignFile, section_of
@@ -221,9 +221,8 @@ def settings_of(file: CampaignFile, seed: int, d: int, defaults: Defaults) -> Se
     )
     if given.method == "boslhs":
         initial = valid_size(initial, d)
-    design = Design(
-        initial, given.method, factor, step, given.vacancies, given.criterion, given.throws
-    )
+    placing = given.vacancies, given.criterion, given.throws, focus_size(given.focus)
+    design = Design(initial, given.method, factor, step, *placing)
     budget = Budget(**file.budget.model_dump(exclude_none=True))
     return Settings(
         seed,

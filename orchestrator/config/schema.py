@@ -8,7 +8,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from orchestrator.config import values
 from orchestrator.config.cluster import Cluster, Resources
-from orchestrator.config.goal import Statistics, StopSection
+from orchestrator.config.goal import FocusSize, Statistics, StopSection
 from orchestrator.config.outputs import OutputSection
 from orchestrator.config.section import (
     NUMBER_OR_TEXT,
@@ -105,6 +105,7 @@ class DesignSection(Section):
         "What the pairing of the new coordinates optimises", "discrepancy"
     )
     throws: Whole | None = key("Keep the best of this many draws; default: search", ge=1, le=10**5)
+    focus: FocusSize = key("Runs in each focused stage; false turns those stages off")
     import_: Text | None = Field(None, alias="import", description="A CSV file of earlier runs")
 
 

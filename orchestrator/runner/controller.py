@@ -93,9 +93,9 @@ class Controller:
             match campaign.decide(situation):
                 case Stop() as stop:
                     return stop
-                case Grow(m):
+                case Grow(m, focus):
                     dispatcher.fill(situation.seconds_left)  # workers can boot meanwhile
-                    dispatcher.in_background("Planning", stage_planner(self.store.state, m))
+                    dispatcher.in_background("Planning", stage_planner(self.store.state, m, focus))
                 case Assess(stage):
                     self._assess(stage)
                 case Wait():

@@ -93,8 +93,9 @@ def _finish(store: Store, stop: Stop) -> Result:
     with suppress(OSError):
         (store.root / receipts.FOLDER).rmdir()
     columns, unwritten = run_columns(store.state), None
+    focused = run_columns(store.state, focused=True)
     try:
-        write_results(store.root, columns)
+        write_results(store.root, columns, focused)
     except OSError as error:
         unwritten = error
     summary = summarise(store.state, stop)
@@ -114,4 +115,4 @@ def _finish(store: Store, stop: Stop) -> Result:
             f"The result files are not up to date ({unwritten.strerror}). The journal has every "
             "run; run the same command to write them."
         )
-    return Result(summary, columns, store.root)
+    return Result(summary, columns, store.root, focused)

@@ -16,6 +16,7 @@ from orchestrator.config.defaults import FORMAT, FORMAT_1, Defaults
 from orchestrator.config.edits.fingerprint import Fingerprint
 from orchestrator.simulation.messages import AttemptResult
 from workflows.estimation.estimate import ESTIMATOR_VERSION, Estimate
+from workflows.sample import Focus
 from workflows.scheduling.decisions import Ending
 from workflows.space import Floats
 
@@ -69,6 +70,7 @@ class Stage:
     inputs: Inputs | None = None
     imported: Import | None = None
     excluded: Floats | None = None  # further points, which break a constraint and are no runs
+    focus: Focus | None = None  # what the points are placed for, if they are not the hypercube's
 
 
 @dataclass(frozen=True)
@@ -167,6 +169,8 @@ def encode(record: Record) -> Json:
                 stage["import"] = asdict(record.imported)
             if record.excluded is not None:
                 stage["excluded"] = _pack(record.excluded, "<f8")
+            if record.focus:
+                stage["focus"] = record.focus.value
             return stage
         case Inputs():
             return {"type": "inputs", **_encode_inputs(record)}
@@ -205,9 +209,9 @@ def decode(stored: Mapping[str, Any]) -> Record:
             inputs = _decode_inputs(fields["inputs"]) if "inputs" in fields else None
             imported = Import(**fields["import"]) if "import" in fields else None
             excluded = _unpack(fields["excluded"], "<f8") if "excluded" in fields else None
-            return Stage(
-                fields["grade"], _unpack(fields["points"], "<f8"), inputs, imported, excluded
-            )
+            focus = Focus(fields["focus"]) if "focus" in fields else None
+            points = _unpack(fields["points"], "<f8")
+            return Stage(fields["grade"], points, inputs, imported, excluded, focus)
         case "inputs":
             return _decode_inputs(fields)
         case "import":

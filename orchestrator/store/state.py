@@ -119,7 +119,7 @@ class State:
 
     def _add_stage(self, stage: records.Stage) -> None:
         excluded = None if stage.excluded is None else stage.excluded.reshape(-1, self.space.d)
-        self.campaign.add_stage(stage.points.reshape(-1, self.space.d), excluded)
+        self.campaign.add_stage(stage.points.reshape(-1, self.space.d), excluded, stage.focus)
         self.grades.append(stage.grade)
         if stage.inputs:
             self.apply(stage.inputs)
