@@ -11,25 +11,28 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from unittest import mock
 
 import numpy as np
 
 import orchestrator
 from orchestrator import internal_packages
-from orchestrator.pools.pool import Deliver, Holding, Need, Worker
+from orchestrator.pools.host_health import HostHealth
+from orchestrator.pools.pool import Cores, Deliver, Need, Slot, Worker
 from orchestrator.simulation.messages import AttemptResult, Batch, Outcome
 
 SLOTS_A_WORKER, RUNS_A_SLOT = 100, 8
 
 
 class SimulatedPool:
-    parallel, waiting_for, hosts, holding = True, "", 1, Holding()
+    parallel, waiting_for, cores = True, "", Cores()
 
     def __init__(self, slots: int) -> None:
-        names = (f"worker-{i}" for i in range(math.ceil(slots / SLOTS_A_WORKER)))
-        self._workers = {name: Worker(name, min(slots, SLOTS_A_WORKER)) for name in names}
+        workers = (Worker(f"worker-{i}") for i in range(math.ceil(slots / SLOTS_A_WORKER)))
+        each = range(min(slots, SLOTS_A_WORKER))
+        self._slots = {worker.name: [Slot(worker, i) for i in each] for worker in workers}
+        self.health = HostHealth()
         self.spans: list[tuple[float, float]] = []  # when each batch started and ended
         self.loop_seconds = 0.0  # of processor time in the controller's own thread
         self._due: list[tuple[float, Batch, float]] = []
@@ -40,10 +43,10 @@ class SimulatedPool:
         self._opened = time.thread_time()
         return self
 
-    def workers(self, need: Need) -> Mapping[str, Worker]:
-        return self._workers
+    def slots(self, need: Need) -> Mapping[str, Sequence[Slot]]:
+        return self._slots
 
-    def submit(self, worker: Worker, position: int, batch: Batch) -> None:
+    def submit(self, slot: Slot, batch: Batch) -> None:
         now, seconds = time.monotonic(), self._rng.uniform(5, 15)
         self.spans.append((now, now + seconds * len(batch.runs)))
         with self._lock:

@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -54,10 +54,16 @@ main.add_command(design)
 @click.argument("file", type=_FILE)
 @click.option("--out", type=_FOLDER, metavar="DIR", help="Default: <file stem>.out beside FILE.")
 @_json_option
+@click.option("-v", "--verbose", is_flag=True, help="Show the log on standard error too.")
 @click.option("--retry-failed", is_flag=True, help="Try the failed runs again.")
 @click.option("--keep-results", is_flag=True, help="Go on although the simulation has changed.")
 def run(
-    file: Path, out: Path | None, as_json: bool, retry_failed: bool, keep_results: bool
+    file: Path,
+    out: Path | None,
+    as_json: bool,
+    verbose: bool,
+    retry_failed: bool,
+    keep_results: bool,
 ) -> None:
     """Run a campaign, or resume it.
 
@@ -65,26 +71,27 @@ def run(
     Exit codes: 0 converged or finished, 1 failed, 2 bad input,
     3 budget exhausted, 75 paused (130 after Ctrl-C).
     """
+    from orchestrator import clock
     from orchestrator.runner.signals import Signals
     from orchestrator.simulation.messages import Interrupted
 
-    started = time.monotonic() - time.process_time()  # Python's own start counts as wall time
+    started = clock.now() - time.process_time()  # Python's own start counts as wall time
     gc.set_threshold(100_000)  # imports and replay make many objects and little garbage
     with Signals() as signals:
         try:
             internal_packages.load()
             from orchestrator.cli.display import show_summary
             from orchestrator.runner.invocation import invoke
+            from orchestrator.runner.log_file import log_on_terminal
 
-            with _stdout_to_stderr():
+            with _stdout_to_stderr(), log_on_terminal() if verbose else nullcontext():
                 options = {"retry_failed": retry_failed, "keep_results": keep_results}
                 result = invoke(file, out, signals, started, **options)
         except Interrupted:
             status = "paused"
             click.echo("paused: before any run. Run the same command to go on.", err=True)
         except OSError as error:
-            status = "paused"
-            click.echo(f"paused: {error}. Make room and run the same command.", err=True)
+            status = _say_why_it_cannot_start(error)
         else:
             status = result.summary["status"]
             with suppress(OSError):  # the exit code must get through a full log
@@ -94,6 +101,19 @@ def run(
             if signals.caught == signal.SIGINT and status == "paused"
             else EXIT_CODES[status]
         )
+
+
+def _say_why_it_cannot_start(error: OSError) -> str:
+    """Gives the status. In an allocation a pause with no progress would be requeued for ever."""
+    from orchestrator.schedulers.registry import current_job
+    from orchestrator.simulation.disk import is_fault, needs_room
+
+    full = needs_room(error)
+    status = "paused" if (full or is_fault(error)) and not current_job() else "failed"
+    remedy = "Make room" if full else "Mend that"
+    with suppress(OSError):
+        click.echo(f"{status}: {error}. {remedy} and run the same command.", err=True)
+    return status
 
 
 @contextmanager
@@ -190,6 +210,24 @@ def predict(folder: Path, points: Path, out: Path | None) -> None:
     from orchestrator.cli.predict import predict as write_predictions
 
     write_predictions(folder, points, out)
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=_FOLDER)
+def repair(folder: Path) -> None:
+    """Keep the runs of a damaged journal."""
+    internal_packages.load()
+    from orchestrator.store.repair import repair as repair_journal
+
+    try:
+        done = repair_journal(folder)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be repaired ({error.strerror}).") from None
+    if done is None:
+        click.echo("The journal is sound. Nothing was changed.")
+        return
+    click.echo(f"Runs kept: {done.runs:,}. Lines dropped: {done.dropped_lines:,}.")
+    click.echo(f"The damaged journal is now {done.original}. Run the campaign to go on.")
 
 
 @main.command()

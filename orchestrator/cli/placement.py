@@ -8,11 +8,11 @@ from pathlib import Path
 from orchestrator.config.campaign_file import Config
 from orchestrator.config.cluster import BATCH_KINDS
 from orchestrator.formats.formatting import counted, duration
-from orchestrator.pools import schedulers
 from orchestrator.pools.placement import Placement
 from orchestrator.pools.this_machine import local_cores
 from orchestrator.runner.choose import placement_of
-from orchestrator.simulation.binding import visible_gpus
+from orchestrator.schedulers import registry
+from orchestrator.schedulers.binding import visible_gpus
 from orchestrator.simulation.messages import Program
 from orchestrator.simulation.mpi import launcher_words
 from orchestrator.simulation.share import Request
@@ -55,33 +55,35 @@ class Preview:
         else:
             yield f"Slots: {self.slots:,}, each with {_needs(request)}"
             yield from self._hosts(placement)
+            yield from (f"  {notice}" for notice in placement.notices)
         if isinstance(self._config.simulation.model, Program):
             words = launcher_words(request.ranks or request.cores, os.environ)
             yield f"Launcher: {{{{run.mpi}}}} is {shlex.join(words)}"
 
     def _hosts(self, placement: Placement) -> Iterator[str]:
-        allocation, holding = placement.allocation, placement.holding
+        allocation, cores = placement.allocation, placement.cores
         if self._cluster.kind in BATCH_KINDS:
-            jobs = counted(len(placement.places), f"{self._cluster.kind} job")
-            yield f"Hosts: those of {jobs}, with {counted(placement.places[0].slots, 'slot')} a job"
+            jobs = counted(len(placement.workers), f"{self._cluster.kind} job")
+            slots_a_job = counted(placement.workers[0].slots, "slot")
+            yield f"Hosts: those of {jobs}, with {slots_a_job} a job"
             return
         if allocation is None:
             yield f"Hosts: this machine, with {counted(local_cores(), 'core')}"
-            if holding.usable > local_cores():
-                yield f"  The slots ask for {holding.usable:,} cores, so they share them."
+            if cores.in_slots > local_cores():
+                yield f"  The slots ask for {cores.in_slots:,} cores, so they share them."
             return
-        left = schedulers.seconds_left()
+        left = registry.seconds_left()
         ends = f", which ends in {duration(left)}" if left < float("inf") else ""
         yield f"Hosts: {len(allocation.hosts):,} in {allocation.title}{ends}"
         for host in allocation.hosts[:_LISTED]:
-            slots = sum(place.slots for place in placement.places if place.host in (host, None))
+            slots = sum(spec.slots for spec in placement.workers if spec.host in (host, None))
             gpus = f", {counted(host.gpus, 'GPU')}" if host.gpus else ""
             what = f"room for {counted(slots, 'slot')}"
             yield f"  {host.name}: {counted(host.cores, 'core')}{gpus}, {what}"
         if len(allocation.hosts) > _LISTED:
             yield f"  and {len(allocation.hosts) - _LISTED:,} more"
-        if holding.cores > holding.usable:
-            yield f"  {holding.cores - holding.usable:,} of {holding.cores:,} cores are in no slot."
+        if cores.held > cores.in_slots:
+            yield f"  {cores.held - cores.in_slots:,} of {cores.held:,} cores are in no slot."
         if any(host.gpus for host in allocation.hosts) and not self._request.gpus:
             yield "  All slots see the same GPUs. Set simulation.gpus to give each its own."
 

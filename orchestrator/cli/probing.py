@@ -12,7 +12,7 @@ from orchestrator.formats.formatting import listed
 from orchestrator.formats.numerals import spell
 from orchestrator.runner.planning import allowed
 from orchestrator.simulation.messages import LABEL, AttemptResult, Batch, Outcome, Run
-from orchestrator.simulation.slots import Slots
+from orchestrator.simulation.slots import Slots, SupervisorError
 from orchestrator.store.inputs import columns_of, numbers_at
 from orchestrator.store.state import State
 from workflows.scheduling.output_names import OutputValues
@@ -28,7 +28,14 @@ _SECONDS = 15.0  # for all points together
 
 def attempts(slots: Slots, runs: list[Run], until: float = math.inf) -> list[AttemptResult]:
     """A result for each run. They are cut off at `until`, on the monotonic clock."""
-    found = slots.run(Batch("check", runs), lambda: time.monotonic() > until) or []
+    try:
+        found = slots.run(Batch("check", runs), lambda: time.monotonic() > until) or []
+    except SupervisorError as error:
+        return [
+            AttemptResult(r.id, r.attempt, Outcome.FAILED, 0, 0, error=str(error)) for r in runs
+        ]
+    for result in found:
+        result.error = result.error or result.fault
     lost = [AttemptResult(run.id, run.attempt, Outcome.INTERRUPTED, 0, 0) for run in runs]
     return [*found, *lost[len(found) :]]
 

@@ -2,7 +2,7 @@
 
 import importlib.util
 import re
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import model_validator
 
@@ -16,10 +16,14 @@ from orchestrator.config.section import (
     Word,
     key,
 )
+from orchestrator.schedulers.registry import SCHEDULERS
 from orchestrator.simulation.share import Request
 
-Kind = Literal["local", "serial", "scheduler", "slurm", "pbs", "sge", "lsf"]
-BATCH_KINDS = ("slurm", "pbs", "sge", "lsf")
+BATCH_KINDS = tuple(SCHEDULERS)
+if TYPE_CHECKING:
+    Kind = str
+else:
+    Kind = Literal[("local", "serial", "scheduler", *BATCH_KINDS)]
 MAX_RANKS = 1_000_000
 
 

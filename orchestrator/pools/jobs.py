@@ -1,22 +1,25 @@
 """Submits, follows and cancels the batch jobs that hold workers."""
 
+import logging
 import threading
-import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 
+from orchestrator import clock
 from orchestrator.config.cluster import Cluster
+from orchestrator.own_files import own_path
 from orchestrator.pools.fleet import Exit
 from orchestrator.pools.ledger import Ledger
-from orchestrator.pools.own_files import own_path
-from orchestrator.pools.placement import Place
-from orchestrator.pools.schedulers import SCHEDULERS
+from orchestrator.pools.placement import WorkerSpec
+from orchestrator.schedulers.registry import SCHEDULERS
 
 _SUBMIT_SECONDS = 300.0  # a busy scheduler may take minutes to answer
 # The list of jobs is asked for often after a submission, when most faults show, and later seldom.
 _POLL_SHARE, _POLL_LEAST, _POLL_MOST = 0.25, 2.0, 30.0
 _UNLISTED_SECONDS = 5.0  # for which a new job may be missing from the list
+
+log = logging.getLogger(__name__)
 
 
 def cancel_leftovers(folder: Path) -> None:
@@ -43,8 +46,9 @@ class JobLauncher:
         self._submitted: dict[str, float] = {}  # when, by id, for all jobs so far
         self._to_cancel: list[str] = []
         self._exits: list[Exit] = []
+        self._suspended: set[str] = set()  # workers
         self._closed = False
-        self._last_submission = self._last_poll = time.monotonic()
+        self._last_submission = self._last_poll = clock.now()
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
@@ -56,15 +60,18 @@ class JobLauncher:
             f"{self._cluster.kind} to start job {ids}" if ids else f"{self._cluster.kind} to answer"
         )
 
-    def start(self, name: str, place: Place, avoid: Collection[str]) -> None:
+    def start(self, name: str, spec: WorkerSpec, avoid: Collection[str]) -> None:
         with self._changed:
-            self._to_submit[name] = place.slots, sorted(avoid)
+            self._to_submit[name] = spec.slots, sorted(avoid)
             self._changed.notify()
 
     def exits(self) -> list[Exit]:
         with self._changed:
             exits, self._exits = self._exits, []
         return exits
+
+    def suspended(self) -> Collection[str]:
+        return self._suspended
 
     def stop(self, names: Collection[str]) -> None:
         with self._changed:
@@ -92,17 +99,22 @@ class JobLauncher:
                 if self._closed:
                     return
                 wanted = next(iter(self._to_submit.items()), None)
-            self._cancel()
-            if wanted:
-                self._submit(wanted[0], *wanted[1])
-            period = _POLL_SHARE * (time.monotonic() - self._last_submission)
-            if time.monotonic() - self._last_poll >= min(max(period, _POLL_LEAST), _POLL_MOST):
-                self._poll()
+            try:
+                self._cancel()
+                if wanted:
+                    self._submit(wanted[0], *wanted[1])
+                period = _POLL_SHARE * (clock.now() - self._last_submission)
+                if clock.now() - self._last_poll >= min(max(period, _POLL_LEAST), _POLL_MOST):
+                    self._last_poll = clock.now()
+                    self._poll()
+            except Exception:  # Without this thread no job would ever be submitted again.
+                log.exception("The answer of %s could not be used.", self._scheduler.name)
 
     def _cancel(self) -> None:
         with self._changed:
             ids, self._to_cancel = self._to_cancel, []
         if ids:
+            log.info("Cancelling job %s.", ", ".join(ids))
             self._scheduler.cancel(ids, self._ledger.site)
 
     def _submit(self, name: str, slots: int, avoid: list[str]) -> None:
@@ -111,8 +123,9 @@ class JobLauncher:
             job, refusal = self._offer(name, slots, avoid)
         except Exception as error:  # nothing else would hear of it from this thread
             refusal = f"The job script cannot be written ({error})."
-        self._last_submission = time.monotonic()
+        self._last_submission = clock.now()
         if job:
+            log.info("%s is job %s.", name, job)
             self._submitted[job] = self._last_submission
         with self._changed:
             if job is None:  # the jobs behind it would be refused as well
@@ -142,11 +155,13 @@ class JobLauncher:
 
     def _poll(self) -> None:
         jobs = self._scheduler.jobs(self._ledger.site)
-        self._last_poll = now = time.monotonic()
+        self._last_poll = now = clock.now()
         if jobs is None:
             return
         listed = {job.id: job for job in jobs}
         with self._changed:
+            suspended = {job.id for job in jobs if job.suspended}
+            self._suspended = {name for name, job in self._ids.items() if job in suspended}
             for name, job_id in self._ids.items():
                 job = listed.pop(job_id, None)
                 if job.over if job else now - self._submitted[job_id] > _UNLISTED_SECONDS:

@@ -10,9 +10,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from orchestrator.config.cluster import Cluster
-from orchestrator.pools.own_files import own_path
-from orchestrator.pools.schedulers import SCHEDULERS
-from orchestrator.pools.schedulers.common import Job, last_option
+from orchestrator.own_files import own_path
+from orchestrator.schedulers.common import Job, last_option
+from orchestrator.schedulers.registry import SCHEDULERS
 
 _LISTED = 10  # characters of a job's name that PBS and Grid Engine list
 _RELEASE_1_NAME = "orchestrate"  # of all jobs of the first release, whose ledger had only their ids
@@ -43,7 +43,7 @@ class Ledger:
         if earlier and earlier.name:
             name = earlier.name
         kind, directives = cluster.kind, cluster.directives
-        given = last_option(directives, "--job-name", "-N" if kind in ("pbs", "sge") else "-J")
+        given = last_option(directives, *SCHEDULERS[kind].name_options)
         site, inode = SCHEDULERS[kind].site(cluster.queue, directives), folder.stat().st_ino
         return cls(kind, site, name, os.path.realpath(folder), inode, [], given)
 

@@ -1,7 +1,6 @@
 """The address at which workers reach the scheduler, and the keys that keep others out."""
 
 import ipaddress
-import os
 import socket
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -10,7 +9,6 @@ from pathlib import Path
 
 import psutil
 
-from orchestrator.pools.own_files import MARK
 from orchestrator.pools.pool import ClusterError
 
 LOOPBACK = "127.0.0.1"
@@ -83,12 +81,3 @@ def new_keys() -> str:
     pem = serialization.Encoding.PEM
     secret = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
     return (secret + certificate.public_bytes(pem)).decode()
-
-
-def write_private(path: Path, text: str) -> None:
-    """A new file that only its owner can read. `path` must come from `own_path`."""
-    path.unlink(missing_ok=True)
-    with open(
-        path, "x", errors="surrogateescape", opener=lambda name, flags: os.open(name, flags, 0o600)
-    ) as file:
-        file.write(f"# {MARK}\n{text}")

@@ -5,12 +5,13 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from orchestrator.config.cluster import BATCH_KINDS, Cluster
-from orchestrator.pools.cluster import Link, OwnScheduler, start_scheduler
+from orchestrator.own_files import own_path, write_private
+from orchestrator.pools.cluster import Link, start_scheduler
 from orchestrator.pools.fleet import Fleet, Launcher
+from orchestrator.pools.host_health import HostHealth
 from orchestrator.pools.job_script import script_writer
 from orchestrator.pools.jobs import JobLauncher
-from orchestrator.pools.network import LOOPBACK, new_keys, reachable_address, write_private
-from orchestrator.pools.own_files import own_path
+from orchestrator.pools.network import LOOPBACK, new_keys, reachable_address
 from orchestrator.pools.placement import Placement
 from orchestrator.pools.this_machine import allow_descriptors
 from orchestrator.pools.worker_processes import ProcessLauncher
@@ -26,30 +27,31 @@ def start_cluster(
     request: Request,
     placement: Placement,
     folder: Path,
+    health: HostHealth,
     notify: Callable[[str], None],
     cleanup: ExitStack,
-) -> tuple[OwnScheduler, Link, Fleet]:
-    places, logs, keys = placement.places, folder / "logs", own_path(folder / "keys.pem")
-    wanted = _DESCRIPTORS + _DESCRIPTORS_A_WORKER * len(places) + _SPARE_DESCRIPTORS
+) -> tuple[Link, Fleet]:
+    specs, logs, keys = placement.workers, folder / "logs", own_path(folder / "keys.pem")
+    wanted = _DESCRIPTORS + _DESCRIPTORS_A_WORKER * len(specs) + _SPARE_DESCRIPTORS
     limit = allow_descriptors(wanted, cleanup)
-    if (most := max(1, (limit - _DESCRIPTORS) // _DESCRIPTORS_A_WORKER)) < len(places):
+    if (most := max(1, (limit - _DESCRIPTORS) // _DESCRIPTORS_A_WORKER)) < len(specs):
         notify(
-            f"Only {most:,} of {len(places):,} workers are started, since this process may open "
+            f"Only {most:,} of {len(specs):,} workers are started, since this process may open "
             f"only {limit:,} files. Raise 'ulimit -Hn', or cluster.workers_per_job."
         )
-        places = places[:most]
+        specs = specs[:most]
     logs.mkdir(parents=True, exist_ok=True)
     cleanup.callback(keys.unlink, missing_ok=True)
     write_private(keys, new_keys())
     in_jobs = cluster.kind in BATCH_KINDS
-    others = [place.host.name for place in places if place.host and not place.host.here]
+    others = [spec.host.name for spec in specs if spec.host and not spec.host.here]
     options, host = ["--keys", str(keys)], LOOPBACK
     if in_jobs or others:
         host = reachable_address(cluster.interface, others)
         options += ["--interface", cluster.interface] if cluster.interface else []
-    dask = start_scheduler(host, keys, cluster.dashboard, cleanup)
-    address = dask.address
+    address = start_scheduler(host, keys, cluster.dashboard, cleanup)
     link = Link.connect(address, keys, cleanup)
+    link.forward_warnings()
     launcher: Launcher
     if in_jobs:
         script = script_writer(cluster, request, address, options, logs)
@@ -58,4 +60,4 @@ def start_cluster(
         scheduler = placement.allocation.scheduler if placement.allocation else None
         launcher = ProcessLauncher([address, *options], folder, scheduler)
     cleanup.callback(launcher.close)
-    return dask, link, Fleet(launcher, places, logs, notify, 1 if in_jobs else request.nodes)
+    return link, Fleet(launcher, specs, logs, health, notify, 1 if in_jobs else request.nodes)

@@ -1,26 +1,29 @@
 """The pool of Dask workers: on this machine, in an allocation, in batch jobs, or the user's own."""
 
+import logging
 import math
 import os
 import pickle
 import re
-import time
 import uuid
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import ExitStack
 from typing import Any
 
+from orchestrator import clock
 from orchestrator.config.cluster import BATCH_KINDS, Cluster
-from orchestrator.pools import strays, tasks
-from orchestrator.pools.cluster import Link
-from orchestrator.pools.couriers import Courier, MessageCourier, TaskCourier
+from orchestrator.pools import tasks
+from orchestrator.pools.batches import TASK_NAME, Batches
+from orchestrator.pools.cluster import Link, warnings_in_our_log
 from orchestrator.pools.fleet import Fleet
+from orchestrator.pools.host_health import HostHealth
 from orchestrator.pools.own_cluster import start_cluster
 from orchestrator.pools.placement import Placement
-from orchestrator.pools.pool import ClusterError, Deliver, Holding, Need, Worker
-from orchestrator.pools.roster import JOB_MARGIN, Roster, Unfit
-from orchestrator.simulation.environment import team_mark
+from orchestrator.pools.pool import ClusterError, Cores, Deliver, Need, Slot
+from orchestrator.pools.silent_workers import SilentWorkers
+from orchestrator.pools.slot_table import JOB_MARGIN, SlotTable, Unfit
+from orchestrator.pools.strays import Strays
 from orchestrator.simulation.messages import Batch
 from orchestrator.simulation.slots import Setup
 
@@ -28,6 +31,8 @@ from orchestrator.simulation.slots import Setup
 _LOOK_SOON, _LOOK_EVERY, _LOOK_EACH = 0.02, 0.2, 0.001
 _FAREWELL = 3.0  # seconds for workers to end their supervisors
 _FILE_PATIENCE = 30.0  # seconds for a scheduler that is starting to write its file
+
+log = logging.getLogger(__name__)
 
 
 class DaskPool:
@@ -47,26 +52,20 @@ class DaskPool:
         self._deliver, self._cluster, self._client = deliver, cluster, client
         self._placement = placement
         self._in_jobs = placement is not None and cluster.kind in BATCH_KINDS
-        hosts = [place.host.name for place in placement.places if place.host] if placement else []
-        self._roster = Roster(self._request, placement.slots if placement else math.inf, hosts)
+        hosts = [spec.host.name for spec in placement.workers if spec.host] if placement else []
+        self._table = SlotTable(self._request, placement.slots if placement else math.inf, hosts)
+        self.health = HostHealth()
+        self.cores = placement.cores if placement else Cores()
         self._link: Link | None = None
-        self._courier: Courier | None = None
         self._fleet: Fleet | None = None
         # By address: calls that are under way on a worker, and the workers that are of no use.
         self._joining: dict[str, Future[Any]] = {}
-        self._clearing: dict[str, Future[Any]] = {}
         self._leaving: dict[str, Future[Any]] = {}
-        self._marked: set[str] = set()  # the teams whose members know the mark of their ranks
-        self._stray_marks: dict[str, set[str]] = {}  # by lost host: of ranks that it may still have
-        self._names: dict[str, str] = {}  # of the workers that the fleet has welcomed
         self._unfit: dict[str, str] = {}
-        self._notices: list[str] = []
-        self._left_out: set[str] = set()
-        self._said: set[str] = set()
+        self._names: dict[str, str] = {}  # of the workers that the fleet has welcomed
+        self._notices = list(placement.notices) if placement else []
         self._fresh_seconds = math.inf  # what the newest worker had left when it came
         self._boot_core_seconds = 0.0
-        self.hosts = 0
-        self.holding = placement.holding if placement else Holding()
         self._first_asked, self._looked = math.inf, -math.inf
         self._cleanup = ExitStack()
 
@@ -76,36 +75,38 @@ class DaskPool:
             return self._fleet.launcher.waiting_for
         return "a worker to join the scheduler" if self._link else f"{self._cluster.address}"
 
-    def workers(self, need: Need) -> Mapping[str, Worker]:
-        if self._link is None:
+    def slots(self, need: Need) -> Mapping[str, Sequence[Slot]]:
+        if self._link is None and not self._awaits_scheduler_file():
             self._connect()
-        awaited = self._joining or not self._roster.teams
-        period = (_LOOK_SOON if awaited else _LOOK_EVERY) + _LOOK_EACH * len(self._roster.members)
-        if self._link and time.monotonic() - self._looked >= period:
+        awaited = self._joining or not self._table.slots
+        period = (_LOOK_SOON if awaited else _LOOK_EVERY) + _LOOK_EACH * len(self._table.workers)
+        if self._link and clock.now() - self._looked >= period:
             self._look(self._link, need)
-            self._looked = time.monotonic()
-        return self._roster.workers
+            self._looked = clock.now()
+        return self._table.slots
 
     def _connect(self) -> None:
+        self._cleanup.enter_context(warnings_in_our_log(only_there=self._client is None))
         if self._client is not None:
-            self._link = Link(self._client, self._cleanup)
+            link = Link(self._client, self._cleanup)
         elif self._placement:
-            folder = self._root / "cluster"
-            scheduler, self._link, self._fleet = start_cluster(
-                self._cluster, self._request, self._placement, folder, self._notify, self._cleanup
+            where = self._cluster, self._request, self._placement, self._root / "cluster"
+            link, self._fleet = start_cluster(
+                *where, self.health, self._notices.append, self._cleanup
             )
-            self._courier = MessageCourier(self._link, self._deliver, scheduler)
-        elif not self._awaits_scheduler_file():
-            self._link = Link.connect(self._cluster.address or "", None, self._cleanup)
-        if self._link and not self._placement:
-            self._courier = TaskCourier(self._link, self._deliver, self._id)
+        else:
+            link = Link.connect(self._cluster.address or "", None, self._cleanup)
+        self._plugin = link.add_plugin(tasks.Session(self._id), f"orchestrator-{self._id}")
+        self._batches = Batches(link, self._deliver, self._id)
+        self._strays, self._silent = Strays(self._root, link.on_worker), SilentWorkers(link)
+        self._link = link
 
     def _awaits_scheduler_file(self) -> bool:
-        address = self._cluster.address or ""
-        if re.search(r"://|:\d+$", address) or os.path.isfile(address):
+        address = self._cluster.address if self._client is None else None
+        if address is None or re.search(r"://|:\d+$", address) or os.path.isfile(address):
             return False
-        self._first_asked = min(self._first_asked, time.monotonic())
-        if time.monotonic() - self._first_asked > _FILE_PATIENCE:
+        self._first_asked = min(self._first_asked, clock.now())
+        if clock.now() - self._first_asked > _FILE_PATIENCE:
             raise ClusterError(
                 f"The scheduler file {os.path.abspath(address)} has not appeared in "
                 f"{_FILE_PATIENCE:.0f} s. Start the scheduler, or give its address with its port."
@@ -115,22 +116,25 @@ class DaskPool:
     def _look(self, link: Link, need: Need) -> None:
         """Bring the list of workers up to date. No single worker can hold this up."""
         threads = link.threads()
+        if self._fleet:
+            workers, suspended = self._table.workers.values(), self._fleet.launcher.suspended()
+            for worker in self._silent.hung(workers, suspended):
+                log.warning("The worker %s on %s no longer answers.", worker.name, worker.host)
+                threads.pop(worker.address, None)
+            for address in self._names.keys() - threads.keys():
+                self._fleet.lost(self._names.pop(address))
         self._forget_all_but(threads)
-        for address in self._names.keys() - threads.keys():
-            assert self._fleet is not None
-            self._fleet.lost(self._names.pop(address))
-        self._clearing = {a: call for a, call in self._clearing.items() if not call.done()}
         self._unfit = {address: why for address, why in self._unfit.items() if address in threads}
-        known = self._roster.members, self._joining, self._clearing, self._unfit
+        known = self._table.workers, self._joining, self._strays.busy_workers(), self._unfit
         in_own_job = self._in_jobs or self._placement is None
         for address in set(threads).difference(*known):
-            call = tasks.enlist, self._id, self._setup, in_own_job, self._placement is not None
+            call = tasks.prepare, self._id, self._setup, threads[address], in_own_job
             self._joining[address] = link.on_worker(address, *call)
         for address, answer in list(self._joining.items()):
             if address not in threads or answer.done():
                 del self._joining[address]
-                if address in threads:
-                    self._welcome(address, threads[address], answer)
+                if address in threads and (facts := self._facts_in(answer, address)):
+                    self._welcome(address, threads[address], facts)
         if self._fleet:
             self._renew(self._fleet, need)
         elif self._unfit and len(self._unfit) == len(threads):
@@ -138,144 +142,124 @@ class DaskPool:
         self._take_stock(link, need)
 
     def _take_stock(self, link: Link, need: Need) -> None:
-        workers = self._roster.workers.values()
-        slots = sum(worker.slots for worker in workers)
-        planned = self._fleet.hosts_in_use() if self._fleet else set()
-        self.hosts = len({worker.host for worker in workers} - self._left_out)
-        if self._request.nodes == 1:  # a bad host may be the first to join
-            self.hosts = max(self.hosts, len(planned))
+        request, slots = self._request, self._table.count
+        hosts = {of_worker[0].host for of_worker in self._table.slots.values()}
+        if self._fleet and request.nodes == 1 and (planned := self._fleet.hosts_in_use()):
+            hosts = planned  # A bad host may be the first to join.
+        self.health.hosts = len(hosts - self.health.left_out)
         if self._in_jobs or self._placement is None:
-            held = slots * self._request.cores_per_node * self._request.nodes
-            self.holding = Holding(held, slots * self._request.cores, self._boot_core_seconds)
-        if self._placement is None:
-            link.signal_demand(f"simulate-{self._id}-wanted", need.slots - slots)
+            held = slots * request.cores_per_node * request.nodes
+            self.cores = Cores(held, slots * request.cores, self._boot_core_seconds)
+        if self._placement is None and not self._joining:
+            link.signal_demand(f"{TASK_NAME}-{self._id}-wanted", slots, need.slots)
 
     def _forget_all_but(self, addresses: Collection[str]) -> None:
         """Give up the batches of all other workers."""
-        assert self._link is not None and self._courier is not None
-        self._courier.tidy()
-        if not (gone := {address for address in self._roster.members if address not in addresses}):
-            return
-        self._courier.give_up(broken := self._roster.remove(gone))
-        for team in broken:
-            mark = team_mark(self._root, team.shares[0].hosts)
-            for member, host in zip(team.members, team.shares[0].hosts, strict=False):
-                if member.address not in gone:
-                    self._clear(member.address, mark)
-                elif len(team.members) > 1:
-                    self._stray_marks.setdefault(host, set()).add(mark)
+        self._batches.tidy()
+        if gone := {address for address in self._table.workers if address not in addresses}:
+            lost = self._table.remove(gone)
+            self._batches.give_up(lost)
+            self._strays.after_losing(lost, gone)
 
-    def _clear(self, address: str, *marks: str) -> None:
-        """The worker is welcomed again once it has ended the ranks that have these marks."""
-        assert self._link is not None
-        self._clearing[address] = self._link.on_worker(address, strays.end, *marks)
-
-    def _welcome(self, address: str, threads: int, answer: Future[Any]) -> None:
+    def _facts_in(self, answer: Future[Any], address: str) -> tasks.Facts | None:
+        """None if the worker is dying, or must be asked again."""
         try:
-            facts: tasks.Facts = pickle.loads(answer.result())
-        except (OSError, CancelledError):  # it is dying, or will be asked again
-            return
+            if (pickled := answer.result()) is None and self._plugin.done():
+                self._plugin.result()
+            return pickle.loads(pickled) if pickled else None
+        except (OSError, CancelledError):
+            return None
         except Exception as error:
+            log.error("The worker %s could not be prepared.", address, exc_info=error)
             raise ClusterError(
                 f"The worker {address} cannot run simulations ({error}). Install the same "
                 "version of lhs-orchestrator there."
             ) from None
-        place = self._fleet.place_of(facts.name) if self._fleet else None
-        if self._fleet and place is None:  # it was let go, and is about to leave
-            self._unfit[address] = "It was let go."
+
+    def _welcome(self, address: str, threads: int, facts: tasks.Facts) -> None:
+        spec = self._fleet.spec_of(facts.name) if self._fleet else None
+        if self._fleet and spec is None:
+            self._unfit[address] = "It was let go, and is about to leave."
             return
-        on_this_machine = place and not place.host and not self._in_jobs
-        node = place.host.name if place and place.host else None if on_this_machine else facts.host
-        if node in self._stray_marks:
-            self._clear(address, *self._stray_marks.pop(node))
+        host: str | None = facts.host
+        if spec and spec.host:
+            host = spec.host.name
+        elif spec and not self._in_jobs:
+            host = None  # This machine is never left out.
+        if host and self._strays.start_ending_on(address, host):
             return
         try:
-            member = self._roster.add(address, facts, threads, place)
+            worker = self._table.add(address, facts, threads, spec)
         except Unfit as unfit:
             self._unfit[address] = str(unfit)
             if self._fleet:
-                self._fleet.reject(facts.name, node, str(unfit))
+                self._fleet.failed_to_start(facts.name, host, str(unfit))
             else:
-                self._notify(f"The worker {address} on {node} is left out. {unfit}")
+                self._notices.append(f"The worker {address} on {host} is left out. {unfit}")
             return
+        slots = len(worker.parts)
+        log.info("%s has joined from %s, with room for %d runs.", worker.name, worker.host, slots)
         self._fresh_seconds = facts.seconds_left - JOB_MARGIN
         if self._in_jobs:
-            self._boot_core_seconds += facts.boot_seconds * len(member.parts) * self._request.cores
+            self._boot_core_seconds += facts.boot_seconds * slots * self._request.cores
         if self._fleet:
-            self._fleet.welcome(facts.name, node)
+            self._fleet.welcome(facts.name, host)
             self._names[address] = facts.name
 
     def _renew(self, fleet: Fleet, need: Need) -> None:
         assert self._placement is not None
-        idle = []  # only a batch job costs more while it idles than once it is let go
-        if self._in_jobs:
-            idle = [w for w in self._roster.workers.values() if w.name not in need.busy]
-        spent = [worker.name for worker in idle if worker.ends - time.monotonic() < need.seconds]
+        workers, idle = self._table.workers.values(), []
+        if self._in_jobs:  # Only a batch job costs more while it idles than once it is let go.
+            idle = [worker for worker in workers if worker.name not in need.busy]
+        spent = [w.name for w in idle if w.ends - clock.now() < need.seconds and not w.suspended]
         if spent and need.seconds > self._fresh_seconds:
             raise ClusterError(
                 f"A run needs {need.seconds:.0f} s or more, and a new job has only "
-                f"{self._fresh_seconds:.0f} s. Raise cluster.walltime."
+                f"{self._fresh_seconds:.0f} s. Raise cluster.walltime, or see simulation.restart."
             )
         fleet.dismiss(spent)
         spans_hosts = self._request.nodes > 1 and not self._in_jobs
         slots = math.inf if spans_hosts else min(need.slots, self._placement.slots)
         fleet.maintain({worker.name for worker in idle}, slots)
-        members = self._roster.members.values()
-        self._forget_all_but({m.address for m in members if fleet.place_of(m.facts.name)})
+        self._forget_all_but({worker.address for worker in workers if fleet.spec_of(worker.name)})
 
-    def submit(self, worker: Worker, position: int, batch: Batch) -> None:
-        assert self._link is not None and self._courier is not None
-        team = self._roster.teams[worker.name]
-        if len(team.members) > 1 and worker.name not in self._marked:
-            self._marked.add(worker.name)
-            mark = team_mark(self._root, team.shares[0].hosts)
-            for member in team.members:
-                self._link.on_worker(member.address, strays.remember, mark)
-        self._courier.add(team, position, batch)
+    def submit(self, slot: Slot, batch: Batch) -> None:
+        self._strays.before_a_run(slot)
+        self._batches.add(slot, batch)
 
     def flush(self) -> None:
-        if self._courier:
-            self._courier.send()
-
-    def _notify(self, text: str) -> None:
-        if text not in self._said:
-            self._said.add(text)
-            self._notices.append(text)
+        if self._link:
+            self._batches.send()
 
     def notices(self) -> list[str]:
-        notices, self._notices = self._notices, []
+        notices = self._notices.copy()
+        self._notices.clear()
         return notices
-
-    def leave_out(self, host: str) -> None:
-        self._left_out.add(host)
-        # Which of a team's hosts is at fault is not known, and the user's workers are theirs.
-        if self._fleet and self._request.nodes == 1:
-            self._fleet.leave_out(host)
 
     def notice_losses(self) -> None:
         if self._link is None:
             return
         try:
             self.flush()
-            self._forget_all_but(self._link.threads() if self._roster.members else ())
+            self._forget_all_but(self._link.threads() if self._table.workers else ())
         except ClusterError:
             self._forget_all_but(())
 
     def interrupt(self) -> None:
-        if self._link and self._courier:
-            self._courier.hand_back_unsent()
-            for address in self._roster.members.keys() - self._leaving.keys():
-                self._leaving[address] = self._link.on_worker(address, tasks.dismiss, self._id)
+        if self._link:
+            self._batches.hand_back_unsent()
+            for address in self._table.workers.keys() - self._leaving.keys():
+                self._leaving[address] = self._link.on_worker(address, tasks.interrupt, self._id)
 
     def close(self) -> None:
         with self._cleanup:
             self.interrupt()
-            until = time.monotonic() + _FAREWELL
-            while self._roster.members and time.monotonic() < until:
-                if not wait([self._leaving[a] for a in self._roster.members], 0.1).not_done:
+            until = clock.now() + _FAREWELL
+            while self._table.workers and clock.now() < until:
+                if not wait([self._leaving[a] for a in self._table.workers], 0.1).not_done:
                     break
                 self.notice_losses()
             if self._link:
                 self._forget_all_but(())
             if self._in_jobs or self._placement is None:
-                self.holding = Holding(boot_core_seconds=self._boot_core_seconds)
+                self.cores = Cores(boot_core_seconds=self._boot_core_seconds)

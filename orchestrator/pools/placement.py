@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from orchestrator.config.cluster import BATCH_KINDS, Cluster
-from orchestrator.pools.pool import Holding
-from orchestrator.pools.schedulers import SCHEDULERS, current_allocation
-from orchestrator.pools.schedulers.common import Allocation, Host
+from orchestrator.pools.pool import Cores
 from orchestrator.pools.this_machine import cpu_quota, local_cores
-from orchestrator.simulation.binding import visible_gpus
+from orchestrator.schedulers.binding import visible_gpus
+from orchestrator.schedulers.common import Allocation, Host
+from orchestrator.schedulers.registry import SCHEDULERS, current_allocation, unsupported_scheduler
 from orchestrator.simulation.share import Request, Share
 
 _SLOTS_A_PROCESS = 16  # a worker's threads only wait, so few processes serve many slots
@@ -27,8 +27,8 @@ class DoesNotFit(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Place:
-    """Room for one worker. Its slots are the parts from `first` on, of a host cut into `parts`."""
+class WorkerSpec:
+    """A worker that may be started. Of a host cut into `parts`, it has those from `first` on."""
 
     slots: int
     parts: int
@@ -38,14 +38,15 @@ class Place:
 
 @dataclass(frozen=True)
 class Placement:
-    places: Sequence[Place]  # any beyond `slots` stand in for those that fail
+    workers: Sequence[WorkerSpec]  # any beyond `slots` stand in for those that fail
     slots: int  # runs at once
-    holding: Holding  # nothing for batch jobs, which hold their cores only while they run
+    cores: Cores  # nothing for batch jobs, which hold their cores only while they run
     allocation: Allocation | None = None
+    notices: Sequence[str] = ()  # for the user
 
     def share_of_a_lone_run(self, nodes: int) -> Share:
         """For a run that is made without a worker."""
-        hosts = [place.host for place in self.places if place.host]
+        hosts = [spec.host for spec in self.workers if spec.host]
         part = next((same for same in _by_part(hosts) if len(same) >= nodes), [])
         chosen = sorted(part, key=lambda host: not host.here)[:nodes]
         if nodes == 1 and all(host.here for host in chosen):
@@ -64,15 +65,15 @@ def place(cluster: Cluster, request: Request) -> Placement:
     room = _room(allocation, request, workers)
     cores = sum(_cores(host) for host in allocation.hosts)
     if request.nodes > 1:
-        places, slots = _for_runs_over_several_hosts(room, request, workers)
+        specs, slots = _for_runs_over_several_hosts(room, request, workers)
     elif len(allocation.hosts) == 1:
         ((host, fitting),) = room.items()
         slots = workers or fitting
-        places = _processes(slots) if host.here else [Place(slots, slots, host=host)]
+        specs = _processes(slots) if host.here else [WorkerSpec(slots, slots, host=host)]
     else:
-        places, slots = _for_runs_on_one_host(room, workers)
+        specs, slots = _for_runs_on_one_host(room, workers)
     usable = slots * request.cores
-    return Placement(places, slots, Holding(max(cores, usable), usable), allocation)
+    return Placement(specs, slots, Cores(max(cores, usable), usable), allocation)
 
 
 def _on_this_machine(workers: int | None, request: Request) -> Placement:
@@ -89,7 +90,13 @@ def _on_this_machine(workers: int | None, request: Request) -> Placement:
         _check_gpus([gpus], request, workers, "this machine")
         fitting = min(fitting, gpus // request.gpus)
     slots = workers or fitting
-    return Placement(_processes(slots), slots, Holding(*[slots * request.cores] * 2))
+    notices = []
+    if name := unsupported_scheduler():
+        notices.append(
+            f"This is a job of {name}, which is not supported, so only this node is used. For "
+            "more, start Dask workers on the job's nodes and set cluster.kind to scheduler."
+        )
+    return Placement(_processes(slots), slots, Cores(*[slots * request.cores] * 2), None, notices)
 
 
 def _in_jobs(cluster: Cluster, request: Request) -> Placement:
@@ -101,14 +108,14 @@ def _in_jobs(cluster: Cluster, request: Request) -> Placement:
             f"under {scheduler.name}, a run over several nodes needs a job to itself. Remove it.",
         )
     sizes = [min(each, total - first) for first in range(0, total, each)]
-    return Placement([Place(size, size) for size in sizes], total, Holding())
+    return Placement([WorkerSpec(size, size) for size in sizes], total, Cores())
 
 
-def _processes(slots: int) -> list[Place]:
+def _processes(slots: int) -> list[WorkerSpec]:
     """At least two where possible, so that one's death leaves the other at work."""
     count = min(slots, max(2, math.ceil(slots / _SLOTS_A_PROCESS)))
     bounds = [i * slots // count for i in range(count + 1)]
-    return [Place(bounds[i + 1] - bounds[i], slots, bounds[i]) for i in range(count)]
+    return [WorkerSpec(bounds[i + 1] - bounds[i], slots, bounds[i]) for i in range(count)]
 
 
 def _cores(host: Host) -> int:
@@ -166,7 +173,9 @@ def _by_part(hosts: Sequence[Host]) -> list[list[Host]]:
     return [list(same) for _, same in groupby(hosts, lambda host: host.part)]
 
 
-def _for_runs_on_one_host(room: dict[Host, int], workers: int | None) -> tuple[list[Place], int]:
+def _for_runs_on_one_host(
+    room: dict[Host, int], workers: int | None
+) -> tuple[list[WorkerSpec], int]:
     # Deal the slots out a host at a time, so that a few workers still spread over the hosts.
     dealt = [host for i in range(max(room.values())) for host in room if room[host] > i][:workers]
     counts = Counter(dealt)
@@ -175,21 +184,21 @@ def _for_runs_on_one_host(room: dict[Host, int], workers: int | None) -> tuple[l
     parts: Counter[str] = Counter()
     for host, count in slots.items():
         parts[host.name] += count
-    places, given = [], Counter[str]()
+    specs, given = [], Counter[str]()
     for host, count in slots.items():
-        places.append(Place(count, parts[host.name], given[host.name], host))
+        specs.append(WorkerSpec(count, parts[host.name], given[host.name], host))
         given[host.name] += count
-    return places, len(dealt)
+    return specs, len(dealt)
 
 
 def _for_runs_over_several_hosts(
     room: dict[Host, int], request: Request, workers: int | None
-) -> tuple[list[Place], int]:
-    """Every host gets a worker. Those that have joined are put in teams, as `Roster` says."""
-    teams = []  # the slots of each, which are those of its smallest host
+) -> tuple[list[WorkerSpec], int]:
+    """Every host gets a worker. `SlotTable` groups those that have joined."""
+    groups = []  # the slots of each, which are those of its smallest host
     for part in _by_part(list(room)):
         sizes = sorted((room[host] for host in part), reverse=True)
-        teams += sizes[request.nodes - 1 :: request.nodes]
-    slots = min(sum(teams), workers or sum(teams))
-    most = next(n for n in range(1, max(teams) + 1) if sum(min(n, t) for t in teams) >= slots)
-    return [Place(min(most, n), min(most, n), host=host) for host, n in room.items()], slots
+        groups += sizes[request.nodes - 1 :: request.nodes]
+    slots = min(sum(groups), workers or sum(groups))
+    most = next(n for n in range(1, max(groups) + 1) if sum(min(n, t) for t in groups) >= slots)
+    return [WorkerSpec(min(most, n), min(most, n), host=host) for host, n in room.items()], slots

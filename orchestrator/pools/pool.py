@@ -1,15 +1,23 @@
-"""The one interface to serial, local and cluster execution."""
+"""The one interface to serial, local and cluster execution.
+
+A host is a machine. A worker is a process on a host, and offers slots. A slot makes one run at a
+time, on its own share of the host.
+"""
 
 import math
-from collections.abc import Callable, Container, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from orchestrator.errors import InputError
+from orchestrator.pools.host_health import HostHealth
 from orchestrator.simulation.messages import AttemptResult, Batch
+from orchestrator.simulation.share import Share
 
-# Takes a batch's key and its results, or None if they were lost. Called from any thread.
-Deliver = Callable[[str, list[AttemptResult] | None], None]
+# What came of a batch: its results, the exception that its task raised, or None if it was lost.
+Delivery = list[AttemptResult] | Exception | None
+# Takes a batch's key and what came of it. It is called from any thread.
+Deliver = Callable[[str, Delivery], None]
 
 
 class ClusterError(Exception):
@@ -20,14 +28,26 @@ class NoRoomError(InputError):
     """A campaign that has begun wants a run, which cannot fit where it is now."""
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Worker:
-    """A process that offers slots."""
-
     name: str
-    slots: int
-    ends: float = math.inf  # on the monotonic clock
-    host: str = ""  # its node, or the nodes that each of its runs spans
+    host: str = ""
+    address: str = ""  # Dask's
+    ends: float = math.inf  # when its job does, on `clock.now`
+    suspended: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    worker: Worker  # which starts its runs
+    position: int = 0  # among that worker's slots
+    share: Share = field(default_factory=Share)
+    peers: tuple[Worker, ...] = ()  # the workers on the other hosts that its runs span
+
+    @property
+    def host(self) -> str:
+        """The name of its host, or the names of all that its runs span."""
+        return ",".join(self.share.hosts) or self.worker.host
 
 
 @dataclass(frozen=True)
@@ -35,53 +55,44 @@ class Need:
     """What the campaign wants of the pool now."""
 
     slots: int  # that can have work
-    seconds: float  # to allow for a run
+    seconds: float  # that a worker must have left to be of use
     busy: Container[str]  # the names of the workers that have a batch
 
 
 @dataclass(frozen=True)
-class Holding:
+class Cores:
     """The cores that the campaign holds, whether or not a worker is on them."""
 
-    cores: int = 0
-    usable: int = 0  # those that belong to a slot; the rest are too few for one more run
+    held: int = 0
+    in_slots: int = 0  # The rest are too few for one more run.
     boot_core_seconds: float = 0.0  # that batch jobs have spent before their workers joined
 
 
 class Pool(Protocol):
     parallel: bool  # whether `submit` returns before the batch is done
+    health: HostHealth
 
     @property
     def waiting_for(self) -> str:
         """What to tell the user while there is no worker."""
 
     @property
-    def hosts(self) -> int:
-        """How many different values of `Worker.host` are there, or sure to be tried."""
+    def cores(self) -> Cores: ...
 
-    @property
-    def holding(self) -> Holding: ...
+    def slots(self, need: Need) -> Mapping[str, Sequence[Slot]]:
+        """The slots by their worker's name. Lost workers are replaced, and useless ones let go.
 
-    def workers(self, need: Need) -> Mapping[str, Worker]:
-        """Those that are there now, by name. Lost ones are replaced, and useless ones let go.
-
-        The same object is returned for as long as nothing changes.
+        The same objects are returned for as long as nothing changes.
         """
 
-    def submit(self, worker: Worker, position: int, batch: Batch) -> None:
-        """Give a batch to one of a worker's slots.
-
-        It is delivered at least once, and the first time counts.
-        """
+    def submit(self, slot: Slot, batch: Batch) -> None:
+        """The batch is delivered at least once, and the first time counts."""
 
     def flush(self) -> None:
-        """Send what `submit` has held back. Called often."""
+        """Send what `submit` has held back. It is called often."""
 
     def notices(self) -> list[str]:
         """What the user should hear of, since the last call."""
-
-    def leave_out(self, host: str) -> None:
-        """Start no more workers there."""
 
     def notice_losses(self) -> None:
         """Deliver the batches of workers that are gone, without replacing those."""

@@ -7,13 +7,15 @@ from contextlib import AbstractContextManager, chdir
 from dataclasses import replace
 from pathlib import Path
 
-from orchestrator.pools.pool import Deliver, Holding, Need, Worker
+from orchestrator.pools.host_health import HostHealth
+from orchestrator.pools.placement import Placement
+from orchestrator.pools.pool import Cores, Deliver, Delivery, Need, Slot, Worker
 from orchestrator.simulation.attempts import Attempt, run_batch
 from orchestrator.simulation.function import Answer, load
 from orchestrator.simulation.messages import Batch, Function, Simulation
 from orchestrator.simulation.slots import Slots
 
-_WORKERS = {"serial": Worker("serial", 1)}
+_SLOTS = {"serial": [Slot(Worker("serial"))]}
 
 
 def in_process(simulation: Simulation) -> bool:
@@ -24,20 +26,21 @@ def in_process(simulation: Simulation) -> bool:
 class _OneSlot:
     parallel = False
     waiting_for = ""
-    hosts = 1
-    holding: Holding
 
-    def workers(self, need: Need) -> Mapping[str, Worker]:
-        return _WORKERS
+    def __init__(self, placement: Placement | None) -> None:
+        self.health = HostHealth()
+        self.cores = placement.cores if placement else Cores()
+        self._notices = list(placement.notices) if placement else []
+
+    def slots(self, need: Need) -> Mapping[str, Sequence[Slot]]:
+        return _SLOTS
 
     def flush(self) -> None:
         """Nothing is held back."""
 
     def notices(self) -> list[str]:
-        return []
-
-    def leave_out(self, host: str) -> None:
-        """There is no other."""
+        notices, self._notices = self._notices, []
+        return notices
 
     def notice_losses(self) -> None:
         """There is no worker to lose."""
@@ -50,12 +53,13 @@ class InProcessPool(_OneSlot):
         names: Sequence[str],
         root: Path,
         deliver: Deliver,
-        holding: Holding,
+        placement: Placement | None,
         interruptible: Callable[[], AbstractContextManager[None]],
     ) -> None:
+        super().__init__(placement)
         assert isinstance(simulation.model, Function)
         self._simulation, self._root, self._deliver = simulation, root, deliver
-        self._interruptible, self.holding = interruptible, holding
+        self._interruptible = interruptible
         function = simulation.model
         if function.given is not None:  # the caller has imported it, and owns all that it imports
             function = replace(function, search=())
@@ -68,7 +72,7 @@ class InProcessPool(_OneSlot):
             self.close()
             raise
 
-    def submit(self, worker: Worker, position: int, batch: Batch) -> None:
+    def submit(self, slot: Slot, batch: Batch) -> None:
         with chdir(self._simulation.home):
             results = run_batch(self._simulation, self._root, batch, self._simulate)
         self._deliver(batch.key, results)
@@ -96,15 +100,18 @@ class InProcessPool(_OneSlot):
 
 
 class SupervisedPool(_OneSlot):
-    def __init__(self, slots: Slots, deliver: Deliver, holding: Holding) -> None:
-        self._slots, self._deliver, self.holding = slots, deliver, holding
+    def __init__(self, slots: Slots, deliver: Deliver, placement: Placement | None) -> None:
+        super().__init__(placement)
+        self._slots, self._deliver = slots, deliver
         self._thread: threading.Thread | None = None
 
-    def submit(self, worker: Worker, position: int, batch: Batch) -> None:
+    def submit(self, slot: Slot, batch: Batch) -> None:
         def run() -> None:
-            results = None
+            results: Delivery = None
             try:
                 results = self._slots.run(batch, lambda: False)
+            except Exception as error:
+                results = error
             finally:
                 self._deliver(batch.key, results)
 
@@ -123,15 +130,14 @@ class SupervisedPool(_OneSlot):
 class RefusingPool(_OneSlot):
     """For runs that cannot fit here. It raises the error as soon as one is wanted."""
 
-    holding = Holding()
-
     def __init__(self, error: Exception) -> None:
+        super().__init__(None)
         self._error = error
 
-    def workers(self, need: Need) -> Mapping[str, Worker]:
+    def slots(self, need: Need) -> Mapping[str, Sequence[Slot]]:
         raise self._error
 
-    def submit(self, worker: Worker, position: int, batch: Batch) -> None:
+    def submit(self, slot: Slot, batch: Batch) -> None:
         raise self._error
 
     def interrupt(self) -> None:

@@ -1,13 +1,18 @@
 """Ends the ranks that a run over several hosts leaves on a worker's host when one is lost.
 
 The batch scheduler starts them, so they descend from no worker. They are known by a mark in their
-environment.
+environment. The functions run on a worker, and `Strays` is the controller's side.
 """
 
 import asyncio
+from collections.abc import Callable, Collection
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any
 
+from orchestrator.pools.pool import Slot
 from orchestrator.simulation import processes
-from orchestrator.simulation.environment import TEAM
+from orchestrator.simulation.environment import HOSTS_MARK, hosts_mark
 
 # Seconds for a run's first host to cut it off, or it would take a rank's end for a failure.
 _HEAD_START = 1.0
@@ -22,7 +27,7 @@ async def remember(mark: str) -> None:
 
 async def end(*marks: str) -> None:
     for mark in marks:
-        await asyncio.to_thread(processes.end_marked, TEAM, mark)
+        await asyncio.to_thread(processes.end_marked, HOSTS_MARK, mark)
 
 
 async def end_remembered() -> None:
@@ -30,3 +35,39 @@ async def end_remembered() -> None:
     if _marks:
         await asyncio.sleep(_HEAD_START)
         await end(*_marks)
+
+
+class Strays:
+    def __init__(self, root: Path, on_worker: Callable[..., Future[Any]]) -> None:
+        self._root, self._on_worker = root, on_worker
+        self._told: set[Slot] = set()
+        self._ending: dict[str, Future[Any]] = {}  # by the worker's address
+        self._on_lost_hosts: dict[str, set[str]] = {}  # the marks of ranks that each may still have
+
+    def before_a_run(self, slot: Slot) -> None:
+        if slot.peers and slot not in self._told:
+            self._told.add(slot)
+            for worker in (slot.worker, *slot.peers):
+                self._on_worker(worker.address, remember, hosts_mark(self._root, slot.share.hosts))
+
+    def after_losing(self, slots: Collection[Slot], gone: Collection[str]) -> None:
+        """`gone` has the addresses of the workers that were lost."""
+        self._told.difference_update(slots)
+        for slot in (slot for slot in slots if slot.peers and slot.position == 0):
+            mark = hosts_mark(self._root, slot.share.hosts)
+            for worker in (slot.worker, *slot.peers):
+                if worker.address in gone:
+                    self._on_lost_hosts.setdefault(worker.host, set()).add(mark)
+                else:
+                    self._ending[worker.address] = self._on_worker(worker.address, end, mark)
+
+    def start_ending_on(self, address: str, host: str) -> bool:
+        """Have a new worker end what was left on its host, and say whether there may be any."""
+        if marks := self._on_lost_hosts.pop(host, None):
+            self._ending[address] = self._on_worker(address, end, *marks)
+        return bool(marks)
+
+    def busy_workers(self) -> Collection[str]:
+        """The addresses of those that are still ending ranks, and must get no run yet."""
+        self._ending = {address: call for address, call in self._ending.items() if not call.done()}
+        return self._ending.keys()

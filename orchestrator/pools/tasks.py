@@ -1,33 +1,54 @@
-"""What the controller calls on a Dask worker, be it ours or the user's."""
+"""What runs on a Dask worker, be it ours or the user's. `simulate` is the task of one batch."""
 
 import asyncio
 import math
 import os
 import pickle
+import threading
 import time
-import traceback
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import Any
 
-from orchestrator.pools import schedulers
-from orchestrator.pools.cluster import Announcer, Mailbox, cancellation
-from orchestrator.pools.job_script import JOB_START
+import distributed
+
 from orchestrator.pools.this_machine import allow_descriptors
-from orchestrator.simulation import binding
-from orchestrator.simulation.job_variables import this_host
-from orchestrator.simulation.messages import AttemptResult, Batch
+from orchestrator.schedulers import binding, registry
+from orchestrator.simulation.messages import Batch
 from orchestrator.simulation.share import Share
-from orchestrator.simulation.slots import Slots
+from orchestrator.simulation.slots import Setup, Slots
 
-Work = list[tuple[Share, Batch]]
-Results = dict[str, list[AttemptResult] | None]  # by the key of the batch
+_DESCRIPTORS, _DESCRIPTORS_A_SLOT = 128, 6  # A slot keeps 2, and opens more to start a supervisor.
 
-_DESCRIPTORS, _DESCRIPTORS_A_SLOT = 128, 6  # a slot keeps 2, and opens more to start a supervisor
-# A result may wait this share of its batch's time, up to these seconds, to travel with others.
-_WAIT_SHARE, _LONGEST_WAIT = 0.01, 0.5
 
-_controllers: dict[str, tuple[Slots, Announcer]] = {}
+class Session(distributed.WorkerPlugin):
+    """One controller's presence on a worker.
+
+    Dask does not stop a task that nobody wants any more, as when its controller has been killed.
+    It does tell its plugins, and each task asks this one.
+    """
+
+    def __init__(self, controller: str) -> None:
+        self.controller = controller
+        self.slots: Slots | None = None
+        self.wanted: set[Any] = set()  # the keys of the tasks that are being executed
+
+    def setup(self, worker: Any) -> None:
+        _sessions[self.controller, worker.address] = self
+
+    def transition(self, key: Any, start: str, finish: str, **_: Any) -> None:
+        if finish == "executing":
+            self.wanted.add(key)
+        else:
+            self.wanted.discard(key)
+
+    async def teardown(self, worker: Any) -> None:
+        _sessions.pop((self.controller, worker.address), None)
+        if self.slots:
+            await asyncio.to_thread(self.slots.close)
+
+
+_sessions: dict[tuple[str, str], Session] = {}  # by controller and by the worker's address
+_leaving = threading.Event()
 
 
 @dataclass(frozen=True)
@@ -38,93 +59,72 @@ class Facts:
     host: str
     job: str | None = None
     gpus: tuple[str, ...] = ()
+    cpus: tuple[int, ...] = ()
     job_hosts: tuple[str, ...] = ()
     seconds_left: float = math.inf
     boot_seconds: float = 0.0  # since its job began
 
 
-async def enlist(
-    controller: str, setup: bytes, in_own_job: bool, by_message: bool, dask_worker: Any
-) -> bytes:
-    """Get ready for a controller, and give the `Facts`."""
-    new = Slots(pickle.loads(setup)), Announcer(dask_worker, controller)
-    slots, _ = _controllers.setdefault(controller, new)
-    if by_message and slots is new[0]:
-        _MessageDesk(dask_worker, slots)
-    allow_descriptors(_DESCRIPTORS + _DESCRIPTORS_A_SLOT * dask_worker.state.nthreads)
-
-    def facts() -> Facts:
-        request = slots.setup[-1]
-        gpus = tuple(binding.visible_gpus(os.environ)) if request.gpus else ()
-        known = str(dask_worker.name), this_host(), schedulers.current_job(), gpus
-        if not in_own_job:  # thousands of workers need not all ask about the controller's job
-            return Facts(*known)
-        allocation = schedulers.current_allocation() if request.nodes > 1 else None
-        hosts = tuple(host.name for host in allocation.hosts) if allocation else ()
-        boot = time.time() - float(os.environ.get(JOB_START, time.time()))
-        return Facts(*known, hosts, schedulers.seconds_left(), boot)
-
-    return pickle.dumps(await asyncio.to_thread(facts))
+async def prepare(
+    controller: str, setup: bytes, threads: int, in_own_job: bool, dask_worker: Any
+) -> bytes | None:
+    """Get ready for a controller's tasks, and give the `Facts`. None until its plugin is there."""
+    if (session := _sessions.get((controller, dask_worker.address))) is None:
+        return None
+    slots = session.slots = session.slots or Slots(pickle.loads(setup))
+    allow_descriptors(_DESCRIPTORS + _DESCRIPTORS_A_SLOT * threads)
+    facts = await asyncio.to_thread(_facts, str(dask_worker.name), slots.setup, in_own_job)
+    return pickle.dumps(facts)
 
 
-class _MessageDesk:
-    """Runs the batches that come as messages, and sends each one's results back."""
-
-    def __init__(self, worker: Any, slots: Slots) -> None:
-        self._slots, self._wanted = slots, set[str]()
-        # A slot's next batch may come while one that was cut off is still ending.
-        self._threads = ThreadPoolExecutor(2 * worker.state.nthreads)
-        self._mailbox = Mailbox(worker, self._receive)
-
-    def _receive(self, message: bytes) -> None:
-        work, cut_off = pickle.loads(message)
-        self._wanted.difference_update(cut_off)
-        for share, batch in work:
-            self._wanted.add(batch.key)
-            self._threads.submit(self._run, share, batch)
-
-    def _run(self, share: Share, batch: Batch) -> None:
-        def cancelled() -> bool:
-            return batch.key not in self._wanted or self._mailbox.closing
-
-        results = None
-        try:
-            results = self._slots.run(batch, cancelled, share)
-        except Exception:
-            traceback.print_exc()  # into the worker's log; the batch counts as lost
-        self._wanted.discard(batch.key)
-        self._mailbox.send(pickle.dumps({batch.key: results}))
+def _facts(name: str, setup: Setup, in_own_job: bool) -> Facts:
+    request = setup[-1]
+    gpus = tuple(binding.visible_gpus(os.environ)) if request.gpus else ()
+    known = name, registry.this_host(), registry.current_job(), gpus, tuple(binding.allowed_cpus())
+    if not in_own_job:  # Thousands of workers need not all ask about the controller's job.
+        return Facts(*known)
+    allocation = registry.current_allocation() if request.nodes > 1 else None
+    hosts = tuple(host.name for host in allocation.hosts) if allocation else ()
+    boot = time.time() - float(os.environ.get(registry.JOB_START, time.time()))
+    return Facts(*known, hosts, registry.seconds_left(), boot)
 
 
-def simulate(controller: str, work: bytes) -> bytes:
-    """A task: run some batches side by side, each in its share, and give the `Results`.
+def task_argument(controller: str, key: str, address: str, share: Share, batch: Batch) -> bytes:
+    """A task's argument and its result travel pickled, since Dask would walk through each value."""
+    return pickle.dumps((controller, key, address, share, batch))
 
-    Both travel pickled, since Dask would walk through every value.
-    """
-    batches: Work = pickle.loads(work)
-    if (enlisted := _controllers.get(controller)) is None:
-        return pickle.dumps({batch.key: [] for _, batch in batches})
-    (slots, announcer), cancelled = enlisted, cancellation()
-    if len(batches) == 1:
-        ((share, batch),) = batches
-        return pickle.dumps({batch.key: slots.run(batch, cancelled, share)})
-    results: Results = {}
-    started = time.monotonic()
-    with ThreadPoolExecutor(len(batches)) as threads:
-        keys = {threads.submit(slots.run, b, cancelled, share): b.key for share, b in batches}
-        for ended in as_completed(keys):
-            key = keys[ended]
-            results[key] = None if ended.exception() else ended.result()
-            if len(results) < len(batches):  # its slot must not wait for the others
-                patience = min(_WAIT_SHARE * (time.monotonic() - started), _LONGEST_WAIT)
-                announcer.add(key, results[key], patience)
-    return pickle.dumps(results)
+
+def simulate(argument: bytes) -> bytes:
+    """Make a batch's runs in one slot, and give their results."""
+    controller, key, address, share, batch = pickle.loads(argument)
+    if (here := distributed.get_worker().address) != address:
+        raise RuntimeError(f"Dask ran a task that was pinned to {address} on {here}")
+    session = _sessions.get((controller, address))
+    if _leaving.is_set():  # An answer would only bring the next batch.
+        threading.Event().wait()
+    if session is None or session.slots is None:
+        return pickle.dumps([])
+    return pickle.dumps(session.slots.run(batch, lambda: key not in session.wanted, share))
 
 
 async def answer() -> None:
     """Shows that the worker is alive."""
 
 
-async def dismiss(controller: str) -> None:
-    if controller in _controllers:
-        await asyncio.to_thread(_controllers.pop(controller)[0].close)
+async def seconds_left() -> float:
+    return await asyncio.to_thread(registry.seconds_left)
+
+
+async def interrupt(controller: str, dask_worker: Any) -> None:
+    """Cut off a controller's batches. Their tasks end with the results that they have."""
+    if (session := _sessions.get((controller, dask_worker.address))) and session.slots:
+        await asyncio.to_thread(session.slots.close)
+
+
+def let_runs_save() -> None:
+    """For a worker that is about to exit, which may end its job and so kill the runs."""
+    _leaving.set()
+    for session in list(_sessions.values()):
+        if session.slots and session.slots.grace:
+            session.slots.close()
+            session.slots.wait_until_idle()

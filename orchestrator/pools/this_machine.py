@@ -1,21 +1,19 @@
 """The cores and the file descriptors that this process may use."""
 
 import math
-import os
 import resource
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from orchestrator.simulation.binding import allowed_cpus
-
-_GRANTED = ("SLURM_CPUS_ON_NODE", "NSLOTS", "LSB_DJOB_NUMPROC", "PBS_NUM_PPN", "NCPUS")
+from orchestrator.schedulers.binding import allowed_cpus
+from orchestrator.schedulers.registry import SCHEDULERS
 
 
 def local_cores() -> int:
     """What a scheduler has granted here, or else the allowed CPUs, within the cgroup's quota."""
-    granted = (os.environ.get(name, "") for name in _GRANTED)
-    cores = next((int(count) for count in granted if count.isdigit()), len(allowed_cpus()))
+    granted = (scheduler.cores_here() for scheduler in SCHEDULERS.values())
+    cores = next(filter(None, granted), len(allowed_cpus()))
     return max(1, int(min(cores, cpu_quota())))
 
 

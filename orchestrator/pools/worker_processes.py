@@ -5,12 +5,12 @@ import time
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from orchestrator import clock
+from orchestrator.own_files import own_path
 from orchestrator.pools.fleet import Exit
-from orchestrator.pools.own_files import own_path
-from orchestrator.pools.placement import Place
+from orchestrator.pools.placement import WorkerSpec
 from orchestrator.pools.pool import ClusterError
-from orchestrator.pools.schedulers.common import RemoteCommand, Scheduler
-from orchestrator.pools.schedulers.pbs import ENVIRONMENT_FILE
+from orchestrator.schedulers.common import ENVIRONMENT_FILE, RemoteCommand, Scheduler
 from orchestrator.simulation import processes
 
 _TIME_TO_LEAVE = 5.0  # seconds, after which a worker is ended by force
@@ -27,12 +27,12 @@ class ProcessLauncher:
         self._leaving: dict[subprocess.Popen[bytes], float] = {}  # with the time by which to
         own_path(folder / ENVIRONMENT_FILE).unlink(missing_ok=True)
 
-    def start(self, name: str, place: Place, avoid: Collection[str]) -> None:
-        words = processes.python_command("orchestrator.pools.cluster")
-        words += [*self._arguments, "--name", name, "--nthreads", str(place.slots)]
+    def start(self, name: str, spec: WorkerSpec, avoid: Collection[str]) -> None:
+        words = processes.python_command("orchestrator.pools.worker_main")
+        words += [*self._arguments, "--name", name, "--nthreads", str(spec.slots)]
         command = RemoteCommand(words)
-        if self._scheduler and place.host and not place.host.here:
-            command = self._scheduler.on_host(place.host, words, self._folder)
+        if self._scheduler and spec.host and not spec.host.here:
+            command = self._scheduler.on_host(spec.host, words, self._folder)
         with (self._folder / "logs" / f"{name}.log").open("ab") as log:
             try:
                 self._running[name] = subprocess.Popen(
@@ -47,8 +47,12 @@ class ProcessLauncher:
                 raise ClusterError(f"A worker cannot be started: {error}.") from None
 
     def exits(self) -> list[Exit]:
-        self._see_off()
+        self._reap_leavers()
         return [Exit(name) for name, process in self._running.items() if process.poll() is not None]
+
+    def suspended(self) -> Collection[str]:
+        """These workers are suspended only together with the controller."""
+        return ()
 
     def stop(self, names: Collection[str]) -> None:
         for process in map(self._running.pop, names):
@@ -56,11 +60,11 @@ class ProcessLauncher:
                 process.stdin.close()
             else:
                 process.terminate()
-            self._leaving[process] = time.monotonic() + _TIME_TO_LEAVE
+            self._leaving[process] = clock.now() + _TIME_TO_LEAVE
 
-    def _see_off(self) -> None:
+    def _reap_leavers(self) -> None:
         for process, deadline in list(self._leaving.items()):
-            if process.poll() is None and time.monotonic() > deadline:
+            if process.poll() is None and clock.now() > deadline:
                 processes.end_session(process.pid)
                 process.poll()
             elif process.returncode is None:
@@ -70,6 +74,6 @@ class ProcessLauncher:
     def close(self) -> None:
         self.stop(list(self._running))
         while self._leaving:
-            self._see_off()
+            self._reap_leavers()
             time.sleep(0.005)
         own_path(self._folder / ENVIRONMENT_FILE).unlink(missing_ok=True)

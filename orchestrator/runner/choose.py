@@ -9,11 +9,11 @@ from orchestrator.config.campaign_file import Config
 from orchestrator.config.cluster import BATCH_KINDS
 from orchestrator.errors import InputError
 from orchestrator.pools.placement import DoesNotFit, Placement, place
-from orchestrator.pools.pool import Deliver, Holding, NoRoomError, Pool
+from orchestrator.pools.pool import Deliver, NoRoomError, Pool
 from orchestrator.pools.serial import InProcessPool, RefusingPool, SupervisedPool, in_process
 from orchestrator.runner.signals import Signals
 from orchestrator.simulation.messages import Failure, Function
-from orchestrator.simulation.slots import Slots, portable
+from orchestrator.simulation.slots import Slots, SupervisorError, portable
 from orchestrator.store.journal import NAME as JOURNAL
 
 
@@ -24,21 +24,19 @@ def open_pool(config: Config, root: Path, deliver: Deliver, signals: Signals, cl
     except InputError as error:
         if not (root / JOURNAL).exists():
             raise
-        return RefusingPool(
-            NoRoomError(str(error))
-        )  # an ended campaign needs no slot, and opens anywhere
+        # An ended campaign needs no slot, and opens anywhere.
+        return RefusingPool(NoRoomError(str(error)))
     serial = config.file.cluster.kind == "serial" and client is None
-    holding = placement.holding if placement else Holding()
     request = config.file.simulation.request
     # Only a child process can be given GPUs and hosts.
     if serial and in_process(config.simulation) and not request.gpus and request.nodes == 1:
         with _as_bad_input(config):
             return InProcessPool(
-                config.simulation, config.names, root, deliver, holding, signals.interruptible
+                config.simulation, config.names, root, deliver, placement, signals.interruptible
             )
     slots = _proven_slots(config, root, placement if serial else None)
     if serial:
-        return SupervisedPool(slots, deliver, holding)
+        return SupervisedPool(slots, deliver, placement)
     slots.close()
     from orchestrator.pools.parallel import DaskPool
 
@@ -76,5 +74,5 @@ def _proven_slots(config: Config, root: Path, placement: Placement | None) -> Sl
 def _as_bad_input(config: Config) -> Iterator[None]:
     try:
         yield
-    except Failure as failure:
+    except (Failure, SupervisorError) as failure:
         raise config.document.error(("simulation", "function"), str(failure)) from None

@@ -1,10 +1,12 @@
 """When this invocation must be over, and how much of that time is left for runs."""
 
-import time
+import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from orchestrator.pools import schedulers
+from orchestrator import clock
+from orchestrator.schedulers import registry
 from workflows.scheduling.campaign import Campaign
 
 # The margin to close the cluster and write the files is a share of the time, within two bounds.
@@ -12,43 +14,66 @@ _MARGIN_SHARE, _LEAST_MARGIN, _MOST_MARGIN = 0.01, 1.2, 30.0
 _FIXED_COLUMNS = 10  # what a row of results.csv costs beside its parameters and outputs, in numbers
 # Until an estimate has been timed it is given this share of the time, up to these seconds.
 _FIRST_ESTIMATE_SHARE, _FIRST_ESTIMATE_MOST = 0.05, 5.0
-_ESTIMATE_GROWTH = 1.5  # the next estimate has more runs, and may take this much longer
+_ESTIMATE_GROWTH = 1.5  # The next estimate has more runs, and may take this much longer.
 _SECONDS_A_NUMBER = 2.5e-6  # to summarise and write one number of results.csv
+_ASK_EVERY = 300.0  # seconds; an allocation's time limit may be changed while it runs
 
 
 class Deadline:
     def __init__(self, started: float, walltime: float) -> None:
-        """`started` is on the monotonic clock. A batch allocation may end sooner."""
-        self.started = started
-        self._allocation_ends = time.monotonic() + schedulers.seconds_left()
-        self._ends = min(started + walltime, self._allocation_ends)
-        self._margin = min(max(_LEAST_MARGIN, _MARGIN_SHARE * (self._ends - started)), _MOST_MARGIN)
+        """`started` is on `clock.now`. A batch allocation may end sooner than `walltime`."""
+        self.started, self._walltime_ends = started, started + walltime
+        self._asked, self._suspended = clock.now(), clock.suspended()
+        self._allocation_ends = math.inf
+        self._ask_the_scheduler()
+        self.in_allocation = bool(registry.current_job()) or math.isfinite(self._allocation_ends)
+        self._margin = min(max(_LEAST_MARGIN, _MARGIN_SHARE * self.length), _MOST_MARGIN)
         self._estimating = 0.0  # seconds that the latest estimate took
-        self._first_estimate = min(
-            _FIRST_ESTIMATE_SHARE * (self._ends - started), _FIRST_ESTIMATE_MOST
-        )
+        self._first_estimate = min(_FIRST_ESTIMATE_SHARE * self.length, _FIRST_ESTIMATE_MOST)
+
+    def _ask_the_scheduler(self) -> None:
+        if math.isfinite(seconds := registry.seconds_left()):  # Otherwise it may not have answered.
+            self._allocation_ends = clock.now() + seconds
+
+    def _keep_up_to_date(self) -> None:
+        """Some schedulers move a job's end after a suspension, and some do not."""
+        now, suspended = clock.now(), clock.suspended()
+        if self.in_allocation and (suspended > self._suspended or now > self._asked + _ASK_EVERY):
+            self._asked, self._suspended = now, suspended
+            threading.Thread(target=self._ask_the_scheduler, daemon=True).start()
+
+    @property
+    def length(self) -> float:
+        """The seconds from the start of the invocation to its end."""
+        return max(0.0, min(self._walltime_ends, self._allocation_ends) - self.started)
+
+    @property
+    def is_half_over(self) -> bool:
+        return clock.now() > self.started + self.length / 2
 
     @property
     def allocation_is_ending(self) -> bool:
-        return time.monotonic() > self._allocation_ends - self._margin
+        return clock.now() > self._allocation_ends - self._margin
 
     def spare(self, campaign: Campaign) -> float:
         """The seconds until the result files must be begun."""
+        self._keep_up_to_date()
         runs = campaign.runs
         numbers = len(runs) * (campaign.space.d + len(runs.names) + _FIXED_COLUMNS)
         writing = _SECONDS_A_NUMBER * numbers
-        return self._ends - time.monotonic() - self._margin - writing - self._estimating
+        return self.started + self.length - clock.now() - self._margin - writing - self._estimating
 
     def seconds_left(self, campaign: Campaign) -> float:
-        """For runs, after setting aside an estimate for each stage that lacks one."""
-        if not campaign.history:
-            return self.spare(campaign) - self._first_estimate
+        """For runs, once they have time to save and each stage has time for its estimate."""
+        seconds = self.spare(campaign) - (campaign.pacing.grace or 0)
+        if not self._estimating:
+            return seconds - self._first_estimate
         stages = max(1, len(campaign.runs.sizes) - len(campaign.history))
-        return self.spare(campaign) - _ESTIMATE_GROWTH * stages * self._estimating
+        return seconds - _ESTIMATE_GROWTH * stages * self._estimating
 
     @contextmanager
     def timing_an_estimate(self) -> Iterator[None]:
         """The closing statistics cost about as much as one, too."""
-        started = time.monotonic()
+        started = clock.now()
         yield
-        self._estimating = time.monotonic() - started
+        self._estimating = clock.now() - started

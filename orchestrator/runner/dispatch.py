@@ -1,5 +1,6 @@
 """Keeps the slots full, and turns what comes back into journal records."""
 
+import logging
 import math
 import threading
 import time
@@ -13,15 +14,18 @@ from pathlib import Path
 from queue import Empty, Queue
 from typing import NamedTuple
 
-from orchestrator.pools.pool import Need, Pool
-from orchestrator.runner.free_slots import FreeSlots, Slot
-from orchestrator.runner.suspect_hosts import SuspectHosts
+from orchestrator import clock
+from orchestrator.pools.pool import Delivery, Need, Pool, Slot
+from orchestrator.runner.free_slots import FreeSlots
+from orchestrator.runner.log_file import log_record
+from orchestrator.runner.mishaps import Mishaps
 from orchestrator.runner.usage_meter import UsageMeter
 from orchestrator.simulation import receipts
 from orchestrator.simulation.attempts import BATCH_SECONDS
 from orchestrator.simulation.messages import AttemptResult, Batch, Outcome
-from orchestrator.store.records import Notice, Record, SlotCount
+from orchestrator.store.records import Estimates, Notice, Record, SlotCount
 from orchestrator.store.state import State
+from workflows.scheduling.decisions import Stop
 from workflows.scheduling.runs import DONE
 from workflows.scheduling.situation import Situation, WorkloadMeter
 
@@ -34,7 +38,7 @@ class _TaskEnded:
 
 
 # Batches come back as their key and their results.
-Event = tuple[str, list[AttemptResult] | None] | SlotCount | _TaskEnded
+Event = tuple[str, Delivery] | SlotCount | _TaskEnded
 
 # A slot waits up to 15 ms for each batch, so runs travel together.
 _QUICK_SECONDS = 0.25  # that a batch of quick runs fills
@@ -42,8 +46,10 @@ _FEW_RUNS = 4  # in a batch of slower runs
 _VECTORIZED_SECONDS = 60.0  # at most for one call, as a call that is cut off loses all its runs
 _TIMEOUT_SHARE = 0.25  # of the timeout that one vectorized call should take at most
 _FIRST_VECTOR = 4  # runs in a vectorized call until run times are known
-_MAX_LOSSES = 10  # of one run's worker, after which the run is taken for the cause
 _TURN = 0.05  # seconds for which batches are handed out before results and signals get a turn
+_SUSPENSION_PERIOD = 1.0  # seconds between two looks for batches whose worker is suspended
+
+log = logging.getLogger(__name__)
 
 
 class _SentBatch(NamedTuple):
@@ -59,23 +65,35 @@ class Dispatcher:
         self.pool = pool
         self.background_tasks = 0  # that have not been collected yet
         self.background_error: str | None = None  # of the first one that failed
+        self.has_sent = False  # whether any run has been started
+        self.progressed = False  # whether a run has ended or saved, or a stage has been assessed
         self._state, self._campaign, self._root, self._events = state, state.campaign, root, events
         self._sent: dict[str, _SentBatch] = {}  # by key
         self._workload = WorkloadMeter()
         self._free = FreeSlots()
         self._busy: Counter[str] = Counter()  # slots by worker; idle workers are left out
-        self._suspects = SuspectHosts()
-        self._usage = UsageMeter(time.monotonic(), self._campaign.settings.cores)
+        self._mishaps = Mishaps(root)
+        self._said: set[str] = set()  # the notices so far
+        self._notices: list[str] = []
+        self._looked_for_suspensions = clock.now()
+        self._usage = UsageMeter(clock.now(), self._campaign.settings.cores)
         self._pool_started = False
         self._demand = math.inf  # the slots that could have work
         self._more_to_hand_out = False
         self._batch_numbers = count()
-        self._losses: Counter[int] = Counter()  # by run
         self._returned: list[str] = []  # batches whose receipts wait for the journal's sync
 
     @property
     def busy(self) -> bool:
         return bool(self._sent)
+
+    @property
+    def stop(self) -> Stop | None:
+        """The end that a full disk or a recurring fault calls for."""
+        return self._mishaps.stop
+
+    def stop_for(self, error: OSError) -> Stop:
+        return self._mishaps.stop_for(error)
 
     def count_usage_from(self, started: float) -> None:
         """An allocation is held while the invocation starts up, too."""
@@ -83,7 +101,7 @@ class Dispatcher:
 
     def situation(self, seconds_left: float) -> Situation:
         slots = self._free.total
-        under_way = self._workload.read(time.monotonic(), self._campaign.times.mean)
+        under_way = self._workload.read(clock.now(), self._campaign.times.mean)
         return Situation(slots, under_way, seconds_left, self.pool.parallel and slots > 0)
 
     def fill(self, seconds_left: float) -> None:
@@ -93,26 +111,43 @@ class Dispatcher:
         if not self._pool_started:
             return
         self._demand = demand = campaign.demand(situation)
-        need = Need(demand, campaign.times.long, self._busy)
-        self._free.update(self.pool.workers(need))
+        need = Need(demand, campaign.pacing.seconds_to_start + self._grace, self._busy)
+        self._free.update(self.pool.slots(need))
+        self._discount_suspensions()
         if self._free.total != situation.slots:
             self._events.put(SlotCount(time.time(), self._free.total))
         self._read_usage()
         self._hand_out(seconds_left)
         self.pool.flush()
 
+    @property
+    def _grace(self) -> float:
+        return self._campaign.pacing.grace or 0.0
+
+    def _discount_suspensions(self) -> None:
+        """A batch whose job is suspended has as good as started later."""
+        now = clock.now()
+        if (seconds := now - self._looked_for_suspensions) >= _SUSPENSION_PERIOD:
+            self._looked_for_suspensions = now
+            for key, sent in self._sent.items():
+                if sent.slot.worker.suspended:
+                    self._sent[key] = sent._replace(started=min(now, sent.started + seconds))
+                    self._workload.remove(key)
+                    self._workload.add(key, len(sent.batch.runs), self._sent[key].started)
+
     def _hand_out(self, seconds_left: float) -> None:
-        campaign, suspects, hosts = self._campaign, self._suspects, self.pool.hosts
-        size, until = self._batch_size(self.situation(seconds_left)), time.monotonic() + _TURN
+        health, needed = self.pool.health, self._campaign.pacing.seconds_to_start
+        size, until = self._batch_size(self.situation(seconds_left)), clock.now() + _TURN
         while slot := self._free.take():
-            situation, now = self.situation(seconds_left), time.monotonic()
-            if suspects.is_paused(slot.worker.host, hosts):
+            situation, now = self.situation(seconds_left), clock.now()
+            seconds = slot.worker.ends - now - self._grace
+            if slot.worker.suspended or not health.may_take_runs(slot.host):
                 self._free.set_aside(slot)
-            elif ids := self._ask(slot, size, situation, slot.worker.ends - now):
-                self._send(slot, ids)
-            elif slot.worker.ends - now < campaign.times.long or self._awaits_another_host(slot):
+            elif ids := self._ask(slot, size, situation, seconds):
+                self._send(slot, ids, seconds)
+            elif seconds < needed or health.has_runs_to_retry_elsewhere(slot.host):
                 self._free.set_aside(slot)
-            else:  # what holds back this slot holds back all
+            else:  # What holds back this slot holds back all.
                 self._free.put_back(slot)
                 return
             if now > until:
@@ -120,33 +155,28 @@ class Dispatcher:
                 return
 
     def _ask(self, slot: Slot, size: int, situation: Situation, seconds: float) -> list[int]:
-        """Runs for a slot, but none that failed on its host and await a second opinion."""
-        campaign, failed_on = self._campaign, self._suspects.failed_on
-        if not self._awaits_another_host(slot):
+        """Runs for a slot, but none that failed on its host and must be tried on another."""
+        campaign, health = self._campaign, self.pool.health
+        if not health.has_runs_to_retry_elsewhere(slot.host):
             return campaign.ask(size, situation, seconds)
         passed_over: list[int] = []
-        ids: list[int] = []
-        while not ids and (asked := campaign.ask(1, situation, seconds)):
-            if failed_on.get(asked[0], [None])[0] == slot.worker.host:
-                passed_over += asked
-            else:
-                ids = asked
+        while (ids := campaign.ask(1, situation, seconds)) and health.must_retry_elsewhere(
+            ids[0], slot.host
+        ):
+            passed_over += ids
         campaign.release(passed_over)
         return ids
 
-    def _awaits_another_host(self, slot: Slot) -> bool:
-        return self._suspects.has_open_cases(slot.worker.host, self.pool.hosts)
-
-    def _send(self, slot: Slot, ids: list[int]) -> None:
+    def _send(self, slot: Slot, ids: list[int], seconds_left: float) -> None:
         runs = [self._state.next_attempt(run) for run in ids]
-        batch = Batch(f"{self._state.starts}-{next(self._batch_numbers)}", runs)
-        now = time.monotonic()
-        self._sent[batch.key] = _SentBatch(slot, batch, now)
+        key = f"{self._state.starts}-{next(self._batch_numbers)}"
+        batch, now = Batch(key, runs, self._state.checkpoints.of(ids), seconds_left), clock.now()
+        self._sent[batch.key], self.has_sent = _SentBatch(slot, batch, now), True
         self._workload.add(batch.key, len(ids), now)
         self._busy[slot.worker.name] += 1
         if not self.pool.parallel:  # the call below may make the runs itself
             self._read_usage()
-        self.pool.submit(slot.worker, slot.position, batch)
+        self.pool.submit(slot, batch)
 
     def _batch_size(self, situation: Situation) -> int:
         """Small until runs succeed, so that a broken simulation is caught within a few."""
@@ -171,6 +201,7 @@ class Dispatcher:
             try:
                 self._events.put(_TaskEnded(make()))
             except Exception as error:
+                log.exception("%s failed.", doing)
                 place = traceback.extract_tb(error.__traceback__)[-1]
                 cause = traceback.format_exception_only(error)[0].strip()
                 where = f"{Path(place.filename).name}, line {place.lineno}"
@@ -197,20 +228,22 @@ class Dispatcher:
                 else:
                     records.append(event)
         self._read_usage()
-        return [*records, *self._notices(), *(self.usage() if self._usage.due else [])]
+        records += self._new_notices()
+        for record in records:
+            log_record(record)
+        return [*records, *(self.usage() if self._usage.due else [])]
 
-    def _notices(self) -> list[Record]:
-        texts = self.pool.notices()
-        for host, cause in self._suspects.convicted():
-            self.pool.leave_out(host)
-            texts.append(
-                f"Node {host} is left out: runs that succeed elsewhere fail there ({cause})."
-            )
-        return [Notice(text) for text in texts]
+    def _new_notices(self) -> list[Record]:
+        texts = dict.fromkeys([*self.pool.notices(), *self.pool.health.notices, *self._notices])
+        self.pool.health.notices.clear()
+        self._notices.clear()
+        new = [text for text in texts if text not in self._said]
+        self._said.update(new)
+        return [Notice(text) for text in new]
 
     def _read_usage(self) -> None:
         if self._pool_started:
-            self._usage.read(self.pool.holding, self.situation(math.inf), self._demand)
+            self._usage.read(self.pool.cores, self.situation(math.inf), self._demand)
 
     def usage(self) -> list[Record]:
         """The record of the core time so far, if any was held."""
@@ -228,6 +261,9 @@ class Dispatcher:
         if isinstance(made, str):
             self.background_error = self.background_error or made
             return []
+        if isinstance(made, Estimates):  # One from a part of a stage is made again each time.
+            runs = self._campaign.runs
+            self.progressed |= runs.all_ended(runs.sizes[made.stage])
         return [made]
 
     def abandon(self) -> None:
@@ -235,7 +271,7 @@ class Dispatcher:
         for key in self._sent:
             self._events.put((key, None))
 
-    def _receive(self, key: str, results: list[AttemptResult] | None) -> list[Record]:
+    def _receive(self, key: str, delivery: Delivery) -> list[Record]:
         if (sent := self._sent.pop(key, None)) is None:  # delivered before
             return []
         self._workload.remove(key)
@@ -246,33 +282,27 @@ class Dispatcher:
             del self._busy[name]
         self._campaign.release([run.id for run in sent.batch.runs])
         self._returned.append(key)
-        results = self._salvage(sent) if results is None else results
-        hosts = self.pool.hosts
-        for result in results:
-            self._suspects.judge(sent.slot.worker.host, result, hosts)
+        if not isinstance(delivery, list):
+            seconds = clock.now() - sent.started
+            delivery = self._mishaps.salvage(sent.slot, sent.batch, seconds, delivery)
+        for result in delivery:
+            self.pool.health.judge(sent.slot.host, result)
+            self._mishaps.note(result)
             self._usage.count(result)
-        return list(results)
+            self._note(result)
+        return list(delivery)
 
-    def _salvage(self, sent: _SentBatch) -> list[AttemptResult]:
-        """What the receipt of a lost batch has; the rest of its time goes to the next run."""
-        saved = receipts.read(self._root, sent.batch.key)
-        results = [result for result in saved if result.status != Outcome.INTERRUPTED]
-        ended = {result.id for result in results}
-        if run := next((run for run in sent.batch.runs if run.id not in ended), None):
-            spent = time.monotonic() - sent.started - sum(result.seconds for result in results)
-            lost = AttemptResult(
-                id=run.id,
-                attempt=run.attempt,
-                status=Outcome.INTERRUPTED,
-                seconds=max(0.0, spent),
-                ended=time.time(),
+    def _note(self, result: AttemptResult) -> None:
+        self.progressed |= result.saved or result.status is not Outcome.INTERRUPTED
+        if result.notices:
+            self._notices += result.notices
+            result.notices = None
+        if result.afresh:
+            cause = (result.fault or result.error or "").partition("\n")[0]
+            self._notices.append(
+                f"Run {result.id} could not go on from its checkpoint in {result.folder}, and "
+                f"starts afresh ({cause})."
             )
-            self._losses[run.id] += 1
-            if self._losses[run.id] >= _MAX_LOSSES:
-                lost.status = Outcome.FAILED
-                lost.error = f"Its worker was lost {_MAX_LOSSES} times; it may need more memory"
-            results.append(lost)
-        return results
 
     def forget_receipts(self) -> None:
         """Call once the journal has all collected records on disk."""

@@ -1,9 +1,9 @@
 """Adds up where the core time that a campaign holds has gone."""
 
 import math
-import time
 
-from orchestrator.pools.pool import Holding
+from orchestrator import clock
+from orchestrator.pools.pool import Cores
 from orchestrator.simulation.messages import AttemptResult, Outcome
 from orchestrator.store.records import Usage
 from workflows.scheduling.situation import Situation
@@ -16,30 +16,30 @@ class UsageMeter:
     """For one invocation. All its sums are core-seconds."""
 
     def __init__(self, started: float, cores: int) -> None:
-        """`started` is on the monotonic clock, and `cores` are those of a run."""
+        """`started` is on `clock.now`, and `cores` are those of a run."""
         self._started = self._read = self._recorded = started
         self._cores = cores
-        self._holding, self._situation = Holding(), Situation(slots=0)
+        self._pool, self._situation = Cores(), Situation(slots=0)
         self._demand = math.inf
         self._held = self._usable = self._no_worker = self._busy = 0.0
         self._done = self._failed = self._interrupted = 0.0
         self._begun = False
 
-    def read(self, holding: Holding, situation: Situation, demand: float) -> None:
+    def read(self, pool: Cores, situation: Situation, demand: float) -> None:
         """Call after each change. The time since the last call is charged as it was then.
 
         Slots beyond `demand` have no work, and so count as idle even without a worker.
         """
         if not self._begun:  # an allocation was held from the start
-            self._holding, self._begun = holding, True
-        now, before = time.monotonic(), self._situation
+            self._pool, self._begun = pool, True
+        now, before = clock.now(), self._situation
         seconds, self._read = now - self._read, now
-        self._held += seconds * self._holding.cores
-        self._usable += seconds * self._holding.usable
-        wanted = min(self._holding.usable, self._cores * self._demand)
+        self._held += seconds * self._pool.held
+        self._usable += seconds * self._pool.in_slots
+        wanted = min(self._pool.in_slots, self._cores * self._demand)
         self._no_worker += seconds * max(0, wanted - self._cores * before.slots)
         self._busy += seconds * self._cores * min(before.slots, before.under_way.batches)
-        self._holding, self._situation, self._demand = holding, situation, demand
+        self._pool, self._situation, self._demand = pool, situation, demand
 
     def count(self, result: AttemptResult) -> None:
         if result.status is Outcome.DONE:
@@ -66,7 +66,7 @@ class UsageMeter:
             "interrupted": self._interrupted,
             "overhead": self._busy - runs - self._failed - self._interrupted,
             "idle": self._usable - self._no_worker - self._busy,
-            "no_worker": self._no_worker + self._holding.boot_core_seconds,
+            "no_worker": self._no_worker + self._pool.boot_core_seconds,
             "no_slot": self._held - self._usable,
         }
         return Usage({name: round(max(0.0, seconds), 6) for name, seconds in parts.items()})

@@ -1,20 +1,23 @@
 """Turns a batch of runs into results, for supervised and in-process simulations alike."""
 
-import errno
 import math
+import os
 import shutil
 import time
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from functools import cached_property
 from itertools import count
 from pathlib import Path
 
-from orchestrator.simulation import receipts
+from orchestrator import clock
+from orchestrator.simulation import disk, receipts
 from orchestrator.simulation.function import Answer
 from orchestrator.simulation.logs import KEPT_BYTES, WHOLE_BYTES, Log
 from orchestrator.simulation.messages import (
     AttemptResult,
     Batch,
+    Checkpoint,
     Failure,
     FinalFailure,
     Function,
@@ -26,13 +29,16 @@ from orchestrator.simulation.messages import (
 )
 
 BATCH_SECONDS = 4.5  # after which the rest of a batch goes back, for other slots to share
-_DISK_FULL_BYTES = 2**20  # free bytes below which a failure is blamed on the disk
+# The time spent is saved after 0.5 s, and again whenever it has grown by a tenth and 0.5 s more.
+_SAVE_AFTER, _SAVE_GROWTH = 0.5, 1.1
+_DISK_PERIOD = 0.05  # seconds between two looks at the disk after functions that succeed
 
 
 def new_folder(root: Path, run: Run) -> Path:
     """An empty folder for this attempt, among at most 1,000 runs' folders."""
     parent = root / "runs" / f"{run.id // 1000:03}"
-    parent.mkdir(parents=True, exist_ok=True)
+    for level in (parent.parent, parent):  # A campaign's folder that is gone is not made again.
+        level.mkdir(exist_ok=True)
     for again in count():  # an attempt that was killed unrecorded leaves its name taken
         folder = parent / f"{run.id:06}-{run.attempt}{f'.{again}' if again else ''}"
         try:
@@ -46,11 +52,26 @@ def new_folder(root: Path, run: Run) -> Path:
 class Attempt:
     """One call of the simulation: for one run, or for several if it is vectorized."""
 
-    def __init__(self, root: Path, runs: Sequence[Run], save: receipts.Save) -> None:
+    def __init__(
+        self,
+        root: Path,
+        runs: Sequence[Run],
+        save: receipts.Save,
+        checkpoint: Checkpoint | None = None,
+        must_save_at: float = math.inf,
+    ) -> None:
+        """It goes on from `checkpoint`, unless that one's folder is gone."""
         self.root, self.runs, self._save = root, runs, save
-        self.started = time.monotonic()
-        self.unread = self.final = False  # as in AttemptResult
+        self.started, self.must_save_at = clock.now(), must_save_at
+        self.unread = self.final = self.timed_out = False  # as in AttemptResult
+        self.notices: list[str] = []
         self.whole_logs: Collection[str] = ()  # those that outputs are read from
+        self.has_saved: Callable[[], bool] = lambda: False  # whether a later attempt can go on
+        self.checkpoint, self.earlier_seconds = None, 0.0
+        if checkpoint and os.path.isdir(root / checkpoint.folder):
+            self.checkpoint, self.earlier_seconds = checkpoint, checkpoint.seconds
+            vars(self)["folder"] = root / checkpoint.folder
+        self._next_save = _SAVE_AFTER
 
     @cached_property
     def folder(self) -> Path:
@@ -65,14 +86,34 @@ class Attempt:
     def drop_folder(self) -> None:
         shutil.rmtree(vars(self).pop("folder"), ignore_errors=True)
 
-    def results(self, answers: Sequence[Answer] | None) -> list[AttemptResult]:
+    def heard_of_fault(self, words: str) -> None:
+        """A command has succeeded, but has printed the system's `words` for a fault of a disk."""
+        if self.runs[0].attempt == 1:
+            raise disk.DiskFault(f"the solver printed '{words}'")
+        self.notices.append(
+            f"A solver printed '{words}' and exited with 0. Such a run is made only once more, "
+            "and then counts: check that its outputs are whole."
+        )
+
+    def results(
+        self, answers: Sequence[Answer] | None, fault: disk.DiskFault | None = None
+    ) -> list[AttemptResult]:
         """With no answers, the results of an attempt that is cut off now."""
-        seconds, now = (time.monotonic() - self.started) / len(self.runs), round(time.time(), 3)
+        seconds, now = (clock.now() - self.started) / len(self.runs), round(time.time(), 3)
         results = []
         for i, run in enumerate(self.runs):
             result = AttemptResult(run.id, run.attempt, Outcome.INTERRUPTED, seconds, now)
-            if answers is not None:
-                self._complete(result, answers[i])
+            result.earlier_seconds, result.notices = (
+                self.earlier_seconds or None,
+                self.notices or None,
+            )
+            if fault:  # A checkpoint that was written to meanwhile may be cut short.
+                result.fault, result.disk_full = str(fault), fault.full
+                result.afresh = bool(self.checkpoint) and self.has_saved()
+            else:
+                if answers is not None:
+                    self._complete(result, answers[i])
+                result.saved = result.status is not Outcome.DONE and self.has_saved()
             if "folder" in vars(self):
                 result.folder = str(self.folder.relative_to(self.root))
             results.append(result)
@@ -84,19 +125,36 @@ class Attempt:
             result.remarks = remarks_of(answer)
             return
         result.status, result.error = Outcome.FAILED, answer
-        result.unread, result.final = self.unread, self.final
+        result.unread, result.final, result.timed_out = self.unread, self.final, self.timed_out
+        with suppress(OSError), (self.folder / "error.txt").open("a", errors="replace") as file:
+            file.write(f"Run {result.id}: {answer}\n")
+        # Nothing tells a damaged checkpoint from a run that fails, but to make the run afresh.
+        if (
+            self.checkpoint
+            and self.checkpoint.may_start_afresh
+            and not (self.timed_out or self.final)
+        ):
+            result.status, result.afresh, result.unread = Outcome.INTERRUPTED, True, False
+
+    def check_disk_after(self, errors: Sequence[str]) -> None:
+        """Raise `DiskFault` if the file system may be to blame for these errors."""
         try:
-            with (self.folder / "error.txt").open("a", errors="replace") as file:
-                file.write(f"Run {result.id}: {answer}\n")
-            full = shutil.disk_usage(self.root).free < _DISK_FULL_BYTES
-        except OSError as error:
-            full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-        if full:
-            result.status, result.disk_full = Outcome.INTERRUPTED, True
+            disk.check_writing(self.folder)
+        except OSError as error:  # The folder was made on first use.
+            raise disk.DiskFault.of(error) from None
+        if words := disk.quoted_fault("".join(errors)):
+            raise disk.DiskFault(f"the simulation said '{words}'")
 
     def save_elapsed_time(self) -> None:
         """Note the time spent so far, so that it is charged even if this node dies."""
         self._save(self.results(None))
+
+    def save_elapsed_time_if_due(self) -> float:
+        """Gives the seconds until it is due again."""
+        if (elapsed := clock.now() - self.started) >= self._next_save:
+            self._next_save = _SAVE_AFTER + _SAVE_GROWTH * elapsed
+            self.save_elapsed_time()
+        return self._next_save - elapsed
 
 
 def run_batch(
@@ -106,28 +164,46 @@ def run_batch(
     together = isinstance(simulation.model, Function) and simulation.model.vectorized
     groups = [batch.runs] if together else [[run] for run in reversed(batch.runs)]
     results: list[AttemptResult] = []
-    started, wasted = time.monotonic(), 0.0
+    started = looked = clock.now()
+    must_save_at, wasted = started + batch.seconds_left, 0.0
     with receipts.writing(root, batch.key) as save:
-        while groups and (wasted or not results or time.monotonic() - started < BATCH_SECONDS):
-            attempt = Attempt(root, runs := groups.pop(), save)
-            answers: list[Answer] | None = None
+        while groups and (wasted or not results or clock.now() - started < BATCH_SECONDS):
+            runs = groups.pop()
+            attempt = Attempt(root, runs, save, batch.checkpoints.get(runs[0].id), must_save_at)
+            answers, fault = None, None
             try:
-                _check_values(runs)
-                answers = simulate(attempt)
-            except Interrupted:
-                groups = []
-            except (Failure, OSError) as failure:
-                attempt.final = isinstance(failure, FinalFailure)
-                if len(runs) > 1 and not attempt.final:
+                if (answers := _answers(attempt, simulate)) is None:
                     # Halve until the failure is down to the runs that cause it.
                     groups += [runs[len(runs) // 2 :], runs[: len(runs) // 2]]
-                    wasted += time.monotonic() - attempt.started
+                    wasted += clock.now() - attempt.started
                     continue
-                answers = [str(failure)] * len(runs)
+                if errors := [answer for answer in answers if isinstance(answer, str)]:
+                    attempt.check_disk_after(errors)
+                elif isinstance(simulation.model, Function) and clock.now() > looked + _DISK_PERIOD:
+                    looked = clock.now()
+                    disk.check_space(root)
+            except Interrupted:
+                groups = []
+            except disk.DiskFault as found:
+                groups, fault = [], found
             attempt.started, wasted = attempt.started - wasted, 0.0
-            results += attempt.results(answers)
+            results += attempt.results(answers, fault)
             save(results[-len(runs) :])
     return results
+
+
+def _answers(attempt: Attempt, simulate: Callable[[Attempt], list[Answer]]) -> list[Answer] | None:
+    """None if a call for several runs has failed, and some of them may be sound."""
+    try:
+        _check_values(attempt.runs)
+        return simulate(attempt)
+    except (Failure, OSError) as failure:
+        if isinstance(failure, OSError) and disk.is_fault(failure):
+            raise disk.DiskFault.of(failure) from None
+        attempt.final = isinstance(failure, FinalFailure)
+        if len(attempt.runs) > 1 and not attempt.final:
+            return None
+        return [str(failure)] * len(attempt.runs)
 
 
 def _check_values(runs: Sequence[Run]) -> None:

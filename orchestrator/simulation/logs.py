@@ -32,7 +32,7 @@ class Log:
         self._path, self._start_bytes = path, start_bytes
         self._written = self._held = self._dropped = 0
         self._end: deque[bytes] = deque()
-        self.tail = b""
+        self.tail, self.closed = b"", False
 
     def write(self, data: bytes) -> None:
         self.tail = (self.tail + data)[-_TAIL_BYTES:]
@@ -50,6 +50,7 @@ class Log:
             self._dropped += size
 
     def close(self) -> None:
+        self.closed = True
         if self._end:
             gap = f"\n[{self._dropped:,} bytes left out]\n".encode() if self._dropped else b""
             self._append(b"".join([gap, *self._end]))

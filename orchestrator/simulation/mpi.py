@@ -9,10 +9,30 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
+from orchestrator.schedulers.registry import current_scheduler
+
 _LAUNCH = re.compile(r"(?<![\w.-])(?:mpirun|mpiexec|orterun|srun)(?:\.\w+)?(?![\w/-])(.*)")
-_COUNT = re.compile(r"""(?<![\w-])(?:--?np?|--ntasks)[\s=,'"]*(\d+)\b""")
+_COUNT = re.compile(r"(?:--?np?|--ntasks)=?(\d+)?")
+_TOKEN = re.compile(r"""[^\s'",\[\]]+(?:,[^\s'",\[\]]+)*""")  # in a shell's line or Python's list
+# Launchers' options whose value may be the next word or two. After an option that is missing here,
+# its value is taken for the program, and the number of ranks counts as unknown.
+_TWO_VALUES = re.compile(r"--?(g?mca|prtemca|pmixmca|g?env)")
+_ONE_VALUE = re.compile(
+    r"-[HNcfoptwx]|--?(bind-to|map-by|rank-by|hosts?|hostfile|machinefile|rankfile|npernode|ppn"
+    r"|perhost|wdir|wd|prefix|launcher|bootstrap|iface|mpi|nodes|cpus-per-task|cpu[-_]bind"
+    r"|ntasks-per-\w+|gres|distribution)"
+)
 _NUMBER = re.compile(r"-?[\d.]+(?:[eE][-+]?\d+)?")
 _WORD = re.compile(r"[\w./+-]+")
+_DAEMONS = (
+    "orted",
+    "prte",
+    "prted",
+    "prterun",
+    "hydra_pmi_proxy",
+    "hydra_bstrap_proxy",
+    "pmi_proxy",
+)
 _READ_BYTES = 2**20  # of each file; a program names its libraries near its start
 _SCRIPT_DEPTH = 3  # of scripts that call scripts
 _MOST_WORDS = 2000  # of a script, that are tried as names of programs
@@ -33,12 +53,13 @@ def launcher_words(ranks: int, environment: Mapping[str, str]) -> list[str]:
         for name in ("mpirun", "mpiexec"):
             if folder and shutil.which(name, path=folder):
                 return [name, "-n", str(ranks)]
-    return ["srun" if "SLURM_JOB_ID" in environment else "mpirun", "-n", str(ranks)]
+    scheduler = current_scheduler()
+    return [(scheduler and scheduler.launcher) or "mpirun", "-n", str(ranks)]
 
 
 def outline(command: Sequence[str]) -> tuple[str, ...]:
     """What a command has in common with those of other runs, as far as `inspect` is concerned."""
-    counts = (count for rest in _launches([" ".join(command)]) for count in _COUNT.findall(rest))
+    counts = (str(_ranks_in(rest)) for rest in _launches([" ".join(command)]))
     return *(_NUMBER.sub("", word) for word in command), *counts
 
 
@@ -56,14 +77,33 @@ def inspect(command: Sequence[str], folders: Sequence[Path], path: str) -> MpiUs
             if not _LAUNCH.match(file.name):  # a launcher may itself be a script
                 texts.append(text)
                 words += list(dict.fromkeys(_WORD.findall(text)))[:_MOST_WORDS]
-    counts = [_COUNT.search(rest) for rest in _launches(texts)]
-    ranks = max(int(count[1]) for count in counts if count) if counts and all(counts) else None
-    return MpiUse(bool(counts), ranks or None, managers[0] if managers else None)
+    counts = [_ranks_in(rest) for rest in _launches(texts)]
+    ranks = max(counts) if counts and all(counts) else None
+    return MpiUse(bool(counts), ranks, managers[0] if managers else None)
 
 
 def _launches(texts: Sequence[str]) -> list[str]:
     """The rest of each line that names a launcher."""
     return [rest for text in texts for rest in _LAUNCH.findall(text)]
+
+
+def _ranks_in(arguments: str) -> int:
+    """What a launcher's own options ask for, or 0. The program's options may hold an -n too."""
+    words = _TOKEN.findall(arguments)
+    while words and words[0].startswith("-"):
+        option = words.pop(0)
+        if found := _COUNT.fullmatch(option):
+            count = re.match(r"\d*", found[1] or "".join(words[:1]))
+            return int(count[0]) if count and count[0] else 0
+        del words[
+            : 2 if _TWO_VALUES.fullmatch(option) else 1 if _ONE_VALUE.fullmatch(option) else 0
+        ]
+    return 0
+
+
+def is_launcher(name: str) -> bool:
+    """Whether a process of this name starts ranks, or serves one that does."""
+    return bool(_LAUNCH.match(name)) or name in _DAEMONS
 
 
 def _files(words: Sequence[str], folders: Sequence[Path], path: str) -> Iterator[Path]:

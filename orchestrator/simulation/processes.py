@@ -70,18 +70,18 @@ def end_session(leader: int) -> None:
     _end(members)
 
 
+def marked(name: str, value: str) -> list[psutil.Process]:
+    """This user's processes that have `value` in the environment variable `name`."""
+    found = []
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if process.uids().real == os.getuid() and process.environ().get(name) == value:
+                found.append(process)
+    return found
+
+
 def end_marked(name: str, value: str) -> None:
-    """End this user's processes that have `value` in the environment variable `name`."""
-
-    def marked() -> list[psutil.Process]:
-        found = []
-        for process in psutil.process_iter():
-            with suppress(psutil.Error):
-                if process.uids().real == os.getuid() and process.environ().get(name) == value:
-                    found.append(process)
-        return found
-
-    _end(marked)
+    _end(lambda: marked(name, value))
 
 
 def _end(find: Callable[[], list[psutil.Process]]) -> None:

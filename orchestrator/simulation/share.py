@@ -31,6 +31,7 @@ class Share:
     index: int = 0
     parts: int = 1  # 0 where that is not known, as on the user's own Dask workers
     hosts: tuple[str, ...] = ()  # by the scheduler's names; empty for just the worker's own host
+    job_cpus: tuple[tuple[int, ...], ...] = ()  # all of the job's on each of `hosts`, if known
 
 
 def ranks_by_host(ranks: int, hosts: int) -> list[int]:

@@ -1,5 +1,6 @@
 """The slots of one process, each with a supervisor that stays between batches."""
 
+import math
 import os
 import socket
 import subprocess
@@ -11,6 +12,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from orchestrator import clock
 from orchestrator.simulation import processes
 from orchestrator.simulation.messages import AttemptResult, Batch, Failure, Function, Simulation
 from orchestrator.simulation.share import Request, Share
@@ -23,6 +25,10 @@ _HAND_OVER = 5.0  # seconds for a dismissed supervisor to end its run and give i
 _LEAVE = 3.0  # seconds for it to exit after that
 
 
+class SupervisorError(Exception):
+    """A supervisor has met an error that is not the simulation's."""
+
+
 class Slots:
     """Thread-safe. Each call of `run` gets a supervisor to itself."""
 
@@ -30,7 +36,10 @@ class Slots:
         """`share` is for the batches that name none."""
         self.setup, self._share = setup, share or Share()
         self._idle: dict[Share, list[_Supervisor]] = {}
-        self._lock = threading.Lock()
+        restart = getattr(setup[0].model, "restart", None)
+        self.grace: float = restart.grace if restart else 0.0  # seconds for a run to save
+        self._lock = threading.Condition()
+        self._busy = 0
         self._closed = False
 
     def run(
@@ -49,18 +58,28 @@ class Slots:
                 return []
             idle = self._idle.setdefault(share, [])
             supervisor = idle.pop() if idle else None
-        if supervisor is None or not supervisor.usable():
-            supervisor = _Supervisor(self.setup, share)
+            self._busy += 1
         keep = False
         try:
-            answer = supervisor.ask(message, lambda: self._closed or cancelled())
+            if supervisor is None or not supervisor.usable():
+                supervisor = _Supervisor(self.setup, share)
+            answer = supervisor.ask(message, lambda: self._closed or cancelled(), self.grace)
+            if isinstance(answer, SupervisorError):
+                raise answer
             with self._lock:
                 if keep := not self._closed and supervisor.usable():
                     idle.append(supervisor)
         finally:
-            if not keep:
+            if supervisor and not keep:
                 supervisor.close()
+            with self._lock:
+                self._busy -= 1
+                self._lock.notify_all()
         return answer
+
+    def wait_until_idle(self) -> None:
+        with self._lock:
+            self._lock.wait_for(lambda: not self._busy)
 
     def close(self) -> None:
         """Interrupt the batches under way and end the idle supervisors."""
@@ -100,18 +119,22 @@ class _Supervisor:
             self.close()
         return self._open
 
-    def ask(self, message: Batch | None, cancelled: Callable[[], bool]) -> Any:
+    def ask(self, message: Batch | None, cancelled: Callable[[], bool], grace: float) -> Any:
+        give_up_at = math.inf
         try:
             self._link.send(message)
             while not self._link.poll(_POLL):
-                if cancelled():
+                if self._open and cancelled():
                     self.hang_up()
-                    if not self._link.poll(_HAND_OVER):
-                        return None
+                    give_up_at = clock.now() + grace + _HAND_OVER
+                if clock.now() > give_up_at:
+                    return None
             return self._link.recv()
         except (EOFError, OSError):
             self.close()
-            return None
+        if (code := self._process.returncode) and code > 0:  # It was not killed, but could not run.
+            raise SupervisorError(f"the supervisor exited with code {code}; see its worker's log")
+        return None
 
     def hang_up(self) -> None:
         """Close our sending side only: what is finished can still be handed over."""

@@ -4,26 +4,28 @@ It leads a session and adopts orphans, so it finds all that a simulation starts.
 dies the link closes, and it ends them.
 """
 
+import math
 import os
 import pickle
-import selectors
 import signal
 import socket
-import subprocess
-import sys
-import time
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from orchestrator.simulation import mpi, processes
+from orchestrator import clock
+from orchestrator.simulation import disk, mpi, processes
 from orchestrator.simulation.attempts import Attempt, run_batch
+from orchestrator.simulation.checkpoints import RunFolder
+from orchestrator.simulation.child import Child
 from orchestrator.simulation.environment import RunEnvironment
 from orchestrator.simulation.function import Answer
-from orchestrator.simulation.logs import STDERR, STDOUT, Log, failure_report
+from orchestrator.simulation.logs import STDERR, Log
 from orchestrator.simulation.messages import (
     AttemptResult,
     Batch,
@@ -31,23 +33,18 @@ from orchestrator.simulation.messages import (
     Function,
     Interrupted,
     Program,
+    Restart,
     Simulation,
 )
 from orchestrator.simulation.program import execute
 from orchestrator.simulation.share import Request, Share
+from orchestrator.simulation.signalling import signal_run
+from orchestrator.simulation.slots import SupervisorError
 
-_IDLE_SECONDS = 120  # then it leaves, in case its controller died and its worker did not
+_IDLE_SECONDS = 120  # Then it leaves, in case its controller died and its worker did not.
 _IMPORT_SECONDS = 300  # that importing a function may take beyond its timeout
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2)
-# The time spent is saved after 0.5 s, and again whenever it has grown by a tenth and 0.5 s more.
-_SAVE_AFTER, _SAVE_GROWTH = 0.5, 1.1
-# A scheduler signals a job's processes one by one. So after a child's failure, wait these seconds
-# for our own signal: long if the child seems to have got one, and briefly otherwise.
-_SIGNAL_LIKELY, _SIGNAL_UNLIKELY = 0.5, 0.02
-# Seconds for what a command leaves running to end by itself, as a `tee` does once it has written.
-_LINGER = 1.0
 _READING_PATIENCE = 4  # seconds for outputs to be read once the run is no longer wanted
-_DRAIN_READS = 32  # a bound, since a leftover thread may print for ever
+_LOOK_EVERY = 1.0  # seconds between two looks at the disk while a program runs
 
 
 def main(descriptor: int) -> None:
@@ -56,11 +53,10 @@ def main(descriptor: int) -> None:
     with suppress(EOFError, ConnectionError, Interrupted):
         supervisor = Supervisor(link, *link.recv())
         try:
-            while link.poll(_IDLE_SECONDS) and not supervisor.signalled:
-                batch = link.recv()
-                link.send(supervisor.probe() if batch is None else supervisor.run(batch))
+            while link.poll(_IDLE_SECONDS) and not supervisor.child.signalled:
+                link.send(supervisor.answer(link.recv()))
         finally:
-            supervisor.end_child()
+            supervisor.child.end()
             supervisor.environment.close()
 
 
@@ -75,29 +71,22 @@ class Supervisor:
         share: Share,
     ) -> None:
         self.link, self.simulation, self.names, self.root = link, simulation, names, root
-        self.environment = RunEnvironment(request, share, root)
+        self.share, self.environment = share, RunEnvironment(request, share, root)
+        self.child = Child(link)
         self.mpi_uses: dict[tuple[str, ...], mpi.MpiUse] = {}
-        self.child: subprocess.Popen[bytes] | None = None
-        self.host: Connection | None = None  # to the child, if that holds a function
-        self.logs: dict[str, Log] = {}
-        self.signalled = self.dismissed = False
-        self.selector = selectors.DefaultSelector()
-        self.selector.register(link, selectors.EVENT_READ, "owner")
-        wake, waker = os.pipe()
-        os.set_blocking(waker, False)
-        signal.set_wakeup_fd(waker, warn_on_full_buffer=False)
-        self.selector.register(wake, selectors.EVENT_READ, "signal")
-        for number in (*_STOP_SIGNALS, signal.SIGCHLD):
-            signal.signal(number, self._note)
-        processes.adopt_orphans()
 
-    def _note(self, number: int, _: Any) -> None:
-        self.signalled |= number in _STOP_SIGNALS
+    def answer(self, batch: Batch | None) -> list[AttemptResult] | str | SupervisorError | None:
+        try:
+            if batch is None:
+                return self._probe()
+            results = run_batch(self.simulation, self.root, batch, self._simulate)
+        except Exception as error:  # It is a fault of ours, and the user must hear of it.
+            return SupervisorError(f"{error!r}\n{traceback.format_exc()}")
+        if results and (notes := self.environment.notes()):
+            results[-1].notices = [*(results[-1].notices or ()), *notes]
+        return results
 
-    def run(self, batch: Batch) -> list[AttemptResult]:
-        return run_batch(self.simulation, self.root, batch, self._simulate)
-
-    def probe(self) -> str | None:
+    def _probe(self) -> str | None:
         """Why the function cannot be used, if so."""
         assert isinstance(self.simulation.model, Function)
         try:
@@ -108,17 +97,67 @@ class Supervisor:
 
     def _simulate(self, attempt: Attempt) -> list[Answer]:
         model = self.simulation.model
-        if self.signalled or self.dismissed:
+        if self.child.signalled or self.child.dismissed:
             raise Interrupted
         if isinstance(model, Program):
-            run_command = partial(self._run_command, attempt)
-            with self._watching_the_owner():
-                return [execute(model, attempt, run_command, self.environment.launcher)]
+            return [self._run_program(model, attempt)]
         assert isinstance(model, Function)
-        if self.child is None or self.child.poll() is not None:
+        if not self.child.is_running:
             self._load(model, attempt)
-            attempt.started = time.monotonic()  # importing is no part of a run's time
-        return list(self._ask_host(attempt.runs, attempt, self.simulation.timeout))
+            attempt.started = clock.now()  # Importing is no part of a run's time.
+        return list(self._ask_function(attempt.runs, attempt, self.simulation.timeout))
+
+    def _load(self, function: Function, attempt: Attempt | None) -> None:
+        ours, theirs = socket.socketpair()
+        variables, cpus = (
+            self.environment.variables(mpi.MpiUse()),
+            self.environment.cpus(mpi.MpiUse()),
+        )
+        with theirs:
+            command = processes.python_command("orchestrator.simulation.host", str(theirs.fileno()))
+            self.child.start(
+                command, self.simulation.home, variables, cpus, descriptors=[theirs.fileno()]
+            )
+        # The two take turns for each run, which is quickest where they need not wake another core.
+        if cpus:
+            os.sched_setaffinity(0, cpus)
+        self.child.link_to_function(Connection(ours.detach()))
+        try:
+            timeout = self.simulation.timeout
+            self._ask_function(
+                (function, self.names), attempt, timeout and timeout + _IMPORT_SECONDS
+            )
+        except Failure:
+            self.child.end()
+            raise
+
+    def _ask_function(self, message: Any, attempt: Attempt | None, timeout: float | None) -> Any:
+        assert self.child.function is not None
+        with suppress(ConnectionError):  # A dead child is noticed below.
+            self.child.function.send_bytes(pickle.dumps(message))  # `send` is slower.
+        open_log = attempt.open_log if attempt else lambda _: Log(lambda: Path(os.devnull))
+        with self.child.watched(open_log):
+            reply = self.child.wait(partial(_check_time, attempt, timeout, clock.now()))
+        if isinstance(reply, Failure):
+            raise reply
+        return reply
+
+    def _run_program(self, program: Program, attempt: Attempt) -> Answer:
+        folder = None
+        if program.restart:
+            folder = RunFolder(attempt.folder, self.environment.mark)
+            attempt.has_saved = folder.has_saved
+            if attempt.checkpoint:
+                folder.wait_until_free(self.child.listen)
+                attempt.started = clock.now()
+                program = replace(program, steps=program.restart.steps)
+        run_command = partial(self._run_command, attempt, program.restart, folder)
+        try:
+            with self._watching_the_owner():
+                return execute(program, attempt, run_command, self.environment.launcher)
+        finally:
+            if folder:
+                folder.release()
 
     @contextmanager
     def _watching_the_owner(self) -> Iterator[None]:
@@ -127,7 +166,7 @@ class Supervisor:
 
         def look(*_: Any) -> None:
             nonlocal unwanted_seconds
-            if self.child is None and (self.signalled or self.link.poll()):
+            if self.child.process is None and (self.child.signalled or self.link.poll()):
                 unwanted_seconds += 1
                 if unwanted_seconds >= _READING_PATIENCE:
                     raise Interrupted
@@ -140,188 +179,81 @@ class Supervisor:
         finally:
             signal.setitimer(signal.ITIMER_REAL, 0)
 
-    def _load(self, function: Function, attempt: Attempt | None) -> None:
-        ours, theirs = socket.socketpair()
-        with theirs:
-            command = processes.python_command("orchestrator.simulation.host", str(theirs.fileno()))
-            self._start(command, self.simulation.home, [theirs.fileno()], mpi.MpiUse())
-        # The two take turns for each run, which is quickest where they need not wake another core.
-        if cpus := self.environment.cpus(mpi.MpiUse()):
-            os.sched_setaffinity(0, cpus)
-        self.host = Connection(ours.detach())
-        self.selector.register(self.host, selectors.EVENT_READ, "host")
-        try:
-            timeout = self.simulation.timeout
-            self._ask_host((function, self.names), attempt, timeout and timeout + _IMPORT_SECONDS)
-        except Failure:
-            self.end_child()
-            raise
-
-    def _ask_host(self, message: Any, attempt: Attempt | None, timeout: float | None) -> Any:
-        assert self.host is not None
-        with suppress(ConnectionError):  # a dead host is noticed below
-            self.host.send_bytes(pickle.dumps(message))  # `send` sets up a new pickler each time
-        reply = self._watch(attempt, timeout, since=time.monotonic())
-        if isinstance(reply, Failure):
-            raise reply
-        return reply
-
     def _run_command(
-        self, attempt: Attempt, command: list[str], stdin: Path | None = None
+        self,
+        attempt: Attempt,
+        restart: Restart | None,
+        folder: RunFolder | None,
+        command: list[str],
+        stdin: Path | None = None,
     ) -> list[str]:
         """One step of a program, and the names of the processes that it left running.
 
-        All of an attempt's steps share its timeout.
+        All steps share the timeout, and so do the attempts that this one goes on from.
         """
         # Once for each step, since it asks the file system about every word of a script.
         if (step := mpi.outline(command)) not in self.mpi_uses:
             folders = [attempt.folder, self.simulation.home]
             self.mpi_uses[step] = mpi.inspect(command, folders, self.environment.path)
+        use, next_look = self.mpi_uses[step], 0.0
+
+        def check() -> float:
+            nonlocal next_look
+            if (now := clock.now()) >= next_look:
+                next_look = now + _LOOK_EVERY
+                disk.check_space(attempt.folder)
+                if folder:
+                    folder.beat()
+            if restart and now >= attempt.must_save_at:
+                raise Interrupted
+            since = attempt.started - attempt.earlier_seconds
+            return min(next_look - now, _check_time(attempt, self.simulation.timeout, since))
+
+        if folder:
+            folder.take()
+        if attempt.checkpoint:  # The input was for the run's very first command.
+            stdin = None
         with open(stdin or os.devnull, "rb") as source:
-            self._start(command, attempt.folder, [], self.mpi_uses[step], source.fileno())
-        return list(self._watch(attempt, self.simulation.timeout, since=attempt.started))
+            variables, cpus = self.environment.variables(use), self.environment.cpus(use)
+            self.child.start(command, attempt.folder, variables, cpus, source.fileno())
+        with self.child.watched(attempt.open_log):
+            try:
+                left_running = self.child.wait(check, may_save_and_exit=bool(restart))
+            except Interrupted:
+                if restart and folder:
+                    self._let_it_save(attempt, restart, folder)
+                raise
+        disk.check_writing(attempt.folder)
+        if words := disk.quoted_fault(self.child.logs[STDERR].tail.decode(errors="replace")):
+            attempt.heard_of_fault(words)
+        return list(left_running)
 
-    def _start(
-        self,
-        command: list[str],
-        folder: Path,
-        descriptors: list[int],
-        use: mpi.MpiUse,
-        stdin: int = subprocess.DEVNULL,
-    ) -> None:
-        self.end_child()
-        self.child = subprocess.Popen(
-            command,
-            cwd=folder,
-            env=self.environment.variables(use) | {"PWD": str(folder)},
-            stdin=stdin,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            pass_fds=descriptors,
-            process_group=0,
-            preexec_fn=partial(processes.prepare_child, self.environment.cpus(use)),
-        )
-        for name, pipe in ((STDOUT, self.child.stdout), (STDERR, self.child.stderr)):
-            assert pipe is not None
-            self.selector.register(pipe, selectors.EVENT_READ, name)
-
-    def _watch(self, attempt: Attempt | None, timeout: float | None, since: float) -> Any:
-        """Wait for the host's reply or the program's success, keeping what it prints."""
-        self.logs = {
-            name: attempt.open_log(name) if attempt else Log(lambda: Path(os.devnull))
-            for name in (STDOUT, STDERR)
-        }
-        try:
-            return self._wait(attempt, timeout, since)
-        except BaseException:
-            self.end_child()
-            raise
-        finally:
-            while self.logs:
-                self.logs.popitem()[1].close()
-
-    def _wait(self, attempt: Attempt | None, timeout: float | None, started: float) -> Any:
-        assert self.child is not None
-        limit = timeout or float("inf")
-        next_save = _SAVE_AFTER
-        while (code := self.child.poll()) is None:
-            elapsed = time.monotonic() - started
-            if elapsed >= limit:
-                raise Failure(f"Timed out: still running at the timeout of {timeout:g} s")
-            if elapsed >= next_save:
-                next_save = _SAVE_AFTER + _SAVE_GROWTH * elapsed
-                if attempt:
-                    attempt.save_elapsed_time()
-            if "host" in self._listen(min(limit, next_save) - elapsed):
-                assert self.host is not None
-                try:
-                    reply = self.host.recv()
-                except (EOFError, ConnectionError):
-                    self.selector.unregister(self.host)
-                    continue
-                self._drain()
-                return reply
-        return self._exited(code)
-
-    def _exited(self, code: int) -> list[str]:
-        succeeded = code == 0 and self.host is None
-        left_running = self._wait_for_orphans() if succeeded else []
-        self.end_child()
-        stopped = -code in _STOP_SIGNALS or code - 128 in _STOP_SIGNALS
-        until = time.monotonic() + (
-            0 if succeeded else _SIGNAL_LIKELY if stopped else _SIGNAL_UNLIKELY
-        )
-        self._listen(0, heed_owner=False)
-        while (left := until - time.monotonic()) > 0:
-            self._listen(left)
-        if not succeeded:
-            raise Failure(failure_report(processes.exit_cause(code), self.logs, quote=code > 0))
-        return left_running
-
-    def _wait_for_orphans(self) -> list[str]:
-        """The names of those that do not end soon."""
-        until = time.monotonic() + _LINGER
-        while _reap():
-            if (left := until - time.monotonic()) <= 0:
-                return processes.names_of_children()
-            self._listen(left, heed_owner=False)
-        return []
-
-    def _listen(self, seconds: float, heed_owner: bool = True) -> list[str]:
-        """Wait for something to happen, and give the sources that spoke."""
-        sources = []
-        for key, _ in self.selector.select(seconds):
-            sources.append(key.data)
-            if key.data == "signal":
-                os.read(key.fd, 4096)
-            elif key.data in (STDOUT, STDERR):
-                self._copy(key)
-        self.dismissed |= "owner" in sources  # during a batch it speaks only by closing the link
-        if self.signalled or (heed_owner and self.dismissed and "host" not in sources):
-            raise Interrupted
-        return sources
-
-    def _copy(self, key: selectors.SelectorKey) -> None:
-        if not (data := os.read(key.fd, 2**16)):
-            self.selector.unregister(key.fileobj)
-        elif key.data in self.logs:
-            self.logs[key.data].write(data)
-
-    def _drain(self) -> None:
-        """Take what the pipes hold."""
-        for _ in range(_DRAIN_READS):
-            ready = [key for key, _ in self.selector.select(0) if key.data in (STDOUT, STDERR)]
-            if not ready:
-                return
-            for key in ready:
-                self._copy(key)
-
-    def end_child(self) -> None:
-        child, self.child = self.child, None
-        if child is None:
-            return
-        if child.poll() is None or _reap() or sys.platform != "linux":
-            processes.end_descendants()
-            with suppress(OSError):
-                os.killpg(child.pid, signal.SIGKILL)
-            child.poll()
-            _reap()
-        try:
-            self._drain()
-        finally:
-            for stream in (child.stdout, child.stderr, self.host):
-                if stream is not None:
-                    with suppress(KeyError):
-                        self.selector.unregister(stream)
-                    stream.close()
-            self.host = None
+    def _let_it_save(self, attempt: Attempt, restart: Restart, folder: RunFolder) -> None:
+        folder.beat()
+        # A scheduler that sent us the very signal has sent it to the run too.
+        if self.child.signalled != restart.signal:
+            signal_run(
+                restart.signal, self.environment.mark, self.share.hosts, self.root / "cluster"
+            )
+        until = clock.now() + restart.grace
+        while not self.child.has_ended_within(min(_LOOK_EVERY, until - clock.now())):
+            folder.beat()
+            attempt.save_elapsed_time()
+            if clock.now() >= until:
+                name = signal.Signals(restart.signal).name
+                attempt.notices.append(
+                    f"A run was still going {restart.grace:g} s after {name}, and was killed. If "
+                    "it had not saved by then, check restart.signal or raise restart.grace."
+                )
+                break
+        disk.check_writing(attempt.folder)
 
 
-def _reap() -> bool:
-    """Collect adopted children that have ended, and say whether any is left."""
-    try:
-        while os.waitpid(-1, os.WNOHANG)[0]:
-            pass
-    except ChildProcessError:
-        return False
-    return True
+def _check_time(attempt: Attempt | None, timeout: float | None, since: float) -> float:
+    """Raise at the timeout, update the receipt, and give the seconds until either is due."""
+    left = since + (timeout or math.inf) - clock.now()
+    if left <= 0:
+        if attempt:
+            attempt.timed_out = True
+        raise Failure(f"Timed out: still running at the timeout of {timeout:g} s")
+    return min(left, attempt.save_elapsed_time_if_due() if attempt else _LOOK_EVERY)

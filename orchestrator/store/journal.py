@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import time
 import zlib
 from collections.abc import Iterable, Iterator
@@ -16,8 +17,24 @@ _SYNC_EVERY = 1.0  # seconds
 _PREFIX_BYTES = len(b'{"crc":"00000000","record":')
 
 
+class DamagedJournal(InputError):
+    def __init__(self, path: Path, line: int, cause: BaseException | None = None) -> None:
+        why = f", as this record does not fit those before it ({cause!r:.100})" if cause else ""
+        super().__init__(
+            f"{path}, line {line}: the journal is damaged{why}; nothing was changed. Restore it "
+            f"from a copy, or keep its runs: orchestrate repair {shlex.quote(str(path.parent))}"
+        )
+
+
 def _line(body: bytes) -> bytes:
     return b'{"crc":"%08x","record":%s}\n' % (zlib.crc32(body), body)
+
+
+def record_in(line: bytes) -> Any:
+    """None if the line is damaged."""
+    line = line.rstrip(b"\r\n")
+    body = line[_PREFIX_BYTES:-1]
+    return json.loads(body) if _line(body)[:-1] == line else None
 
 
 def _may_be_torn(line: bytes) -> bool:
@@ -39,7 +56,6 @@ class Journal:
         self._whole = 0
         with suppress(FileNotFoundError), self.path.open("rb") as file:
             for number, line in enumerate(file, 1):
-                body = line.rstrip(b"\r\n")[_PREFIX_BYTES:-1]
                 if not line.endswith(b"\n") and (number > 1 or _may_be_torn(line)):
                     return
                 if number == 1 and not _may_be_torn(line):
@@ -47,14 +63,10 @@ class Journal:
                         f"{self.path}, line 1: the journal is damaged, or the file is not one; "
                         "nothing was changed. Restore it, or choose another folder with --out."
                     )
-                if _line(body)[:-1] != line.rstrip(b"\r\n"):
-                    raise InputError(
-                        f"{self.path}, line {number}: the journal is damaged; nothing was changed. "
-                        f"Restore it from a copy, or keep its first {number - 1} lines to go on "
-                        "from there."
-                    )
+                if (record := record_in(line)) is None:
+                    raise DamagedJournal(self.path, number)
                 self._whole += len(line)
-                yield json.loads(body)
+                yield record
 
     def append(self, records: Iterable[dict[str, Any]]) -> None:
         """All of the records or, after an `OSError`, none."""

@@ -19,7 +19,7 @@ from typing import Any
 import psutil
 
 from orchestrator.errors import InputError
-from orchestrator.pools.schedulers import current_job
+from orchestrator.schedulers.registry import current_job
 from orchestrator.simulation.processes import is_alive
 
 HEARTBEAT = 3.0  # seconds

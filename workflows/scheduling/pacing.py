@@ -18,6 +18,7 @@ _PLANNING_LEAD = 15.0  # seconds of queued work at which the next stage is plann
 # Part of a stage is of no use. So a stage takes at most this share of the runs that seem to fit,
 # and smaller stages fill the rest.
 _SAFE_SHARE = 0.85
+_WORTH_SAVING = 2.0  # seconds of work, for a run that can go on later
 
 
 class Pacing:
@@ -27,18 +28,21 @@ class Pacing:
         self.settings = settings
         self.times = RunTimes()
         self.core_seconds = 0.0  # of all attempts that have ended
+        # The seconds that a run has to save, if it can be cut off and go on later.
+        self.grace: float | None = None
+        self.saved_seconds = 0.0  # that unfinished runs have behind them in their checkpoints
 
     def restart(self, settings: Settings, edited: bool) -> None:
         self.settings = settings
         self.times.restart(edited)
 
-    def charge(self, seconds: float, succeeded: bool | None) -> None:
+    def charge(self, seconds: float, succeeded: bool | None, earlier_seconds: float = 0.0) -> None:
         """Count an attempt that has ended. `succeeded` is None if it was interrupted."""
         self.core_seconds += seconds * self.settings.cores
         if succeeded is None:
             self.times.tell_interrupted(seconds)
         else:
-            self.times.tell(seconds, succeeded)
+            self.times.tell(earlier_seconds + seconds, succeeded)
 
     def run_ahead_limit(self, situation: Situation, size: int, any_error: bool) -> float:
         """Runs from this id on must wait for the estimate from the first `size` runs."""
@@ -58,8 +62,16 @@ class Pacing:
 
     def runs_for_a_slot(self, situation: Situation, seconds_left: float) -> float:
         """How many runs a slot can still make, if it has `seconds_left` of its own."""
-        seconds = min(seconds_left, situation.seconds_left, self._affordable_seconds(situation))
-        return self.times.runs_within(seconds)
+        in_time = self._runs_in_time(min(seconds_left, situation.seconds_left))
+        return min(in_time, self.times.runs_within(self._affordable_seconds(situation)))
+
+    @property
+    def seconds_to_start(self) -> float:
+        """The least time in which it is worth starting a run."""
+        return self.times.long if self.grace is None else min(self.times.long, _WORTH_SAVING)
+
+    def _runs_in_time(self, seconds: float) -> float:
+        return max(1, self.times.runs_within(seconds)) if seconds >= self.seconds_to_start else 0
 
     def stage_size(self, situation: Situation, wanted: int, queued: int) -> int:
         """How many of the `wanted` points to plan now, behind `queued` runs. 0 is none yet."""
@@ -76,7 +88,7 @@ class Pacing:
         safe = _SAFE_SHARE * (possible - queued)
         if wanted <= safe:
             return wanted
-        if not queue_is_short or not times.runs_within(situation.seconds_left):
+        if not queue_is_short or not self._runs_in_time(situation.seconds_left):
             return 0
         # Near the end, a slot that would otherwise idle gets one more run.
         free = situation.free if situation.under_way.batches else max(1, situation.free)
@@ -95,11 +107,12 @@ class Pacing:
             return "walltime"
         if idle and not self.times.runs_within(self._affordable_seconds(situation)):
             return "core_hours"
-        if idle and not self.times.runs_within(situation.seconds_left):
+        if idle and not self._runs_in_time(situation.seconds_left):
             return "walltime"
         return None
 
     def _affordable_seconds(self, situation: Situation) -> float:
         """The seconds of simulation that the core-hours can pay for, beyond the runs under way."""
         core_seconds = 3600 * self.settings.budget.core_hours - self.core_seconds
-        return core_seconds / self.settings.cores - self.times.expected_seconds(situation.under_way)
+        to_come = self.times.expected_seconds(situation.under_way)
+        return core_seconds / self.settings.cores - to_come + self.saved_seconds

@@ -1,15 +1,20 @@
-"""The user's own Dask cluster, and many slots on few tasks."""
+"""The user's own Dask cluster, and what Dask gets to see of a campaign."""
 
+import logging
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 
 import distributed
+import pytest
 
-from orchestrator.pools import parallel
-from orchestrator.pools.cluster import Link
-from tests.local_slurm import where_with_slots
-from tests.support import finish
+from orchestrator.pools import dask_private, parallel, silent_workers
+from orchestrator.pools.cluster import security
+from orchestrator.pools.pool import ClusterError
+from orchestrator.simulation.slots import Slots
+from tests.local_slurm import WHERE, where_with_slots
+from tests.support import finish, wait_for
 
 PRIVATE = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
 
@@ -59,21 +64,76 @@ def test_a_scheduler_file_that_never_comes_is_named(project, monkeypatch):
     assert "scheduler.json has not appeared" in summary["reason"]
 
 
-def test_a_worker_gets_its_runs_together(project, monkeypatch):
-    """And no run waits for a slower one of the same task."""
-    model = """
-        import time
-        def f(a, b, run_id):
-            print(run_id, file=open("calls", "a"))
-            while run_id == 5 and '"id":6,' not in open("campaign.out/journal.jsonl").read():
-                time.sleep(0.05)
-            return run_id
-    """
-    project.write("model.py", model)
-    tasks, submit = [], Link.submit
-    monkeypatch.setattr(Link, "submit", lambda *call: tasks.append(call) or submit(*call))
-    project.set(budget={"runs": 8}, design={"initial": 8})
-    with own_cluster(n_workers=1, threads_per_worker=8) as client:
-        project.run(client=client)
-    assert len(tasks) == 1
-    assert [float(row["y"]) for row in project.rows()] == sorted(project.calls()) == list(range(8))
+def test_a_fixed_cluster_sees_each_batch_as_a_task_and_no_other(project):
+    project.pace(0.3)
+    with own_cluster(n_workers=1, threads_per_worker=2) as client:
+        scheduler = client.cluster.scheduler
+        with distributed.get_task_stream(client) as stream:
+            project.run(client=client)
+        assert not [step for step in scheduler.transition_log if step[2] == "no-worker"]
+        assert not scheduler.worker_plugins.keys() - {"shuffle"}
+    assert {task["key"].split("-")[0] for task in stream.data} == {"simulate"}
+    assert {"0", "1"} <= {task["key"].split("-")[1] for task in stream.data}
+
+
+def test_our_own_scheduler_sees_the_runs_as_tasks(project):
+    project.pace(600)
+    controller = project.set(cluster={"workers": 2}).start("run", "-v", "campaign.yaml")
+    address = next(line for line in controller.stderr if "listens at" in line).split()[-1][:-1]
+    wait_for(lambda: len(project.calls()) == 2)
+    keys = security(project.out / "cluster/keys.pem")
+    with distributed.Client(address, security=keys, set_as_default=False) as client:
+        running = sorted(key for keys in client.processing().values() for key in keys)
+        assert [key.split("-")[:2] for key in running] == [["simulate", "0"], ["simulate", "1"]]
+        client.run(lambda: logging.getLogger("distributed.worker").warning("a word from Dask"))
+    log = project.out / "orchestrate.log"
+    wait_for(lambda: "WARNING distributed.worker: a word from Dask" in log.read_text())
+    controller.terminate()
+    assert "a word from Dask" in controller.stderr.read()
+    finish(controller, 75)
+    assert "worker-1 has joined" in log.read_text() and "paused: Paused by" in log.read_text()
+
+
+def test_a_killed_controller_leaves_no_run_on_the_user_s_workers(project):
+    project.pace(600)
+    with own_cluster(n_workers=1, threads_per_worker=1) as client:
+        controller = project.set(
+            cluster={"kind": "scheduler", "address": client.cluster.scheduler_address}
+        ).start()
+        wait_for(project.calls)
+        controller.kill()
+        controller.communicate()
+        wait_for(lambda: not project.running("simulation.host"))
+
+
+def test_a_task_s_exception_reaches_the_user_and_fails_no_run(project, monkeypatch):
+    def run(*_):
+        raise OSError(24, "Too many open files")
+
+    monkeypatch.setattr(Slots, "run", run)
+    with own_cluster(n_workers=1, threads_per_worker=1) as client:
+        summary = project.run(client=client)
+    assert (summary["status"], summary["runs"]["failed"]) == ("failed", 0)
+    assert "Too many open files" in summary["reason"] and "orchestrate.log" in summary["reason"]
+    assert 'raise OSError(24, "Too many' in (project.out / "orchestrate.log").read_text()
+
+
+def test_a_worker_that_hangs_is_replaced(project, monkeypatch):
+    monkeypatch.setattr(silent_workers, "_ASK_EVERY", 0.1)
+    monkeypatch.setattr(silent_workers, "_SILENCE", 5)
+    project.write("model.py", WHERE.replace("PAUSE", "0"))
+    hold = project.write("hold", "")
+
+    def stop_the_worker():
+        wait_for(project.calls)
+        project.running("--tethered")[0].suspend()
+        hold.unlink()
+
+    threading.Thread(target=stop_the_worker).start()
+    assert project.set(cluster={"workers": 1}).run()["runs"]["done"] == 12
+    assert "no longer answers" in (project.out / "orchestrate.log").read_text()
+
+
+def test_a_dask_that_lacks_what_we_need_of_it_is_named():
+    with pytest.raises(ClusterError, match=r"distributed \S+ has no 'http_server'"):
+        dask_private.http_stopper(object())

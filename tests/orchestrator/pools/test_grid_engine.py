@@ -45,8 +45,8 @@ def test_a_job_s_slots_are_the_campaign_s_and_its_warning_pauses(project, site, 
 
 def test_the_campaign_pauses_before_the_job_s_time_limit(project, site):
     project.pace(0.5)
-    submit(site, project.set(stop={"rtol": 1e-9}, budget={}), "-l", "h_rt=20")
-    assert "Too little wall time" in job_output(project, code=75, seconds=60)
+    submit(site, project.set(stop={"rtol": 1e-9}, budget={}), "-l", "h_rt=30")
+    assert "Too little wall time" in job_output(project, code=75)
 
 
 def test_workers_as_jobs_find_the_solver_and_run_mpi(project, site, use_mpi):
@@ -78,7 +78,7 @@ def test_its_commands_for_other_hosts_are_understood(project, site):
     code = """
         import subprocess, sys
         from pathlib import Path
-        from orchestrator.pools.schedulers import current_allocation
+        from orchestrator.schedulers.registry import current_allocation
         allocation = current_allocation()
         echo = [sys.executable, "-c", "import sys; print(input(), sys.argv[1])", "a; b"]
         remote = allocation.scheduler.on_host(allocation.hosts[0], echo, Path())

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import shutil
 import signal
 import sys
@@ -14,7 +15,7 @@ import pytest
 
 from orchestrator.simulation.processes import is_alive
 from tests.local_slurm import job_output, kill_all, named, running_slurm
-from tests.support import ROOT, finish, require, unavailable, wait_for
+from tests.support import ORCHESTRATE, ROOT, finish, require, unavailable, wait_for
 
 WRAPPER = '#!/bin/sh\n# Not with srun -n 99.\ncd "$(dirname "$0")"\nLAUNCH ./where "$@"\n'
 MIDPOINTS = (np.arange(200) + 0.5) / 200
@@ -68,10 +69,22 @@ def shapes(runs):
     return spreads, {rank["threads"] for run in runs for rank in run}
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def two_cpus():
     if len(os.sched_getaffinity(0)) < 2:
         unavailable("telling cores apart takes two")
+
+
+@pytest.fixture(scope="module")
+def shared_binding_slurm(two_cpus):
+    with running_slurm(CPUS="2", TASK_PLUGIN="task/affinity") as running:
+        yield running
+
+
+@pytest.fixture
+def binding_slurm(shared_binding_slurm):
+    yield shared_binding_slurm
+    shared_binding_slurm.clear()
 
 
 @pytest.mark.parametrize(
@@ -147,15 +160,41 @@ def test_runs_over_two_nodes_have_their_own_gpus_on_each(project, use_mpi, slurm
 
 @pytest.mark.parametrize(
     ("command", "keys"),
-    [("srun ./where 2", {}), ("{{run.mpi}} ./where 2", {"nodes": 2})],
+    [
+        ("srun ./where 1", {}),
+        ("srun -c 1 --exact ./where 1", {}),
+        # With its whole path it passes our stand-in by, and Slurm gives each step the first core.
+        ("SRUN -c 1 ./where 1", {}),
+        ("SRUN --exact ./where 1", {"nodes": 2}),
+        ("{{run.mpi}} ./where 1", {"nodes": 2}),
+    ],
 )
-def test_cores_stay_apart_where_slurm_binds_tasks(project, use_mpi, two_cpus, command, keys):
+def test_cores_stay_apart_where_slurm_binds_tasks(project, use_mpi, binding_slurm, command, keys):
     use_mpi("openmpi")
     meet(project, 4 // keys.get("nodes", 1))
-    with running_slurm(CPUS="2", TASK_PLUGIN="task/affinity") as slurm:
-        slurm.submit(campaign(project, command, **keys), "-N2 --ntasks-per-node=2")
-        job_output(project)
+    command = command.replace("SRUN", shutil.which("srun"))
+    binding_slurm.submit(campaign(project, command, **keys), "-N2 --ntasks-per-node=2")
+    assert "to itself" not in " ".join(job_output(project).split())
     assert_none_shared(ranks_of_runs(project), "cpus")
+
+
+def test_a_step_is_given_the_whole_host_and_its_tasks_their_own_count(project, binding_slurm):
+    """Under cgroups, no prolog could move a task out of a smaller step."""
+    project.write(
+        "task", '#!/bin/sh\necho "{\\"y\\": [$SLURM_CPUS_ON_NODE, $SLURM_CPUS_PER_TASK, $2]}"'
+    )
+    binding_slurm.submit(campaign(project, "srun -n 1 -c 1 --exact ./task -c 7", 2), "-c2")
+    job_output(project)
+    assert {tuple(float(row[f"y[{i}]"]) for i in range(3)) for row in project.rows()} == {(2, 1, 7)}
+
+
+def test_a_run_that_finds_fewer_cores_than_it_was_promised_says_so(project, binding_slurm):
+    campaign(project, "echo 1", 2)
+    cpu = str(min(os.sched_getaffinity(0)))
+    job = ["sbatch", "--wait", "-o/dev/null", "-c2", "--wrap"]
+    command = shlex.join(["taskset", "-c", cpu, *ORCHESTRATE, "run", project.file.name])
+    binding_slurm(*job, command, cwd=project.folder)
+    assert any("0 of its 1 core to itself" in text for text in project.summary()["warnings"])
 
 
 @pytest.mark.parametrize(

@@ -12,12 +12,12 @@ from orchestrator import InputError
 from orchestrator.config.cluster import Cluster
 from orchestrator.pools import placement
 from orchestrator.pools.network import new_keys
-from orchestrator.pools.schedulers import SCHEDULERS
-from orchestrator.pools.schedulers.common import Allocation, Host
 from orchestrator.pools.this_machine import cpu_quota
+from orchestrator.schedulers.common import Allocation, Host
+from orchestrator.schedulers.registry import SCHEDULERS
 from orchestrator.simulation import mpi
-from orchestrator.simulation.environment import thread_limits
-from orchestrator.simulation.share import Request
+from orchestrator.simulation.environment import RunEnvironment, thread_limits
+from orchestrator.simulation.share import Request, Share
 from tests.support import ROOT, call, require
 
 
@@ -38,7 +38,7 @@ def test_slots_in_an_allocation(monkeypatch, kind, cores, request_, workers, slo
         placement, "current_allocation", lambda: Allocation(SCHEDULERS[kind], hosts)
     )
     found = placement.place(Cluster.model_validate({"workers": workers}), request_)
-    assert (found.slots, found.holding.cores - found.holding.usable) == (slots, unused)
+    assert (found.slots, found.cores.held - found.cores.in_slots) == (slots, unused)
 
 
 @pytest.mark.parametrize(
@@ -94,6 +94,10 @@ def test_the_user_s_own_threads_stand_unless_they_are_the_whole_job_s(given, omp
         ("/opt/mpi/bin/mpiexec.hydra -np 4 ./solver -n 8", True, 4),
         ("srun --ntasks=1 ./mesh\nsrun \\\n -n2 ./solver", True, 2),
         ("mpirun -n $N ./solver", True, None),
+        ("mpirun ./solver -n 1000", True, None),
+        ("mpirun --oversubscribe solver -n 1000", True, None),
+        ("mpirun --mca btl self,vader --bind-to none -x A=1 -np 3 ./solver -n 9", True, 3),
+        ("subprocess.run(['mpiexec', '-n', '4', './solver', '-n', '9'])", True, 4),
         ("cat mpirun-notes srun/log", False, None),
     ],
 )
@@ -102,6 +106,31 @@ def test_a_launcher_is_noticed_in_a_script_that_a_script_calls(project, line, la
     project.write("inner", f"#!/bin/sh\n{line}\n")
     use = mpi.inspect(["./outer"], [project.folder], "")
     assert (use.launched, use.ranks) == (launched, ranks)
+
+
+def variables_of_a_run(folder, request, use):
+    return RunEnvironment(request, Share(0, 2), folder).variables(use)
+
+
+def test_ranks_beats_what_the_command_seems_to_say(tmp_path, monkeypatch):
+    monkeypatch.setenv("I_MPI_HYDRA_BOOTSTRAP", "slurm")
+    variables = variables_of_a_run(tmp_path, Request(2, 2), mpi.MpiUse(True, 1000))
+    assert variables["OMPI_MCA_orte_set_default_slots"] == "2"
+    assert variables["I_MPI_HYDRA_BOOTSTRAP"] == "fork"
+
+
+def test_under_lsf_no_run_binds_by_the_whole_job_s_cores(tmp_path, monkeypatch):
+    for name in ("LSB_JOBID", "LSB_DJOB_NUMPROC", "LSB_AFFINITY_HOSTFILE"):
+        monkeypatch.setenv(name, "8")
+    variables = variables_of_a_run(tmp_path, Request(2, 2), mpi.MpiUse(True))
+    assert variables["LSB_DJOB_NUMPROC"] == "2" and "LSB_AFFINITY_HOSTFILE" not in variables
+
+
+@pytest.mark.parametrize("cluster", [{"kind": "serial"}, {"workers": 1}])
+def test_under_flux_it_says_that_only_this_node_is_used(project, monkeypatch, cluster):
+    monkeypatch.setenv("FLUX_JOB_ID", "f1234")
+    warnings = project.set(cluster=cluster, budget={"runs": 2}).run()["warnings"]
+    assert any("Flux" in text and "only this node" in text for text in warnings)
 
 
 def test_the_quota_of_a_cgroup_of_version_2_is_the_least_above_it(tmp_path):

@@ -6,6 +6,7 @@ import pytest
 from orchestrator import InputError
 from orchestrator.store.folder import read_state
 from orchestrator.store.journal import Journal
+from orchestrator.store.repair import repair
 
 RECORDS = [{"type": "x", "n": n, "text": "é\n"} for n in range(3)]
 
@@ -80,3 +81,72 @@ def test_files_of_the_user_are_not_overwritten(project):
     with pytest.raises(InputError, match="overwritten"):
         project.run(out=project.folder)
     assert mine.read_text() == "mine"
+
+
+def lines_of(project):
+    """Of a campaign of several stages, which has ended."""
+    project.set(budget={"runs": 30}).run()
+    return (project.out / "journal.jsonl").read_bytes().splitlines(keepends=True)
+
+
+def position(lines, *words):
+    return next(i for i, line in enumerate(lines) if all(word in line for word in words))
+
+
+def a_flipped_digit(lines):
+    i = position(lines, b'"type":"attempt","id":3,')
+    return [*lines[:i], lines[i].replace(b'"id":3', b'"id":4'), *lines[i + 1 :]], 29
+
+
+def a_block_of_zeros(lines):
+    i = position(lines, b'"type":"attempt","id":3,')
+    return [*lines[:i], bytes(len(lines[i])), *lines[i + 1 :]], 29
+
+
+def a_second_controller(lines):
+    """It drops the stage that has no attempt yet, while the first is making its runs."""
+    stage = position(lines, b'"type":"stage"', b'"stage":1')
+    run = position(lines, b'"type":"attempt","id":12,')
+    return [*lines[:run], lines[0], lines[run], lines[stage], *lines[run + 1 :]], 29
+
+
+def a_stage_written_twice(lines):
+    stage = position(lines, b'"type":"stage"', b'"stage":1')
+    return [*lines[: stage + 1], *lines[stage:]], 30
+
+
+def a_lost_stage(lines):
+    stage = position(lines, b'"type":"stage"', b'"stage":1')
+    return [*lines[:stage], *lines[stage + 1 :]], 12
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [a_flipped_digit, a_block_of_zeros, a_second_controller, a_stage_written_twice, a_lost_stage],
+)
+def test_a_journal_that_does_not_replay_is_reported_and_its_runs_are_kept(project, damage):
+    lines, kept = damage(lines_of(project))
+    rows, outputs = project.rows(without=["seconds"]), project.summary()["outputs"]
+    (project.out / "journal.jsonl").write_bytes(b"".join(lines))
+    for use in (project.run, lambda: read_state(project.out)):
+        with pytest.raises(
+            InputError, match=r"line \d+: the journal is damaged.*orchestrate repair"
+        ):
+            use()
+    assert repair(project.out).runs == kept
+    assert (project.out / "damaged-1.jsonl").read_bytes() == b"".join(lines)
+    assert project.run()["outputs"] == outputs
+    assert project.rows(without=["seconds"]) == rows
+    assert len(project.calls()) == 60 - kept
+
+
+def test_no_run_is_kept_whose_id_two_controllers_gave_to_different_points(project):
+    lines = lines_of(project)
+    project.out = project.folder / "other"
+    project.set(seed=4).run(out=project.out)
+    others = (project.out / "journal.jsonl").read_bytes().splitlines(keepends=True)
+    stage = position(lines, b'"type":"stage"', b'"stage":1')
+    theirs = others[position(others, b'"type":"stage"', b'"stage":1') :]
+    (project.out / "journal.jsonl").write_bytes(b"".join([*lines[: stage + 1], *theirs]))
+    assert "Runs kept: 12." in project.cli("repair", "other").stdout
+    assert repair(project.out) is None

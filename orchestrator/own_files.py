@@ -19,6 +19,15 @@ def own_path(path: Path, mark: str = MARK) -> Path:
     return next(name for name in numbered if not os.path.lexists(name) or _is_ours(name, mark))
 
 
+def write_private(path: Path, text: str) -> None:
+    """Make a file that only its owner can read, at a `path` from `own_path`."""
+    path.unlink(missing_ok=True)
+    with open(
+        path, "x", errors="surrogateescape", opener=lambda name, flags: os.open(name, flags, 0o600)
+    ) as file:
+        file.write(f"# {MARK}\n{text}")
+
+
 def _is_ours(path: Path, mark: str) -> bool:
     with suppress(OSError):
         if path.is_file() and not path.is_symlink():

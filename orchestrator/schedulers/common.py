@@ -9,14 +9,16 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import psutil
 
-from orchestrator.pools.this_machine import local_cores
+from orchestrator.schedulers.binding import allowed_cpus
+from orchestrator.schedulers.run_variables import Changes, RunLayout
 
 JOB_ID = r"\d+(?:\[\])?"  # without its brackets, PBS does not know an array
+ENVIRONMENT_FILE = "environment.sh"  # for a remote command that passes on no variables
 _QUERY_SECONDS = 30.0
 
 
@@ -40,6 +42,33 @@ class Job:
     over: bool = False  # it will not run, or not again
     node: str | None = None
     stuck: bool = False  # it is over, but stays in the queue until it is cancelled
+    suspended: bool = False
+
+
+@dataclass(frozen=True)
+class JobRequest:
+    """What the batch job of one worker is to have. The counts are for each of its nodes."""
+
+    nodes: int
+    cores: int
+    gpus: int
+    mebibytes: int  # 0 leaves the memory to the site's default
+    minutes: int
+    account: str | None
+    directives: Sequence[str]  # the user's own
+
+    @property
+    def walltime(self) -> str:
+        return f"{self.minutes // 60:02}:{self.minutes % 60:02}:00"
+
+
+@dataclass
+class JobHeader:
+    """How dask-jobqueue is to write the directives of a job script."""
+
+    options: dict[str, object]  # the keyword arguments of its class for the scheduler
+    directives: list[str]  # Each job redirects its own output, as these cannot hold every path.
+    skipped: list[str] = field(default_factory=list)  # of the directives that it writes itself
 
 
 @dataclass(frozen=True)
@@ -55,6 +84,10 @@ class Scheduler(ABC):
     cancel_command: str
     accepted: re.Pattern[str]  # finds the id in the answer to a submission
     shares_hosts = False  # whether runs over several hosts can each be held to a part of them
+    name_options: tuple[str, str]  # the long and the short directive that name a job
+    core_variables: tuple[str, ...]  # Each may hold the cores that a job has on this host.
+    starts_login_shell = False  # whose profile may undo the variables that a job was given
+    launcher: str | None = None  # its own command that starts MPI ranks
 
     # From inside a job
 
@@ -74,7 +107,25 @@ class Scheduler(ABC):
     def on_host(self, host: Host, command: list[str], folder: Path) -> RemoteCommand:
         """How to start `command` on another host of that job. Files may go into `folder`."""
 
+    @abstractmethod
+    def run_variables(self, run: RunLayout) -> Changes:
+        """The changes to the environment that make a run's share look like a whole job."""
+
+    def this_host(self) -> str:
+        return socket.gethostname()
+
+    def sibling(self, name: str) -> Host:
+        """Another host of a run that has begun on this one, for a command that needs no GPU."""
+        return Host(name, 1)
+
+    def cores_here(self) -> int | None:
+        granted = (number(os.environ.get(name)) for name in self.core_variables)
+        return next(filter(None, granted), None)
+
     # From a login node. `site` is the name of another cluster that has the jobs, or empty.
+
+    @abstractmethod
+    def job_header(self, job: JobRequest) -> JobHeader: ...
 
     @abstractmethod
     def jobs(self, site: str) -> list[Job] | None:
@@ -133,7 +184,7 @@ def run_scheduler_command(
         return subprocess.CompletedProcess(command, 127, "", str(error))
 
 
-def last_option(directives: Sequence[str], long: str | None, short: str | None = None) -> str:
+def last_option(directives: Sequence[str], long: str, short: str | None = None) -> str:
     """The last value that the directives give an option, or nothing."""
     spellings = [rf"{long}[= ]"] * bool(long) + [f"{short}"] * bool(short)
     pattern = rf"""(?:^|\s)(?:{"|".join(spellings)})\s*("[^"]*"|'[^']*'|\S+)"""
@@ -176,14 +227,14 @@ def lines_of(path: str | None) -> list[list[str]]:
 
 
 def hosts_from(
-    cores: Iterable[tuple[str, int]], gpus: Mapping[str, int] | None = None
+    cores: Iterable[tuple[str, int]], cores_here: int | None, gpus: Mapping[str, int] | None = None
 ) -> list[Host]:
     """Adds up the cores by host. With no host named, the job is on this one."""
     totals: dict[str, int] = {}
     for name, count in cores:
         totals[name] = totals.get(name, 0) + count
     this = socket.gethostname()
-    totals = totals or {this: local_cores()}
+    totals = totals or {this: cores_here or len(allowed_cpus())}
     # These schedulers run a job's script on its first host, whatever they call that.
     short = this.partition(".")[0]
     here = next((name for name in totals if name.partition(".")[0] == short), next(iter(totals)))

@@ -8,12 +8,14 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from orchestrator.pools.network import write_private
-from orchestrator.pools.own_files import own_path
-from orchestrator.pools.schedulers.common import (
+from orchestrator.own_files import own_path, write_private
+from orchestrator.schedulers.common import (
+    ENVIRONMENT_FILE,
     JOB_ID,
     Host,
     Job,
+    JobHeader,
+    JobRequest,
     RemoteCommand,
     Scheduler,
     clock_seconds,
@@ -26,14 +28,17 @@ from orchestrator.pools.schedulers.common import (
     session_age,
     user_name,
 )
+from orchestrator.schedulers.run_variables import Changes, RunLayout, for_open_mpi, where_set
 
-ENVIRONMENT_FILE = "environment.sh"
+# This is how Torque is asked for cores. It takes the place of PBS's `select`.
+_ASKS_FOR_NODES = re.compile(r"-l\s*(\S*,)?nodes=")
 _OF_ONE_HOST = re.compile(r"PBS_(?!O_|NODEFILE).*|.*_VISIBLE_DEVICES|HOSTNAME|HOST|NCPUS|TMPDIR")
 
 
 class Pbs(Scheduler):
     name, submit_command, cancel_command = "PBS", "qsub", "qdel"
     accepted = re.compile(rf"(?ms)^({JOB_ID})\.[A-Za-z][\w.@-]*\s*$|^({JOB_ID})(?:\.\S+)?\s*\Z")
+    name_options, core_variables, starts_login_shell = ("", "-N"), ("PBS_NUM_PPN", "NCPUS"), True
 
     def job_id(self) -> str | None:
         return os.environ.get("PBS_JOBID")
@@ -42,12 +47,12 @@ class Pbs(Scheduler):
         status = self._status()
         chunks = [chunk.partition("/") for chunk in status.get("exec_host", "").split("+") if chunk]
         if not chunks:
-            return hosts_from(_from_node_file())
+            return hosts_from(_from_node_file(), self.cores_here())
         gpus: Counter[str] = Counter()
         vnodes = re.findall(r"\((.*?)\)", status.get("exec_vnode", ""))  # one for each chunk
         for (name, _, _), resources in zip(chunks, vnodes, strict=False):
             gpus[name] += sum(map(int, re.findall(r"ngpus=(\d+)", resources)))
-        return hosts_from(((name, _cores(cpus)) for name, _, cpus in chunks), +gpus)
+        return hosts_from(((name, _cores(cpus)) for name, _, cpus in chunks), None, +gpus)
 
     def seconds_left(self) -> float:
         status = self._status()
@@ -75,15 +80,47 @@ class Pbs(Scheduler):
         words = ["pbsdsh", "-n", str(line), "--", "/bin/sh", str(script), *command]
         return RemoteCommand(words, forwards_input=False)
 
+    def run_variables(self, run: RunLayout) -> Changes:
+        lines = run.host_of_each_rank
+        changes: Changes = {
+            "PBS_NODEFILE": run.host_file(lines),
+            "PBS_NP": str(len(lines)),
+            "PBS_NUM_NODES": str(len(run.ranks_by_host)),
+            "PBS_NUM_PPN": str(max(run.ranks_by_host.values())),
+            "NCPUS": str(run.threads),
+        }
+        return where_set(changes) | for_open_mpi(run)
+
+    def job_header(self, job: JobRequest) -> JobHeader:
+        options: dict[str, object] = {"walltime": job.walltime, "account": job.account}
+        header = JobHeader(options, ["-o /dev/null", "-j oe", "-V"])
+        if any(map(_ASKS_FOR_NODES.search, job.directives)):
+            header.skipped.append("-l select=")
+            if job.mebibytes:
+                header.directives.append(f"-l mem={job.mebibytes * job.nodes}mb")
+            return header
+        # mpiprocs sets how many ranks a launcher may start.
+        chunk = f"select={job.nodes}:ncpus={job.cores}:mpiprocs={job.cores}"
+        chunk += f":ngpus={job.gpus}" if job.gpus else ""
+        header.options["resource_spec"] = chunk + (
+            f":mem={job.mebibytes}mb" if job.mebibytes else ""
+        )
+        if job.nodes > 1:
+            header.directives.append("-l place=scatter")
+        return header
+
     def site(self, queue: str | None, directives: Sequence[str]) -> str:
         """A queue may be given as `queue@server`."""
-        return (last_option(directives, None, "-q") or queue or "").partition("@")[2]
+        return (last_option(directives, "", "-q") or queue or "").partition("@")[2]
 
     def jobs(self, site: str) -> list[Job] | None:
         answer = run_scheduler_command("qstat", "-u", user_name(), *([f"@{site}"] if site else []))
         # The columns are id, user, queue, name, and later the state and the elapsed time.
         rows = [row for row in job_rows(answer.stdout) if len(row) > 4]
-        jobs = [Job(row[0], row[3], row[-2] in ("C", "E", "F")) for row in rows]
+        jobs = [
+            Job(row[0], row[3], row[-2] in ("C", "E", "F"), suspended=row[-2] in ("S", "U"))
+            for row in rows
+        ]
         return None if answer.returncode else jobs
 
     def cancel(self, ids: Collection[str], site: str) -> None:

@@ -13,12 +13,12 @@ import dask
 import pytest
 
 from orchestrator.config.cluster import Cluster
-from orchestrator.pools import schedulers
 from orchestrator.pools.job_script import script_writer
 from orchestrator.pools.ledger import Ledger
-from orchestrator.pools.schedulers import SCHEDULERS
-from orchestrator.pools.schedulers.common import Host
-from orchestrator.pools.schedulers.slurm import expand
+from orchestrator.schedulers import pbs, registry
+from orchestrator.schedulers.common import Host
+from orchestrator.schedulers.registry import SCHEDULERS
+from orchestrator.schedulers.slurm import expand
 from orchestrator.simulation.share import Request
 
 # `bjobs -u all` in Platform's LSF User's Guide, chapter 2, "Tracking Batch Jobs".
@@ -240,19 +240,19 @@ def test_jobs_on_another_slurm_cluster_are_listed_and_cancelled_there(project, a
 
 
 def hosts():
-    return [(host.name, host.cores, host.gpus) for host in schedulers.current_allocation().hosts]
+    return [(host.name, host.cores, host.gpus) for host in registry.current_allocation().hosts]
 
 
 @pytest.fixture
 def young_session(monkeypatch):
     """The tests' own session may be of any age."""
-    monkeypatch.setattr(schedulers.pbs, "session_age", lambda: 0.0)
+    monkeypatch.setattr(pbs, "session_age", lambda: 0.0)
 
 
 def test_a_pbs_allocation(project, answering, young_session):
     answering("qstat", PBS_JOB, PBS_JOBID="7[4].head", NCPUS=1)
     assert hosts() == [("a", 8, 2), ("b", 8, 2), ("c", 1, None)]
-    assert schedulers.seconds_left() == 7200
+    assert registry.seconds_left() == 7200
     assert (project.folder / "asked").read_text() == "-f 7[4].head\n"
     answering("qstat", f"    exec_host = {PBS_SITE_HOSTS}")
     assert hosts() == [(name, 16, None) for name in ("cn17", "cn108", "cn109", "cn110")]
@@ -261,10 +261,10 @@ def test_a_pbs_allocation(project, answering, young_session):
 def test_a_torque_allocation(answering, young_session):
     answering("qstat", TORQUE_SITE_JOB, PBS_JOBID="67048.xena")
     assert hosts() == [("xena21", 2, None)]
-    assert schedulers.seconds_left() == 8598  # by the time used, it would be 44 s more
+    assert registry.seconds_left() == 8598  # by the time used, it would be 44 s more
     answering("qstat", "    exec_host = a/0-3,6+b/0+b/1\n    Walltime.Remaining = -5")  # made up
     assert hosts() == [("a", 5, None), ("b", 2, None)]
-    assert schedulers.seconds_left() == -5
+    assert registry.seconds_left() == -5
 
 
 @pytest.mark.parametrize(
@@ -311,7 +311,7 @@ def test_an_lsf_allocation(answering, answer, seconds):
     """
     answering("bjobs", answer, LSB_JOBID=7, LSB_MCPU_HOSTS="hostA 3 hostB 2 ")
     assert hosts() == [("hostA", 3, None), ("hostB", 2, None)]
-    assert schedulers.seconds_left() == (seconds or float("inf"))
+    assert registry.seconds_left() == (seconds or float("inf"))
 
 
 @pytest.mark.parametrize("kind", ["pbs", "lsf"])

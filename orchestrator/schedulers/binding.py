@@ -1,16 +1,13 @@
 """Finds the cores and GPUs that make up one part of this host.
 
-Slurm also runs this file as a script before each task that a run starts with `srun`, since those
-tasks inherit no binding. So it imports the standard library only.
+Slurm's task prolog uses this file too, so it imports the standard library only.
 """
 
 import os
 import subprocess
-import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-PART = "ORCHESTRATOR_PART"  # for the script: index, parts, cores and GPUs of the run on each host
 _GPU_LISTS = (
     "CUDA_VISIBLE_DEVICES",
     "ROCR_VISIBLE_DEVICES",
@@ -37,17 +34,23 @@ def _position(cpu: int) -> list[int]:
     return [*position, cpu]
 
 
-def cpus_of_part(index: int, parts: int, cores: int) -> list[int] | None:
+def cpus_of_part(cpus: Sequence[int], index: int, parts: int, cores: int) -> list[int] | None:
     """None if there is nothing to divide, or too little, so that the cores must be shared.
 
     All CPUs are dealt out, even more than `cores` to a part. The system can then still avoid
     those that others keep busy.
     """
-    cpus = allowed_cpus()
     if parts <= 1 or len(cpus) < parts * cores or not hasattr(os, "sched_setaffinity"):
         return None
-    cpus.sort(key=_position)
+    cpus = sorted(cpus, key=_position)
     return cpus[index * len(cpus) // parts : (index + 1) * len(cpus) // parts]
+
+
+def too_few_cores(host: str, found: int, promised: int) -> str:
+    return (
+        f"A run on {host} had {found} of its {promised} core{'s' * (promised != 1)} to itself, so "
+        "it may be slow. Check how the job and the launcher bind tasks, and cluster.workers."
+    )
 
 
 def visible_gpus(environment: Mapping[str, str]) -> list[str]:
@@ -76,19 +79,3 @@ def gpu_settings(environment: Mapping[str, str], index: int, count: int) -> dict
     """The variables that leave part `index` with `count` GPUs of its own. None unsets one."""
     own = ",".join(visible_gpus(environment)[index * count : (index + 1) * count])
     return dict.fromkeys(_GPU_LISTS) | dict.fromkeys(_gpu_variables(environment), own)
-
-
-def main() -> None:
-    """As a task prolog: Slurm applies the `export` and `unset` lines that it prints."""
-    # An `srun --export=NONE` passes on no part, and gets the whole host.
-    index, parts, cores, gpus = map(int, os.environ.get(PART, "0 1 1 0").split())
-    if cpus := cpus_of_part(index, parts, cores):
-        os.sched_setaffinity(int(os.environ["SLURM_TASK_PID"]), cpus)
-    # Slurm has listed all the job's GPUs on this host again, unless it knows of none.
-    if gpus and "SLURM_STEP_GPUS" in os.environ:
-        for name, value in gpu_settings(os.environ, index, gpus).items():
-            sys.stdout.write(f"unset {name}\n" if value is None else f"export {name}={value}\n")
-
-
-if __name__ == "__main__":
-    main()

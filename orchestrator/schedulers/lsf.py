@@ -7,9 +7,11 @@ import subprocess
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from orchestrator.pools.schedulers.common import (
+from orchestrator.schedulers.common import (
     Host,
     Job,
+    JobHeader,
+    JobRequest,
     RemoteCommand,
     Scheduler,
     hosts_from,
@@ -17,20 +19,25 @@ from orchestrator.pools.schedulers.common import (
     lines_of,
     run_scheduler_command,
 )
+from orchestrator.schedulers.run_variables import Changes, RunLayout, for_open_mpi, where_set
+
+_OVER, _SUSPENDED = ("DONE", "EXIT"), ("SSUSP", "USUSP")
 
 
 class Lsf(Scheduler):
     name, submit_command, cancel_command = "LSF", "bsub", "bkill"
     accepted = re.compile(r"Job <(\d+)> is submitted")
+    name_options, core_variables = ("", "-J"), ("LSB_DJOB_NUMPROC",)
 
     def job_id(self) -> str | None:
         return os.environ.get("LSB_JOBID")
 
     def hosts(self) -> list[Host]:
         if pairs := re.findall(r"(\S+) +(\d+)", os.environ.get("LSB_MCPU_HOSTS", "")):
-            return hosts_from((name, int(count)) for name, count in pairs)
+            return hosts_from(((name, int(count)) for name, count in pairs), None)
         listed = [words[0] for words in lines_of(os.environ.get("LSB_DJOB_HOSTFILE"))]
-        return hosts_from((name, 1) for name in listed or os.environ.get("LSB_HOSTS", "").split())
+        names = listed or os.environ.get("LSB_HOSTS", "").split()
+        return hosts_from(((name, 1) for name in names), self.cores_here())
 
     def seconds_left(self) -> float:
         index = os.environ.get("LSB_JOBINDEX", "0")
@@ -48,6 +55,30 @@ class Lsf(Scheduler):
     def on_host(self, host: Host, command: list[str], folder: Path) -> RemoteCommand:
         return RemoteCommand(["blaunch", "-no-shell", host.name, *command], forwards_input=False)
 
+    def run_variables(self, run: RunLayout) -> Changes:
+        lines = run.host_of_each_rank
+        changes: Changes = {
+            "LSB_HOSTS": " ".join(lines),
+            "LSB_MCPU_HOSTS": " ".join(f"{host} {n}" for host, n in run.ranks_by_host.items()),
+            "LSB_DJOB_HOSTFILE": run.host_file(lines),
+            "LSB_DJOB_RANKFILE": run.host_file(lines),
+            "LSB_DJOB_NUMPROC": str(len(lines)),
+            # Launchers would bind every run's ranks by this list of the whole job's cores.
+            "LSB_AFFINITY_HOSTFILE": None,
+        }
+        return where_set(changes) | for_open_mpi(run)
+
+    def job_header(self, job: JobRequest) -> JobHeader:
+        options: dict[str, object] = {"walltime": job.walltime[:-3], "project": job.account}
+        header = JobHeader(options, ["-o /dev/null"], [] if job.mebibytes else ["#BSUB -M "])
+        if job.gpus:
+            header.directives.append(f'-gpu "num={job.gpus}"')
+        if job.nodes > 1:
+            header.skipped.append("span[hosts=1]")
+            header.options["ncpus"] = job.nodes * job.cores
+            header.directives.append(f'-R "span[ptile={job.cores}]"')
+        return header
+
     def submit(
         self, script: Path, directives: Sequence[str], avoid: Collection[str], seconds: float
     ) -> subprocess.CompletedProcess[str]:
@@ -60,7 +91,10 @@ class Lsf(Scheduler):
             return None
         # A job's further hosts may follow on lines of their own, such as `4*hostB`.
         rows = [row for row in job_rows(answer.stdout) if len(row) > 3]
-        return [Job(row[0], _name_in(row), row[2] in ("DONE", "EXIT")) for row in rows]
+        return [
+            Job(row[0], _name_in(row), row[2] in _OVER, suspended=row[2] in _SUSPENDED)
+            for row in rows
+        ]
 
 
 def _name_in(row: list[str]) -> str:

@@ -8,9 +8,11 @@ import time
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from orchestrator.pools.schedulers.common import (
+from orchestrator.schedulers.common import (
     Host,
     Job,
+    JobHeader,
+    JobRequest,
     RemoteCommand,
     Scheduler,
     clock_seconds,
@@ -21,11 +23,13 @@ from orchestrator.pools.schedulers.common import (
     session_age,
     user_name,
 )
+from orchestrator.schedulers.run_variables import Changes, RunLayout, where_set
 
 
 class GridEngine(Scheduler):
     name, submit_command, cancel_command = "Grid Engine", "qsub", "qdel"
     accepted = re.compile(r"(?ms)Your job (\d+) |^(\d+)\s*\Z")  # the second form is that of -terse
+    name_options, core_variables, starts_login_shell = ("", "-N"), ("NSLOTS",), True
 
     def job_id(self) -> str | None:
         return os.environ.get("JOB_ID") if "NSLOTS" in os.environ else None
@@ -33,7 +37,7 @@ class GridEngine(Scheduler):
     def hosts(self) -> list[Host]:
         """A job with no parallel environment has no host file, and one slot."""
         lines = lines_of(os.environ.get("PE_HOSTFILE"))
-        return hosts_from((words[0], int(words[1])) for words in lines)
+        return hosts_from(((words[0], int(words[1])) for words in lines), self.cores_here())
 
     def seconds_left(self) -> float:
         """The job and its queue may each have a hard and a soft limit."""
@@ -52,6 +56,17 @@ class GridEngine(Scheduler):
         # -noshell keeps the arguments whole.
         return RemoteCommand(["qrsh", "-inherit", "-noshell", "-V", "-cwd", host.name, *command])
 
+    def run_variables(self, run: RunLayout) -> Changes:
+        queue, hosts = os.environ.get("QUEUE", "all.q"), run.ranks_by_host
+        lines = [f"{host} {ranks} {queue}@{host} UNDEFINED" for host, ranks in hosts.items()]
+        counts = {"NSLOTS": str(sum(hosts.values())), "NHOSTS": str(len(hosts))}
+        return where_set({"PE_HOSTFILE": run.host_file(lines), **counts})
+
+    def job_header(self, job: JobRequest) -> JobHeader:
+        """Each site has its own way to ask for cores, nodes, GPUs and memory."""
+        options: dict[str, object] = {"walltime": job.walltime, "project": job.account}
+        return JobHeader(options, ["-o /dev/null", "-S /bin/bash", "-V"])
+
     def submit(
         self, script: Path, directives: Sequence[str], avoid: Collection[str], seconds: float
     ) -> subprocess.CompletedProcess[str]:
@@ -63,5 +78,6 @@ class GridEngine(Scheduler):
         jobs = []
         for job, _, name, _, state, *rest in (r for r in job_rows(answer.stdout) if len(r) > 4):
             node = next((word.partition("@")[2] for word in rest if "@" in word), None)
-            jobs.append(Job(job, name, "E" in state or "d" in state, node, stuck="E" in state))
+            over, suspended = bool({*"Ed"} & {*state}), bool({*"sST"} & {*state})
+            jobs.append(Job(job, name, over, node, stuck="E" in state, suspended=suspended))
         return None if answer.returncode else jobs

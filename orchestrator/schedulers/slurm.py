@@ -1,4 +1,4 @@
-"""Slurm, from 20.11 on."""
+"""Slurm, from 20.11 on. `slurm_variables.py` and `slurm_steps.py` keep its runs apart."""
 
 import math
 import os
@@ -9,26 +9,34 @@ import time
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from orchestrator.pools.schedulers.common import (
+from orchestrator.schedulers.binding import allowed_cpus
+from orchestrator.schedulers.common import (
     Host,
     Job,
+    JobHeader,
+    JobRequest,
     RemoteCommand,
     Scheduler,
     last_option,
     number,
     run_scheduler_command,
 )
-from orchestrator.pools.this_machine import local_cores
-from orchestrator.simulation.job_variables import HET_GROUP, applied, without_step
+from orchestrator.schedulers.run_variables import Changes, RunLayout, applied
+from orchestrator.schedulers.slurm_variables import HET_GROUP, for_run, without_step
 
 _OVER = {"BF", "CA", "CD", "CG", "DL", "F", "NF", "OOM", "PR", "TO"}
+_SUSPENDED = {"S", "ST"}
 
 
 class Slurm(Scheduler):
     name, submit_command, cancel_command = "Slurm", "sbatch", "scancel"
     # The second form is that of a site whose sbatch is set to --parsable.
     accepted = re.compile(r"(?ms)Submitted batch job (\d+)|^(\d+)(?:;\S+)?\s*\Z")
-    shares_hosts = True
+    name_options, core_variables = (
+        ("--job-name", "-J"),
+        ("SLURM_CPUS_ON_NODE", "SLURM_CPUS_PER_TASK"),
+    )
+    shares_hosts, launcher = True, "srun"
 
     def job_id(self) -> str | None:
         return os.environ.get("SLURM_JOB_ID")
@@ -37,7 +45,8 @@ class Slurm(Scheduler):
         parts = number(os.environ.get("SLURM_HET_SIZE"))
         names = [str(i) for i in range(parts)] if parts else [""]
         hosts = [host for part in names for host in _hosts_of_part(part)]
-        return hosts or [Host(socket.gethostname(), local_cores(), here=True)]
+        cores = self.cores_here() or len(allowed_cpus())
+        return hosts or [Host(self.this_host(), cores, here=True)]
 
     def seconds_left(self) -> float:
         job = self.job_id() or ""
@@ -67,6 +76,28 @@ class Slurm(Scheduler):
         words = ["srun", *step, "--mpi=none", "--export=ALL", "--cpu-bind=none", *restore, *command]
         return RemoteCommand(words, applied(os.environ, without_step(os.environ)))
 
+    def run_variables(self, run: RunLayout) -> Changes:
+        return for_run(run)
+
+    def this_host(self) -> str:
+        return os.environ.get("SLURMD_NODENAME") or socket.gethostname()
+
+    def sibling(self, name: str) -> Host:
+        gpus = 0 if "SLURM_GPUS_ON_NODE" in os.environ else None
+        return Host(name, 1, gpus, part=os.environ.get(HET_GROUP, ""))
+
+    def job_header(self, job: JobRequest) -> JobHeader:
+        options: dict[str, object] = {"walltime": job.walltime, "account": job.account}
+        skipped = [] if job.mebibytes else ["#SBATCH --mem="]
+        header = JobHeader(options, ["--output=/dev/null", "--no-requeue"], skipped)
+        if job.gpus:
+            header.directives.append(f"--gres=gpu:{job.gpus}")
+        if job.nodes > 1:
+            header.skipped.append("#SBATCH -n 1")
+            header.directives += [f"--nodes={job.nodes}", "--ntasks-per-node=1"]
+            header.options["job_mem"] = f"{job.mebibytes}M"
+        return header
+
     def site(self, queue: str | None, directives: Sequence[str]) -> str:
         given = os.environ.get("SBATCH_CLUSTERS") or os.environ.get("SLURM_CLUSTERS")
         return given or last_option(directives, "--clusters?", "-M")
@@ -91,7 +122,10 @@ class Slurm(Scheduler):
         options = ["--me", "--all", "--states=all", "-o", "%A|%t|%N|%j", *_at(site)]
         answer = _run("squeue", "-h", *options)
         rows = re.findall(r"(?m)^(\d+)\|(\w+)\|(.*?)\|(.*)$", answer.stdout)
-        jobs = [Job(job, name, state in _OVER, node or None) for job, state, node, name in rows]
+        jobs = [
+            Job(job, name, state in _OVER, node or None, suspended=state in _SUSPENDED)
+            for job, state, node, name in rows
+        ]
         return None if answer.returncode else jobs
 
     def cancel(self, ids: Collection[str], site: str) -> None:

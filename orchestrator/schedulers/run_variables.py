@@ -1,0 +1,69 @@
+"""What the schedulers share to make one run's part of a job look like a whole, small job.
+
+Launchers and wrapper scripts read a scheduler's variables to learn their hosts and ranks. Left as
+they are, those describe the worker's own step or the whole allocation.
+"""
+
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+Changes = dict[str, str | None]  # None unsets a variable.
+
+
+@dataclass(frozen=True)
+class RunLayout:
+    """Where one run goes. Each of its hosts is cut into `parts`, and it has the one at `index`."""
+
+    ranks_by_host: Mapping[str, int]  # the most that each host may take
+    ranks: int
+    threads: int  # of each rank
+    index: int
+    parts: int
+    cores_per_host: int
+    gpus_per_host: int
+    job_cpus: Mapping[str, Sequence[int]]  # all of the job's, for the hosts where they are known
+    hosts_are_named: bool  # False if the run is simply on its worker's host
+    process_manager: str | None  # that the run's MPI needs of a launcher
+    path: str  # the run's PATH
+    folder: Path  # for host files and scripts
+    notes: Path  # a file to which the run's tasks may add lines for the user
+
+    def host_file(self, lines: Sequence[str]) -> str:
+        return shared_file(self.folder, "hosts", "".join(f"{line}\n" for line in lines), 0o644)
+
+    @property
+    def host_of_each_rank(self) -> list[str]:
+        return [host for host, ranks in self.ranks_by_host.items() for _ in range(ranks)]
+
+
+def applied(environment: Mapping[str, str], changes: Changes) -> dict[str, str]:
+    return {name: value for name, value in {**environment, **changes}.items() if value is not None}
+
+
+def where_set(changes: Changes) -> Changes:
+    """Only the changes to variables that the scheduler has set."""
+    return {name: value for name, value in changes.items() if name in os.environ}
+
+
+def for_open_mpi(run: RunLayout) -> Changes:
+    """Open MPI asks PBS and LSF themselves for the hosts, and takes this file as a filter."""
+    if len(run.ranks_by_host) == 1:
+        return {}
+    return {"OMPI_MCA_orte_default_hostfile": run.host_file(run.host_of_each_rank)}
+
+
+def shared_file(folder: Path, kind: str, text: str, mode: int, name: str = "") -> str:
+    """A file that is named after its text, so that slots with the same need use the same one."""
+    path = folder / f"{kind}-{hashlib.sha256(os.fsencode(text)).hexdigest()[:12]}" / name
+    if not path.exists():
+        with suppress(OSError):  # Most runs never read it, and those that do will say so.
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft = folder / f".{os.urandom(8).hex()}"
+            draft.write_bytes(os.fsencode(text))
+            draft.chmod(mode)
+            draft.replace(path)
+    return str(path)

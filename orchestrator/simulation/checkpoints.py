@@ -1,0 +1,71 @@
+"""The folder of a run that can be cut off and go on later, as `simulation.restart` asks."""
+
+import os
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from orchestrator import clock
+from orchestrator.simulation.logs import STDERR, STDOUT
+
+_IN_USE = ".in-use-"  # begins the name of a file with a heartbeat
+_SILENCE = 30.0  # seconds without a beat, after which an attempt on another host counts as dead
+_LOOK_EVERY = 0.2  # seconds
+
+
+class RunFolder:
+    """One attempt's hold on the folder, so that no two ever write the same checkpoint."""
+
+    def __init__(self, folder: Path, mark: str) -> None:
+        self._folder, self._file = folder, folder / f"{_IN_USE}{mark}"
+        self._since: int | None = None  # by the file system's own clock
+        self._has_saved = False
+
+    def wait_until_free(self, wait: Callable[[float], object]) -> None:
+        """An earlier attempt may still be saving, as when its controller was killed."""
+        for file in self._folder.glob(f"{_IN_USE}*"):
+            beat, changed = None, clock.now()
+            with suppress(FileNotFoundError):
+                while clock.now() - changed < _SILENCE and (latest := _last_beat(file)):
+                    if latest != beat:
+                        beat, changed = latest, clock.now()
+                    wait(_LOOK_EVERY)
+                file.unlink()
+
+    def take(self) -> None:
+        """Call once the folder is laid out. What changes in it from then on is the run's work."""
+        if self._since is None:
+            self._file.write_text(f"{socket.gethostname()} {os.getpid()}")
+            self._since = self._file.stat().st_mtime_ns
+
+    def beat(self) -> None:
+        """Raises `FileNotFoundError` if a later attempt has taken the folder over."""
+        os.utime(self._file)
+
+    def has_saved(self) -> bool:
+        """Whether the run has written anything there but its logs."""
+        if self._since is not None and not self._has_saved:
+            ours = (STDOUT, STDERR, "error.txt", self._file.name)
+            for parent, _, names in os.walk(self._folder):
+                with suppress(OSError):
+                    files = (Path(parent, name) for name in names if name not in ours)
+                    if any(file.lstat().st_mtime_ns > self._since for file in files):
+                        self._has_saved = True
+                        break
+        return self._has_saved
+
+    def release(self) -> None:
+        with suppress(OSError):
+            self._file.unlink()
+
+
+def _last_beat(file: Path) -> int | None:
+    """None if the file's maker ran on this host, and is gone."""
+    with file.open() as stream:  # Opening makes NFS ask the server.
+        host, _, pid = stream.read().partition(" ")
+        if host == socket.gethostname() and pid.isdigit() and not psutil.pid_exists(int(pid)):
+            return None
+        return os.fstat(stream.fileno()).st_mtime_ns
