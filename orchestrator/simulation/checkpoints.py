@@ -2,14 +2,16 @@
 
 import os
 import socket
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
 from orchestrator import clock
+from orchestrator.simulation.attempts import Attempt
 from orchestrator.simulation.logs import STDERR, STDOUT
+from orchestrator.simulation.messages import Failure
 
 _IN_USE = ".in-use-"  # begins the name of a file with a heartbeat
 _SILENCE = 30.0  # seconds without a beat, after which an attempt on another host counts as dead
@@ -60,6 +62,27 @@ class RunFolder:
     def release(self) -> None:
         with suppress(OSError):
             self._file.unlink()
+
+
+@contextmanager
+def expecting_new_outputs(attempt: Attempt, sources: Collection[str]) -> Iterator[None]:
+    """For a program's steps. What a run wrote as it was cut off must not pass for its result.
+
+    `sources` are the files in its folder that outputs are read from.
+    """
+
+    def stamps() -> list[tuple[int, int]] | None:
+        with suppress(OSError):
+            found = [(attempt.folder / name).stat() for name in sources]
+            return [(status.st_size, status.st_mtime_ns) for status in found]
+        return None
+
+    before = stamps() if attempt.checkpoint else None
+    yield
+    if before and stamps() == before:
+        raise Failure(
+            f"The restart exited with 0, but wrote nothing to {', '.join(sorted(sources))}"
+        )
 
 
 def _last_beat(file: Path) -> int | None:

@@ -36,7 +36,7 @@ from orchestrator.simulation.messages import (
     Restart,
     Simulation,
 )
-from orchestrator.simulation.program import execute
+from orchestrator.simulation.program import execute, read_attempt
 from orchestrator.simulation.share import Request, Share
 from orchestrator.simulation.signalling import signal_run
 from orchestrator.simulation.slots import SupervisorError
@@ -154,7 +154,14 @@ class Supervisor:
         run_command = partial(self._run_command, attempt, program.restart, folder)
         try:
             with self._watching_the_owner():
-                return execute(program, attempt, run_command, self.environment.launcher)
+                at_the_cut = _last_values(program, attempt) if attempt.checkpoint else None
+                outputs = execute(program, attempt, run_command, self.environment.launcher)
+            if outputs == at_the_cut:
+                attempt.notices.append(
+                    f"Run {attempt.runs[0].id} went on from a checkpoint, but its outputs are "
+                    "those that it had when it was cut off. Check that the restart ran to the end."
+                )
+            return outputs
         finally:
             if folder:
                 folder.release()
@@ -247,6 +254,15 @@ class Supervisor:
                 )
                 break
         disk.check_writing(attempt.folder)
+
+
+def _last_values(program: Program, attempt: Attempt) -> dict[str, float] | None:
+    """The outputs as they stand, if any is a last value. A maximum may well stay the same."""
+    readers = program.outputs.readers.values()
+    if not readers or not all(reader.reduce or reader.at for reader in readers):
+        with suppress(Failure):
+            return read_attempt(program, attempt.folder, attempt.runs[0].values)
+    return None
 
 
 def _check_time(attempt: Attempt | None, timeout: float | None, since: float) -> float:

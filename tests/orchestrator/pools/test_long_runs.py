@@ -130,6 +130,17 @@ def test_a_checkpoint_that_cannot_be_used_starts_the_run_afresh(project, harm):
     assert any("starts afresh" in text for text in summary["warnings"]) == (harm == "damaged")
 
 
+def test_a_restart_that_prints_no_new_result_is_not_believed_in_silence(project):
+    restartable(project)
+    pause_after_a_start(project)
+    restart = {"command": "echo cannot read the checkpoint"}
+    outputs = {"y": {"regex": r"^(-?[\d.]+)$"}}
+    project.set(
+        simulation=project.settings["simulation"] | {"restart": restart, "outputs": outputs}
+    )
+    assert any("had when it was cut off" in text for text in project.run()["warnings"])
+
+
 def test_a_run_that_never_goes_on_fails_in_the_end(project):
     restartable(project)
     simulation = project.settings["simulation"]
