@@ -1,4 +1,4 @@
-"""What real Dask workers cost the controller: python -m benchmarks.dask_path
+"""What real Dask workers cost the controller: python -m benchmarks.dask_path [ROW]
 
 The scheduler, the workers and TLS are real, and all run on this machine. A real slot is two
 processes, and two cores start only so many. Beyond that, a slot is a sleeping thread.
@@ -24,9 +24,13 @@ from benchmarks.campaigns import bare_client
 from benchmarks.scale import busy_share
 from orchestrator import internal_packages
 
-# Workers, the slots of each, and what a slot is. The user's own cluster gets runs as Dask tasks.
-SIZES = [(2, 16, "real"), (8, 16, "real"), (40, 256, "threads"), (4, 256, "threads, own cluster")]
-RUNS_A_SLOT = 6
+# Workers, the slots of each, what a slot is, the mean seconds of a run, and the runs a slot.
+SIZES = [
+    (8, 16, "real", 10, 4),
+    (40, 256, "threads", 60, 3),
+    (8, 256, "threads", 4, 6),  # More runs a second than the controller can take.
+    (4, 256, "threads, own cluster", 10, 4),
+]
 MODEL = """
 import time
 
@@ -57,12 +61,12 @@ def megabytes(processes: list[psutil.Process]) -> float:
     return total / 2**20
 
 
-def measure(workers: int, each: int, kind: str, folder: Path) -> str:
+def measure(
+    workers: int, each: int, kind: str, seconds: float, runs_a_slot: int, folder: Path
+) -> str:
     from orchestrator.pools import placement
-    from orchestrator.pools.cluster import Link
 
-    slots, real, me, submit = workers * each, kind == "real", psutil.Process(), Link.submit
-    tasks: list[float] = []
+    slots, real, me = workers * each, kind == "real", psutil.Process()
     samples: list[tuple[float, float, int]] = []  # the time, and the controller's CPU and files
     memory: list[float] = []
     (folder / "model.py").write_text(MODEL)
@@ -83,16 +87,15 @@ def measure(workers: int, each: int, kind: str, folder: Path) -> str:
     threading.Thread(target=watch, daemon=True).start()
     campaign = {
         "seed": 1,
-        "parameters": {"pause": [5, 15], "b": [0, 1]},
+        "parameters": {"pause": [0.5 * seconds, 1.5 * seconds], "b": [0, 1]},
         "simulation": {"function": f"{folder}/model.py:f"},
         "design": {"initial": 2 * slots},
         "estimator": "mean",
-        "budget": {"runs": RUNS_A_SLOT * slots},
+        "budget": {"runs": runs_a_slot * slots},
         "cluster": {"workers": slots},
     }
     with (
         mock.patch.object(placement, "_SLOTS_A_PROCESS", each),
-        mock.patch.object(Link, "submit", lambda *call: tasks.append(time.time()) or submit(*call)),
         bare_client(each, workers) if "own" in kind else nullcontext() as client,
     ):
         result = orchestrator.run(campaign, folder / "out", client=client)
@@ -105,9 +108,10 @@ def measure(workers: int, each: int, kind: str, folder: Path) -> str:
     cells = [
         f"{workers}",
         f"{slots:,} {kind}",
+        f"{seconds:g} s",
         f"{busy_share(start, end, since, slots):.1%}",
+        f"{busy_share(start, end, start.min(), slots):.1%}",
         f"{np.count_nonzero(start > since) / (until - since):,.0f}",
-        f"{sum(task > since for task in tasks) / (until - since):.0f}",
         f"{np.diff(np.interp([since, until], times, cpu))[0] / (until - since):.0%}",
         f"{files.max():.0f}",
         *([f"{size:.0f} MB" for size in memory] or ["", ""]),
@@ -121,8 +125,8 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             print(measure(*SIZES[int(sys.argv[1])], Path(folder)))
         return
-    titles = ["Workers", "Slots", "Busy", "Runs a second", "Tasks a second", "Controller's CPU"]
-    titles += ["Its descriptors", "A worker", "A slot"]
+    titles = ["Workers", "Slots", "A run", "Busy", "With the ramp", "Runs a second"]
+    titles += ["Controller's CPU", "Its descriptors", "A worker", "A slot"]
     print(f"| {' | '.join(titles)} |\n|{'---|' * len(titles)}", flush=True)
     for row in range(len(SIZES)):  # each in a new process
         command = [sys.executable, "-m", "benchmarks.dask_path", str(row)]

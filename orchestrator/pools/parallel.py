@@ -198,7 +198,7 @@ class DaskPool:
                 self._notices.append(f"The worker {address} on {host} is left out. {unfit}")
             return
         slots = len(worker.parts)
-        log.info("%s has joined from %s, with room for %d runs.", worker.name, worker.host, slots)
+        log.info("%s has joined from %s (slots: %d).", worker.name, worker.host, slots)
         self._fresh_seconds = facts.seconds_left - JOB_MARGIN
         if self._in_jobs:
             self._boot_core_seconds += facts.boot_seconds * slots * self._request.cores

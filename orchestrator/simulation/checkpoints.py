@@ -68,8 +68,9 @@ class RunFolder:
 def expecting_new_outputs(attempt: Attempt, sources: Collection[str]) -> Iterator[None]:
     """For a program's steps. What a run wrote as it was cut off must not pass for its result.
 
-    `sources` are the files in its folder that outputs are read from.
+    `sources` are the files in its folder that outputs are read from, if it names any.
     """
+    sources = sources or [STDOUT]
 
     def stamps() -> list[tuple[int, int]] | None:
         with suppress(OSError):
