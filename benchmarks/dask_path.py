@@ -11,7 +11,7 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from pathlib import Path
 from unittest import mock
 
@@ -20,7 +20,6 @@ import numpy as np
 import psutil
 
 import orchestrator
-from benchmarks.campaigns import bare_client
 from benchmarks.scale import busy_share
 from orchestrator import internal_packages
 
@@ -29,7 +28,6 @@ SIZES = [
     (8, 16, "real", 10, 4),
     (40, 256, "threads", 60, 3),
     (8, 256, "threads", 4, 6),  # More runs a second than the controller can take.
-    (4, 256, "threads, own cluster", 10, 4),
 ]
 MODEL = """
 import time
@@ -94,11 +92,8 @@ def measure(
         "budget": {"runs": runs_a_slot * slots},
         "cluster": {"workers": slots},
     }
-    with (
-        mock.patch.object(placement, "_SLOTS_A_PROCESS", each),
-        bare_client(each, workers) if "own" in kind else nullcontext() as client,
-    ):
-        result = orchestrator.run(campaign, folder / "out", client=client)
+    with mock.patch.object(placement, "_SLOTS_A_PROCESS", each):
+        result = orchestrator.run(campaign, folder / "out")
     assert result.summary["status"] == "finished", result.summary["reason"]
     runs = result.runs
     start, end = np.asarray(runs["start"]), np.asarray(runs["end"])

@@ -16,7 +16,7 @@ import yaml
 from orchestrator import InputError
 from orchestrator.store.folder import read_state
 from tests.local_slurm import WHERE, job_output, named
-from tests.support import ROOT, finish, require, wait_for
+from tests.support import ROOT, Project, finish, require, wait_for
 
 # It adds up its steps, and waits half-way for as long as the file `hold` exists.
 SOLVER = """
@@ -196,8 +196,9 @@ def test_a_run_goes_on_from_one_batch_job_to_the_next(project, slurm):
     assert len(folders(project)) == 1
 
 
-def test_the_restart_example_gives_the_same_through_a_requeue_as_unbroken(project, slurm):
+def test_the_restart_example_gives_the_same_through_a_requeue_as_unbroken(tmp_path, slurm):
     require("blockMesh", "icoFoam")
+    project = Project(tmp_path / "plain")  # OpenFOAM takes no path with a space.
     shutil.copytree(ROOT / "examples/restart", project.folder, dirs_exist_ok=True)
     few = {"stop": {}, "budget": {"runs": 1}}
     project.file.write_text(yaml.safe_dump(yaml.safe_load(project.file.read_text()) | few))

@@ -191,9 +191,10 @@ def test_a_step_is_given_the_whole_host_and_its_tasks_their_own_count(project, b
 def test_a_run_that_finds_fewer_cores_than_it_was_promised_says_so(project, binding_slurm):
     campaign(project, "echo 1", 2)
     cpu = str(min(os.sched_getaffinity(0)))
-    job = ["sbatch", "--wait", "-o/dev/null", "-c2", "--wrap"]
+    job = ["sbatch", "-o/dev/null", "-c2", "--wrap"]
     command = shlex.join(["taskset", "-c", cpu, *ORCHESTRATE, "run", project.file.name])
     binding_slurm(*job, command, cwd=project.folder)
+    wait_for((project.out / "summary.json").exists)
     assert any("0 of its 1 core to itself" in text for text in project.summary()["warnings"])
 
 
