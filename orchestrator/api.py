@@ -3,12 +3,11 @@
 import os
 import re
 import signal
-import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from orchestrator import internal_packages
+from orchestrator import clock, internal_packages
 from orchestrator.errors import InputError
 from orchestrator.results.result import Result
 from orchestrator.runner.signals import Signals
@@ -30,7 +29,7 @@ def run(
     `InputError`; how the campaign ended is in `summary["status"]`. Ctrl-C pauses the campaign and
     then raises `KeyboardInterrupt`.
     """
-    started = time.monotonic()
+    started = clock.now()
     internal_packages.load()
     from orchestrator.runner.invocation import invoke
 

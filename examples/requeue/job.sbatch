@@ -10,8 +10,8 @@
 # orchestrate finds the end of the allocation by itself and pauses before it, with exit code 75.
 orchestrate run campaign.yaml
 code=$?
-# The count ends the loop where a single run is longer than an allocation.
-if [ "$code" -eq 75 ] && [ "${SLURM_RESTART_COUNT:-0}" -lt 20 ]; then
+# An allocation in which no run could finish ends with code 1, and so ends the loop.
+if [ "$code" -eq 75 ]; then
   scontrol requeue "$SLURM_JOB_ID"
 fi
 exit "$code"

@@ -10,8 +10,8 @@ from orchestrator.config import values
 from orchestrator.config.cluster import Cluster, Resources
 from orchestrator.config.goal import FocusSize, Statistics, StopSection
 from orchestrator.config.outputs import OutputSection
+from orchestrator.config.restart import Command, RestartSection
 from orchestrator.config.section import (
-    NUMBER_OR_TEXT,
     Duration,
     Number,
     Section,
@@ -54,10 +54,9 @@ _PARAMETER = {
 }
 
 
-Command = str | list[Annotated[Text, NUMBER_OR_TEXT]]
 _WAYS = ("function", "command", "steps", "manual")
 _KEYS_OF = {"vectorized": ("function",)} | dict.fromkeys(
-    ("templates", "files", "case", "fail_on"), ("command", "steps")
+    ("templates", "files", "case", "fail_on", "restart"), ("command", "steps")
 )
 
 
@@ -77,6 +76,7 @@ class SimulationSection(Resources):
     fail_on: Text | None = key("A regular expression that fails the attempt, in either log")
     keep: Annotated[Literal["all", "failed"], Word] = key("Whose folders to keep", "all")
     timeout: Duration | None = key("The longest that an attempt may take, such as 10m")
+    restart: RestartSection | None = key("How a run that is cut off saves, and goes on later")
     retries: Whole = key("Further attempts for a run that fails", 0, ge=0, le=100)
     max_failed: Number = key("The share of runs that may fail", 0.1, ge=0, le=1)
 

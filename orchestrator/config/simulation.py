@@ -94,17 +94,26 @@ def _program(
         for name, path in sources.items()
     }
     laid = sources | files | ({".": case} if case else {})
-    steps: list[tuple[Pieces, ...]] = []
-    for i, command in enumerate(given.steps or [given.command or ""]):
-        place: Place = ("simulation", "steps", i) if given.steps else ("simulation", "command")
-        words = commands.words_of(command, place)
-        first = commands.program_position(words)
-        words = [commands.located(word, home, laid, k == first) for k, word in enumerate(words)]
-        steps.append(tuple(placeholders.in_word(word, place) for word in words))
-        if runs_here:
-            commands.check_program(words[first], home, laid, sources.values(), place, i > 0)
+
+    def steps_of(section: Any, *keys: str) -> tuple[tuple[Pieces, ...], ...]:
+        steps = []
+        for i, command in enumerate(section.steps or [section.command or ""]):
+            place: Place = (*keys, "steps", i) if section.steps else (*keys, "command")
+            words = commands.words_of(command, place)
+            first = commands.program_position(words)
+            words = [commands.located(word, home, laid, k == first) for k, word in enumerate(words)]
+            steps.append(tuple(placeholders.in_word(word, place) for word in words))
+            if runs_here:
+                built = i > 0 or section is not given
+                commands.check_program(words[first], home, laid, sources.values(), place, built)
+        return tuple(steps)
+
+    steps, restart = steps_of(given, "simulation"), None
+    if given.restart:
+        restart = given.restart.built(steps_of(given.restart, "simulation", "restart"))
     program = Program(
-        steps=tuple(steps),
+        steps=steps,
+        restart=restart,
         templates=templates,
         files=files,
         case=case,

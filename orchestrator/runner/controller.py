@@ -3,22 +3,20 @@
 The campaign decides, the dispatcher does, and all that happens passes through the journal.
 """
 
-import errno
 import gc
 import math
-import os
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
+from orchestrator import clock
 from orchestrator.pools.pool import ClusterError, NoRoomError
 from orchestrator.runner.deadline import Deadline
 from orchestrator.runner.dispatch import Dispatcher
 from orchestrator.runner.planning import stage_planner
 from orchestrator.runner.signals import Signals
-from orchestrator.simulation.messages import AttemptResult
 from orchestrator.store.folder import Store
 from orchestrator.store.records import Estimates, Record, Stopped
 from workflows.estimation.stopping import assess
@@ -106,6 +104,8 @@ class Controller:
                     self._record_events()
                     if fault := dispatcher.background_error or self.store.state.fault():
                         return Stop(Ending.FAILED, fault)
+                    if dispatcher.stop:
+                        return dispatcher.stop
         return Stop(
             Ending.PAUSED, f"Paused by {self.signals.caught.name}. Run the same command to go on."
         )
@@ -123,13 +123,11 @@ class Controller:
         records = self.dispatcher.collect(_TICK)
         if self.store.record(records):
             self.dispatcher.forget_receipts()
-        if any(isinstance(record, AttemptResult) and record.disk_full for record in records):
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     def _wait_for_runs(self, seconds: float, *, patient: bool) -> None:
         """Record results for up to `seconds`. A `patient` wait yields to signals and budgets."""
-        until = time.monotonic() + seconds
-        while self.dispatcher.busy and time.monotonic() < until:
+        until = clock.now() + seconds
+        while self.dispatcher.busy and clock.now() < until:
             if patient and (self.signals.caught or self._out_of_time()):
                 return
             self.dispatcher.pool.notice_losses()
@@ -143,7 +141,8 @@ class Controller:
     def _end_runs(self) -> None:
         """Cut off the runs under way, record what they cost, and close the pool."""
         self.dispatcher.pool.interrupt()
-        self._wait_for_runs(_REPORT_SECONDS, patient=False)
+        grace = self.store.campaign.pacing.grace or 0
+        self._wait_for_runs(grace + _REPORT_SECONDS, patient=False)
         self.dispatcher.abandon()
         self._record_events()
         self.dispatcher.close()

@@ -20,10 +20,12 @@ from orchestrator.runner.controller import Controller
 from orchestrator.runner.deadline import Deadline
 from orchestrator.runner.dispatch import Dispatcher, Event
 from orchestrator.runner.earlier_runs import read_earlier
+from orchestrator.runner.log_file import campaign_log, log_stop
 from orchestrator.runner.manual import run_manual
 from orchestrator.runner.progress import Progress
 from orchestrator.runner.resume import begin, stop_record
 from orchestrator.runner.signals import Signals
+from orchestrator.runner.stalling import unless_stalled
 from orchestrator.simulation import receipts
 from orchestrator.store.folder import REPORT, Store, default_folder, stored_defaults
 from workflows.scheduling.decisions import Ending, Stop
@@ -54,6 +56,7 @@ def invoke(
         store = cleanup.enter_context(closing(Store(root)))
         cancel_leftovers(root / "cluster")
         begin(store, config, earlier, retry_failed, keep_results)
+        cleanup.enter_context(campaign_log(root))
         if pool is None:
             return _finish(store, _manual_round(store, config))
         deadline = Deadline(started, store.campaign.settings.budget.walltime)
@@ -65,14 +68,12 @@ def invoke(
         try:
             with Progress(store.state) as progress, closing(pool):
                 stop = Controller(store, dispatcher, signals, deadline, progress.show).run()
+            stop = unless_stalled(stop, store.state, dispatcher, deadline, signals.caught)
             store.record([stop_record(stop, store.state, config)], sync=True)
             dispatcher.forget_receipts()
         except OSError as error:
-            stop = Stop(
-                Ending.PAUSED,
-                f"Cannot write to {root} ({error.strerror}). The recorded runs are safe: "
-                "make room and run the same command.",
-            )
+            stop = dispatcher.stop_for(error)
+            stop = unless_stalled(stop, store.state, dispatcher, deadline, signals.caught)
         return _finish(store, stop)
 
 
@@ -90,6 +91,7 @@ def _finish(store: Store, stop: Stop) -> Result:
     """Write the result files, the runs first: no error in a statistic or a chart may hide them."""
     from orchestrator.report import write_report
 
+    log_stop(stop)
     with suppress(OSError):
         (store.root / receipts.FOLDER).rmdir()
     columns, unwritten = run_columns(store.state), None

@@ -1,5 +1,6 @@
 """What travels between the controller, the workers and their children."""
 
+import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -76,6 +77,15 @@ class Template:
 
 
 @dataclass(frozen=True)
+class Restart:
+    """How a run that must be cut off saves its state, and goes on from it."""
+
+    steps: tuple[tuple[Pieces, ...], ...]
+    signal: int
+    grace: float  # seconds
+
+
+@dataclass(frozen=True)
 class Program:
     steps: tuple[tuple[Pieces, ...], ...]  # the words of each command
     templates: Mapping[str, Template] = field(default_factory=dict)  # by path in the attempt
@@ -85,6 +95,7 @@ class Program:
     fail_on: str | None = None
     keep_all: bool = True
     number_width: int | None = None  # the most characters of a number that has no format
+    restart: Restart | None = None
 
 
 @dataclass(frozen=True)
@@ -109,11 +120,21 @@ class Run(NamedTuple):
     values: dict[str, Any]
 
 
+class Checkpoint(NamedTuple):
+    """Where a run that was cut off can go on from."""
+
+    folder: str  # relative to the campaign's folder
+    seconds: float  # that the run has taken to get there
+    may_start_afresh: bool  # if it fails to go on; otherwise the run has failed
+
+
 class Batch(NamedTuple):
     """Runs for one slot. Their results also go to the receipt named `key`."""
 
     key: str
     runs: list[Run]
+    checkpoints: Mapping[int, Checkpoint] = {}  # by run
+    seconds_left: float = math.inf  # until a run that can go on later must save
 
 
 class Remarked(dict[str, float]):
@@ -156,6 +177,12 @@ class AttemptResult:
     unread: bool = False  # the program succeeded, but its outputs could not be read
     final: bool = False  # another attempt would fail in the same way
     disk_full: bool = False
+    timed_out: bool = False
+    fault: str | None = None  # of the file system or of a task, which interrupted it
+    saved: bool = False  # a later attempt can go on from its folder
+    afresh: bool = False  # it could not go on from its checkpoint, which is given up
+    earlier_seconds: float | None = None  # of the attempts that it went on from
+    notices: list[str] | None = None  # for the user, about the cluster
     remarks: list[str] | None = None  # doubts about how its outputs were read
 
     def to_json(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from orchestrator.formats.text import open_text
 from orchestrator.simulation.attempts import Attempt
+from orchestrator.simulation.checkpoints import expecting_new_outputs
 from orchestrator.simulation.logs import GAP, STDERR, STDOUT, solver_error
 from orchestrator.simulation.messages import (
     Failure,
@@ -24,7 +25,8 @@ from orchestrator.simulation.messages import (
 )
 from orchestrator.simulation.outputs import lines_of, read_outputs, source_of
 from orchestrator.simulation.placeholders import RUN_FIELDS, fill, written
-from orchestrator.simulation.workspace import lay_out, linked_files
+from orchestrator.simulation.shared_files import guarding_shared_files
+from orchestrator.simulation.workspace import lay_out
 
 _LAUNCHER: Pieces = (Placeholder("run.mpi", ""),)
 # In an attempt's folder, so that the doubt is still known when its outputs are read again.
@@ -45,14 +47,14 @@ def execute(
     values = placeholder_values(run, launcher)
     sources = {source_of(reader) for reader in program.outputs.readers.values()}
     attempt.whole_logs = {STDOUT, STDERR} if program.fail_on else sources
-    lay_out(program, values, folder)
-    shared = linked_files(program)
-    for number, step in enumerate(program.steps, 1):
-        with _naming_step(program, number):
-            _run_step(command_of(step, values, launcher, program), run_command, folder)
-            if number < len(program.steps):
-                _check_logs(program.fail_on, folder)
-    _check_links(shared, linked_files(program))
+    if not attempt.checkpoint:
+        lay_out(program, values, folder)
+    with guarding_shared_files(program), expecting_new_outputs(attempt, sources):
+        for number, step in enumerate(program.steps, 1):
+            with _naming_step(program, number):
+                _run_step(command_of(step, values, launcher, program), run_command, folder)
+                if number < len(program.steps):
+                    _check_logs(program.fail_on, folder)
     attempt.unread = True
     outputs = read_attempt(program, folder, run.values)
     if not program.keep_all:
@@ -153,12 +155,3 @@ def _check_logs(fail_on: str | None, folder: Path) -> None:
                     raise FinalFailure(
                         f"The middle of {log} was not kept, so fail_on cannot pass it"
                     )
-
-
-def _check_links(before: Mapping[Path, object], after: Mapping[Path, object]) -> None:
-    for path in {**before, **after}:
-        if before.get(path) != after.get(path):
-            raise Failure(
-                f"{path} was written to, and all runs share it through 'files'. Check that it is "
-                "intact. For a copy in each run, give its folder as 'case'."
-            )

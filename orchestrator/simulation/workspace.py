@@ -4,7 +4,6 @@ import fcntl
 import os
 import shutil
 from collections.abc import Collection, Iterator, Mapping
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -87,15 +86,3 @@ def _copy_file(source: Path, copy: Path) -> None:
     status = source.stat()
     copy.chmod(status.st_mode & 0o777 | 0o600)
     os.utime(copy, ns=(status.st_atime_ns, status.st_mtime_ns))  # make compares them
-
-
-def linked_files(program: Program) -> dict[Path, tuple[int, int]]:
-    """The size and time of each file that all runs share, to notice a program that writes there."""
-    found = {}
-    for source in program.files.values():
-        below = islice(contents(source), WATCHED_FILES) if source.is_dir() else ()
-        for path in (source, *(Path(entry) for _, entry in below)):
-            if path.is_file():
-                status = path.stat()
-                found[path] = status.st_size, status.st_mtime_ns
-    return found

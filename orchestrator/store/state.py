@@ -14,8 +14,9 @@ from orchestrator.config.simulation import outputs_of
 from orchestrator.errors import InputError
 from orchestrator.simulation.messages import AttemptResult, Outcome, Run
 from orchestrator.store import records
+from orchestrator.store.checkpoints import Checkpoints
 from orchestrator.store.inputs import as_written, columns_of, make_inputs
-from orchestrator.store.journal import Journal
+from orchestrator.store.journal import DamagedJournal, Journal
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Stop
 from workflows.scheduling.output_names import OutputRules
@@ -46,6 +47,7 @@ class State:
         self.slots: list[tuple[float, int]] = []  # when the number of slots changed, and to what
         self.usage: dict[int, dict[str, float]] = {}  # core-seconds by invocation and part
         self.notices: list[str] = []  # of the latest invocation
+        self.checkpoints = Checkpoints(self.campaign.pacing)
         self._stage_inputs: dict[int, tuple[Columns, NDArray[np.int64]]] = {}
         self._checked_names: tuple[str, ...] = ()
         self._last_seen = start.time  # the latest time at which a controller was alive
@@ -99,6 +101,7 @@ class State:
         if self.slots and self.slots[-1][1]:  # the last controller was killed
             self.slots.append((self._last_seen, 0))
         edited = start.simulation != self.start.simulation
+        same_model = start.simulation.parts == self.start.simulation.parts
         self.start, self.stop = start, None
         self.notices = []
         self.starts += 1
@@ -110,6 +113,7 @@ class State:
         declared = simulation.function is None and bool(self.outputs.readers)
         rules = OutputRules(declared, self.outputs.optional, self.outputs.is_optional)
         self.campaign.restart(self._settings(), edited, rules, keep_planned=bool(simulation.manual))
+        self.checkpoints.begin(simulation.restart, same_model)
         kept = len(self.campaign.runs.sizes)
         for stage in range(kept, len(self.grades)):
             self.stored_inputs.pop(stage, None)
@@ -118,6 +122,8 @@ class State:
         self.outdated &= set(range(kept))
 
     def _add_stage(self, stage: records.Stage) -> None:
+        if stage.inputs and stage.inputs.stage != len(self.campaign.runs.sizes):
+            raise ValueError(f"stage {stage.inputs.stage} is out of turn")
         excluded = None if stage.excluded is None else stage.excluded.reshape(-1, self.space.d)
         self.campaign.add_stage(stage.points.reshape(-1, self.space.d), excluded, stage.focus)
         self.grades.append(stage.grade)
@@ -134,8 +140,15 @@ class State:
     def _add_attempt(self, result: AttemptResult) -> None:
         interrupted = result.status is Outcome.INTERRUPTED
         answer = result.outputs if result.status is Outcome.DONE else result.error
+        if result.attempt > self.campaign.runs.attempts[result.id]:
+            self.checkpoints.note(result)
         self.campaign.tell(
-            result.id, result.attempt, result.seconds, None if interrupted else answer, result.final
+            result.id,
+            result.attempt,
+            result.seconds,
+            None if interrupted else answer,
+            result.final,
+            result.earlier_seconds or 0.0,
         )
         self._last_seen = result.ended
         self.attempts.append((result.ended, result.seconds, result.status))
@@ -209,6 +222,8 @@ def read_records(journal: Journal) -> Iterator[records.Record]:
                 f"{journal.path} has format {error}, from a later version of "
                 "lhs-orchestrator. Upgrade to open it."
             ) from None
+        except (LookupError, TypeError, ValueError) as error:
+            raise DamagedJournal(journal.path, number, error) from None
 
 
 def replay(journal: Journal) -> State | None:
@@ -217,6 +232,9 @@ def replay(journal: Journal) -> State | None:
     if not isinstance(first := next(stream, None), records.Start):
         return None
     state = State(first)
-    for record in stream:
-        state.apply(record)
+    for number, record in enumerate(stream, 2):
+        try:
+            state.apply(record)
+        except (LookupError, TypeError, ValueError, AssertionError) as error:
+            raise DamagedJournal(journal.path, number, error) from None
     return state

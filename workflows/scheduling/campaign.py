@@ -138,10 +138,12 @@ class Campaign:
         seconds: float,
         result: OutputValues | str | None,
         final: bool = False,
+        earlier_seconds: float = 0.0,
     ) -> None:
         """`result` is an attempt's outputs, or its error, or None if it was interrupted.
 
-        An error that is `final` is not worth another attempt.
+        An error that is `final` is not worth another attempt. `earlier_seconds` are those of the
+        attempts that this one went on from, which were charged when they ended.
         """
         runs = self.runs
         if attempt <= runs.attempts[run]:
@@ -152,7 +154,7 @@ class Campaign:
             self.pacing.charge(seconds, succeeded=None)
             self.release([run])
         else:
-            self.pacing.charge(seconds, succeeded=not isinstance(result, str))
+            self.pacing.charge(seconds, not isinstance(result, str), earlier_seconds)
             self.settle(run, result, 0 if final else self.settings.retries)
 
     def settle(self, run: int, result: OutputValues | str, retries: int = 0) -> None:
@@ -349,7 +351,7 @@ class Campaign:
         if what == "walltime":
             if has_tolerance or math.isfinite(min(budget.runs, budget.core_hours)):
                 need = f", with more than the {self.times.long:.0f} s that a run takes"
-                slow = self.times.long > _WORTH_MENTIONING
+                slow = self.times.long > _WORTH_MENTIONING and self.pacing.grace is None
                 advice = f"Run the same command to go on{need if slow else ''}."
                 return Stop(Ending.PAUSED, f"Too little wall time is left. {advice}")
             return Stop(Ending.FINISHED, "The wall time is spent.")
