@@ -121,7 +121,7 @@ class HostHealth:
             cause = (result.fault or result.error or "").partition("\n")[0]
             self._to_retry[result.id] = host, cause
             excuse(result)
-            result.saved = False  # What it left in its folder is no checkpoint.
+            result.resumable = result.saved = False  # What it left in its folder is no checkpoint.
             self._unexplained[host] += 1
             if self._unexplained[host] >= _UNEXPLAINED:
                 self._records[host].pause.start(self._now())

@@ -25,7 +25,7 @@ from orchestrator.pools.silent_workers import SilentWorkers
 from orchestrator.pools.slot_table import JOB_MARGIN, SlotTable, Unfit
 from orchestrator.pools.strays import Strays
 from orchestrator.simulation.messages import Batch
-from orchestrator.simulation.slots import Setup
+from orchestrator.simulation.slots import Setup, grace_of
 
 # Seconds between two looks at the workers: while some are awaited, usually, and for each worker.
 _LOOK_SOON, _LOOK_EVERY, _LOOK_EACH = 0.02, 0.2, 0.001
@@ -47,7 +47,7 @@ class DaskPool:
         placement: Placement | None,
     ) -> None:
         """There is no `placement` for the user's own workers."""
-        _, _, self._root, self._request = setup
+        self._simulation, _, self._root, self._request = setup
         self._id, self._setup = uuid.uuid4().hex, pickle.dumps(setup)
         self._deliver, self._cluster, self._client = deliver, cluster, client
         self._placement = placement
@@ -98,7 +98,8 @@ class DaskPool:
             link = Link.connect(self._cluster.address or "", None, self._cleanup)
         self._plugin = link.add_plugin(tasks.Session(self._id), f"orchestrator-{self._id}")
         self._batches = Batches(link, self._deliver, self._id)
-        self._strays, self._silent = Strays(self._root, link.on_worker), SilentWorkers(link)
+        self._strays = Strays(self._root, grace_of(self._simulation), link.on_worker)
+        self._silent = SilentWorkers(link)
         self._link = link
 
     def _awaits_scheduler_file(self) -> bool:

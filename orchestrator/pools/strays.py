@@ -17,12 +17,12 @@ from orchestrator.simulation.environment import HOSTS_MARK, hosts_mark
 # Seconds for a run's first host to cut it off, or it would take a rank's end for a failure.
 _HEAD_START = 1.0
 
-_marks: set[str] = set()
+_marks: dict[str, float] = {}  # with the seconds that their ranks have to save
 
 
-async def remember(mark: str) -> None:
+async def remember(mark: str, grace: float) -> None:
     """For `end_remembered`, since no message can reach a host whose link is cut."""
-    _marks.add(mark)
+    _marks[mark] = grace
 
 
 async def end(*marks: str) -> None:
@@ -33,13 +33,13 @@ async def end(*marks: str) -> None:
 async def end_remembered() -> None:
     """For a worker that has lost its controller."""
     if _marks:
-        await asyncio.sleep(_HEAD_START)
+        await asyncio.sleep(_HEAD_START + max(_marks.values()))
         await end(*_marks)
 
 
 class Strays:
-    def __init__(self, root: Path, on_worker: Callable[..., Future[Any]]) -> None:
-        self._root, self._on_worker = root, on_worker
+    def __init__(self, root: Path, grace: float, on_worker: Callable[..., Future[Any]]) -> None:
+        self._root, self._grace, self._on_worker = root, grace, on_worker
         self._told: set[Slot] = set()
         self._ending: dict[str, Future[Any]] = {}  # by the worker's address
         self._on_lost_hosts: dict[str, set[str]] = {}  # the marks of ranks that each may still have
@@ -47,8 +47,9 @@ class Strays:
     def before_a_run(self, slot: Slot) -> None:
         if slot.peers and slot not in self._told:
             self._told.add(slot)
+            mark = hosts_mark(self._root, slot.share.hosts)
             for worker in (slot.worker, *slot.peers):
-                self._on_worker(worker.address, remember, hosts_mark(self._root, slot.share.hosts))
+                self._on_worker(worker.address, remember, mark, self._grace)
 
     def after_losing(self, slots: Collection[Slot], gone: Collection[str]) -> None:
         """`gone` has the addresses of the workers that were lost."""

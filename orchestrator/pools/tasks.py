@@ -43,8 +43,14 @@ class Session(distributed.WorkerPlugin):
 
     async def teardown(self, worker: Any) -> None:
         _sessions.pop((self.controller, worker.address), None)
+        await asyncio.to_thread(self.let_runs_save)
+
+    def let_runs_save(self) -> None:
+        """A worker's exit may end its job, and so kill the runs."""
         if self.slots:
-            await asyncio.to_thread(self.slots.close)
+            self.slots.close()
+            if self.slots.grace:
+                self.slots.wait_until_idle()
 
 
 _sessions: dict[tuple[str, str], Session] = {}  # by controller and by the worker's address
@@ -121,10 +127,8 @@ async def interrupt(controller: str, dask_worker: Any) -> None:
         await asyncio.to_thread(session.slots.close)
 
 
-def let_runs_save() -> None:
-    """For a worker that is about to exit, which may end its job and so kill the runs."""
+def prepare_to_exit() -> None:
     _leaving.set()
     for session in list(_sessions.values()):
         if session.slots and session.slots.grace:
-            session.slots.close()
-            session.slots.wait_until_idle()
+            session.let_runs_save()

@@ -60,7 +60,7 @@ def _leave_with_controller() -> None:
 
 
 def _leave() -> None:
-    tasks.let_runs_save()
+    tasks.prepare_to_exit()
     os._exit(0)  # The supervisors notice, and end the simulations.
 
 

@@ -42,7 +42,7 @@ class UsageMeter:
         self._pool, self._situation, self._demand = pool, situation, demand
 
     def count(self, result: AttemptResult) -> None:
-        if result.status is Outcome.DONE:
+        if result.status is Outcome.DONE or (result.status is Outcome.INTERRUPTED and result.saved):
             self._done += self._cores * result.seconds
         elif result.status is Outcome.FAILED:
             self._failed += self._cores * result.seconds

@@ -4,7 +4,7 @@ Slurm cannot be told which cores a step is to have. So each step overlaps the ot
 of the job's part of a host, and a task prolog narrows its tasks to the run's share. A step with
 `-c` or `--exact` would get only the host's first cores, and under cgroups no prolog could move it.
 Slurm also reads SLURM_CPUS_PER_TASK as `-c`, in every release but 22.05 and 23.02. A stand-in for
-`srun` therefore takes those out.
+`srun` therefore takes those out, where runs share a host.
 
 The prolog and the stand-in call `main`, once for each task, so this file stays light.
 """
@@ -14,6 +14,7 @@ import os
 import re
 import signal
 import sys
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from orchestrator.schedulers import binding
@@ -21,36 +22,59 @@ from orchestrator.schedulers import binding
 SHARE = "ORCHESTRATOR_SHARE"  # JSON, as `slurm_variables.py` writes it
 _CPUS_PER_TASK = "ORCHESTRATOR_CPUS_PER_TASK"  # what the stand-in hid from srun
 _CPU_VARIABLES = ("SLURM_CPUS_PER_TASK", "SRUN_CPUS_PER_TASK")  # The later one wins.
+_EXACT = ("--exact", "--exclusive")
 # The options of srun whose value may be the next word. After an option that is missing here, its
 # value is taken for the program, and the rest of the command is left as it is.
 _TAKES_A_VALUE = re.compile(
-    r"-[ABCDGJLMNSTWcdeimnopqrtwx]|--(chdir|cpu[-_]bind|cpu-freq|cpus-per-task|distribution|error"
+    r"-[ABCDFGJLMNSTWcdeimnopqrtwx]|--(chdir|cpu[-_]bind|cpu-freq|cpus-per-task|distribution|error"
     r"|exclude|export|gpu-bind|gpus(-per-\w+)?|gres|het-group|hint|input|job-name|mem(-bind)?"
-    r"|mem-per-\w+|mpi|nodelist|nodes|ntasks(-per-\w+)?|open-mode|output|threads-per-core|time|wait)"
+    r"|mem-per-\w+|mpi|node(list|file|s)|ntasks(-per-\w+)?|open-mode|output|threads-per-core|time|wait)"
 )
 
 
-def without_exact(arguments: list[str]) -> tuple[list[str], str | None]:
-    """srun's arguments without those that shrink the step, and the CPUs a task that they gave."""
-    kept, rest, cpus = [], list(arguments), None
+def _split(arguments: Sequence[str]) -> tuple[list[list[str]], list[str]]:
+    """srun's own options, each with its value, and the rest of the command."""
+    options, rest = [], list(arguments)
     while rest and rest[0].startswith("-") and rest[0] != "--":
         length = 2 if _TAKES_A_VALUE.fullmatch(rest[0]) else 1
-        option, rest = rest[:length], rest[length:]
-        if found := re.fullmatch(r"(?:-c ?|--cpus-per-task[= ])(\d+)", " ".join(option)):
-            cpus = found[1]
-        elif option not in (["--exact"], ["--exclusive"]):
-            kept += option
-    return kept + rest, cpus
+        options.append(rest[:length])
+        del rest[:length]
+    return options, rest
 
 
-def _stand_in(srun: str, *arguments: str) -> None:
-    kept, cpus = without_exact(list(arguments))
-    environment = dict(os.environ)
-    for name in _CPU_VARIABLES:
-        if name in environment:
-            environment[_CPUS_PER_TASK] = environment.pop(name)
-    if cpus:
-        environment[_CPUS_PER_TASK] = cpus
+def _value(option: list[str], short: str, long: str) -> str | None:
+    found = re.fullmatch(rf"(?:{short} ?|{long}[= ])(.+)", " ".join(option))
+    return found[1] if found else None
+
+
+def adapted(
+    arguments: Sequence[str], environment: Mapping[str, str], shares_hosts: bool
+) -> tuple[list[str], dict[str, str]]:
+    """What the real srun is to be given."""
+    (options, rest), variables = _split(arguments), dict(environment)
+    if shares_hosts:
+        counts = [variables.pop(name, None) for name in _CPU_VARIABLES]
+        counts += [_value(option, "-c", "--cpus-per-task") for option in options]
+        if given := list(filter(None, counts)):
+            variables[_CPUS_PER_TASK] = given[-1]
+        options = [
+            option
+            for option in options
+            if not _value(option, "-c", "--cpus-per-task") and option[0] not in _EXACT
+        ]
+    # Current releases refuse -N beside a host file, so name that many of the run's hosts.
+    nodes = [count for option in options if (count := _value(option, "-N", "--nodes"))]
+    named = any(_value(option, "-[wF]", "--node(?:list|file)") for option in options)
+    ours = os.path.basename(variables.get("SLURM_HOSTFILE", "")).startswith("hosts-")
+    if nodes and ours and not named and (least := re.match(r"\d+", nodes[-1])):
+        del variables["SLURM_HOSTFILE"]
+        hosts = variables["SLURM_JOB_NODELIST"].split(",")[: int(least[0])]
+        options.append([f"--nodelist={','.join(hosts)}"])
+    return [word for option in options for word in option] + rest, variables
+
+
+def _stand_in(srun: str, arguments: Sequence[str], shares_hosts: bool) -> None:
+    kept, environment = adapted(arguments, os.environ, shares_hosts)
     for number in (signal.SIGPIPE, signal.SIGXFSZ):  # Python ignores them, and srun must not.
         signal.signal(number, signal.SIG_DFL)
     os.execve(srun, [srun, *kept], environment)
@@ -88,4 +112,4 @@ def main() -> None:
     if role == "prolog":
         _prolog()
     else:
-        _stand_in(*arguments)
+        _stand_in(arguments[0], arguments[1:], shares_hosts=role == "shared-srun")

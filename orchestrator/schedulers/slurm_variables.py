@@ -79,11 +79,11 @@ def _calling_slurm_steps(*arguments: str) -> str:
 
 
 def _stand_in(run: RunLayout) -> Changes:
-    """Put a script before `srun` on the PATH, where one is needed."""
+    """Put a script before `srun` on the PATH."""
     group, srun = os.environ.get(HET_GROUP, "0"), shutil.which("srun", path=run.path)
-    if srun is None or (group == "0" and run.parts <= 1):
+    if srun is None:
         return {}
-    line = _calling_slurm_steps("srun", srun) if run.parts > 1 else shlex.quote(srun)
+    line = _calling_slurm_steps("shared-srun" if run.parts > 1 else "srun", srun)
     if group != "0":  # No variable chooses a part of a heterogeneous job.
         line += f" --het-group={group}"
     script = shared_file(run.folder, "bin", f'#!/bin/sh\nexec {line} "$@"\n', 0o755, "srun")

@@ -1,7 +1,6 @@
 """Turns a batch of runs into results, for supervised and in-process simulations alike."""
 
 import math
-import os
 import shutil
 import time
 from collections.abc import Callable, Collection, Sequence
@@ -60,16 +59,18 @@ class Attempt:
         checkpoint: Checkpoint | None = None,
         must_save_at: float = math.inf,
     ) -> None:
-        """It goes on from `checkpoint`, unless that one's folder is gone."""
         self.root, self.runs, self._save = root, runs, save
         self.started, self.must_save_at = clock.now(), must_save_at
         self.unread = self.final = self.timed_out = False  # as in AttemptResult
         self.notices: list[str] = []
         self.whole_logs: Collection[str] = ()  # those that outputs are read from
-        self.has_saved: Callable[[], bool] = lambda: False  # whether a later attempt can go on
-        self.checkpoint, self.earlier_seconds = None, 0.0
-        if checkpoint and os.path.isdir(root / checkpoint.folder):
-            self.checkpoint, self.earlier_seconds = checkpoint, checkpoint.seconds
+        self.resumable = False  # as in AttemptResult
+        self.has_saved: Callable[[], bool] = lambda: False
+        self.checkpoint, self.earlier_seconds = (
+            checkpoint,
+            checkpoint.seconds if checkpoint else 0.0,
+        )
+        if checkpoint:
             vars(self)["folder"] = root / checkpoint.folder
         self._next_save = _SAVE_AFTER
 
@@ -82,6 +83,11 @@ class Attempt:
         return Log(
             lambda: self.folder / name, WHOLE_BYTES if name in self.whole_logs else KEPT_BYTES
         )
+
+    def start_anew(self) -> None:
+        """In a folder of its own, as there is no checkpoint in the one that it was to go on in."""
+        self.checkpoint, self.earlier_seconds = None, 0.0
+        del vars(self)["folder"]
 
     def drop_folder(self) -> None:
         shutil.rmtree(vars(self).pop("folder"), ignore_errors=True)
@@ -113,7 +119,8 @@ class Attempt:
             else:
                 if answers is not None:
                     self._complete(result, answers[i])
-                result.saved = result.status is not Outcome.DONE and self.has_saved()
+                if self.resumable and result.status is not Outcome.DONE and not result.afresh:
+                    result.resumable, result.saved = True, self.has_saved()
             if "folder" in vars(self):
                 result.folder = str(self.folder.relative_to(self.root))
             results.append(result)

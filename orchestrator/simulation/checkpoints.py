@@ -14,6 +14,8 @@ from orchestrator.simulation.logs import STDERR, STDOUT
 from orchestrator.simulation.messages import Failure
 
 _IN_USE = ".in-use-"  # begins the name of a file with a heartbeat
+_LAID_OUT = ".laid-out"  # a file whose time is that of the run's first command
+_OURS = (STDOUT, STDERR, "error.txt", _LAID_OUT)
 _SILENCE = 30.0  # seconds without a beat, after which an attempt on another host counts as dead
 _LOOK_EVERY = 0.2  # seconds
 
@@ -23,7 +25,7 @@ class RunFolder:
 
     def __init__(self, folder: Path, mark: str) -> None:
         self._folder, self._file = folder, folder / f"{_IN_USE}{mark}"
-        self._since: int | None = None  # by the file system's own clock
+        self._taken: int | None = None  # when, by the file system's own clock
         self._has_saved = False
 
     def wait_until_free(self, wait: Callable[[float], object]) -> None:
@@ -37,27 +39,44 @@ class RunFolder:
                     wait(_LOOK_EVERY)
                 file.unlink()
 
+    def holds_work(self) -> bool:
+        """Whether any attempt has written anything there but its logs."""
+        try:
+            return self._has_changed_since((self._folder / _LAID_OUT).stat().st_mtime_ns)
+        except FileNotFoundError:
+            return False
+
     def take(self) -> None:
         """Call once the folder is laid out. What changes in it from then on is the run's work."""
-        if self._since is None:
+        if self._taken is None:
+            with suppress(FileExistsError):
+                (self._folder / _LAID_OUT).touch(exist_ok=False)
             self._file.write_text(f"{socket.gethostname()} {os.getpid()}")
-            self._since = self._file.stat().st_mtime_ns
+            self._taken = self._file.stat().st_mtime_ns
 
     def beat(self) -> None:
         """Raises `FileNotFoundError` if a later attempt has taken the folder over."""
-        os.utime(self._file)
+        try:
+            os.utime(self._file)
+        except FileNotFoundError:
+            if any(self._folder.glob(f"{_IN_USE}*")):
+                raise
+            self._file.touch()  # The solver has tidied up.
 
     def has_saved(self) -> bool:
-        """Whether the run has written anything there but its logs."""
-        if self._since is not None and not self._has_saved:
-            ours = (STDOUT, STDERR, "error.txt", self._file.name)
-            for parent, _, names in os.walk(self._folder):
-                with suppress(OSError):
-                    files = (Path(parent, name) for name in names if name not in ours)
-                    if any(file.lstat().st_mtime_ns > self._since for file in files):
-                        self._has_saved = True
-                        break
+        """Whether this attempt has written anything there but its logs."""
+        if self._taken is not None and not self._has_saved:
+            self._has_saved = self._has_changed_since(self._taken)
         return self._has_saved
+
+    def _has_changed_since(self, time: int) -> bool:
+        for parent, _, names in os.walk(self._folder):
+            for name in names:
+                if name not in _OURS and not name.startswith(_IN_USE):
+                    with suppress(OSError):
+                        if os.lstat(os.path.join(parent, name)).st_mtime_ns > time:
+                            return True
+        return False
 
     def release(self) -> None:
         with suppress(OSError):

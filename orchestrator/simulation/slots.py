@@ -14,7 +14,14 @@ from typing import Any
 
 from orchestrator import clock
 from orchestrator.simulation import processes
-from orchestrator.simulation.messages import AttemptResult, Batch, Failure, Function, Simulation
+from orchestrator.simulation.messages import (
+    AttemptResult,
+    Batch,
+    Failure,
+    Function,
+    Program,
+    Simulation,
+)
 from orchestrator.simulation.share import Request, Share
 
 # With the parameters' names, the campaign's folder, and what each run needs.
@@ -36,8 +43,7 @@ class Slots:
         """`share` is for the batches that name none."""
         self.setup, self._share = setup, share or Share()
         self._idle: dict[Share, list[_Supervisor]] = {}
-        restart = getattr(setup[0].model, "restart", None)
-        self.grace: float = restart.grace if restart else 0.0  # seconds for a run to save
+        self.grace = grace_of(setup[0])
         self._lock = threading.Condition()
         self._busy = 0
         self._closed = False
@@ -153,6 +159,12 @@ class _Supervisor:
             self._process.poll()
         self._link.close()
         self._socket.close()
+
+
+def grace_of(simulation: Simulation) -> float:
+    """The seconds that a run has to save when it is cut off."""
+    model = simulation.model
+    return model.restart.grace if isinstance(model, Program) and model.restart else 0.0
 
 
 def portable(simulation: Simulation) -> Simulation:

@@ -143,14 +143,9 @@ class Supervisor:
         return reply
 
     def _run_program(self, program: Program, attempt: Attempt) -> Answer:
-        folder = None
-        if program.restart:
-            folder = RunFolder(attempt.folder, self.environment.mark)
-            attempt.has_saved = folder.has_saved
-            if attempt.checkpoint:
-                folder.wait_until_free(self.child.listen)
-                attempt.started = clock.now()
-                program = replace(program, steps=program.restart.steps)
+        folder = self._folder_to_save_in(attempt) if program.restart else None
+        if program.restart and attempt.checkpoint:
+            program = replace(program, steps=program.restart.steps)
         run_command = partial(self._run_command, attempt, program.restart, folder)
         try:
             with self._watching_the_owner():
@@ -165,6 +160,17 @@ class Supervisor:
         finally:
             if folder:
                 folder.release()
+
+    def _folder_to_save_in(self, attempt: Attempt) -> RunFolder:
+        folder = RunFolder(attempt.folder, self.environment.mark)
+        if attempt.checkpoint:
+            folder.wait_until_free(self.child.listen)
+            attempt.started = clock.now()
+            if not folder.holds_work():
+                attempt.start_anew()
+                folder = RunFolder(attempt.folder, self.environment.mark)
+        attempt.has_saved = folder.has_saved
+        return folder
 
     @contextmanager
     def _watching_the_owner(self) -> Iterator[None]:
@@ -218,6 +224,7 @@ class Supervisor:
 
         if folder:
             folder.take()
+            attempt.resumable = True
         if attempt.checkpoint:  # The input was for the run's very first command.
             stdin = None
         with open(stdin or os.devnull, "rb") as source:

@@ -36,7 +36,7 @@ class Checkpoints:
         elif result.afresh:
             self._drop(run)
             self._fresh_starts[run] += result.fault is None
-        elif result.saved and result.folder:
+        elif result.resumable and result.folder:
             self._drop(run)
             self._saved[run] = result.folder, (result.earlier_seconds or 0.0) + result.seconds
             self._pacing.saved_seconds += self._saved[run][1]

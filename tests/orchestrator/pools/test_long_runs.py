@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import signal
 import sys
 import time
 from contextlib import suppress
@@ -15,7 +14,7 @@ import yaml
 
 from orchestrator import InputError
 from orchestrator.store.folder import read_state
-from tests.local_slurm import WHERE, job_output, named
+from tests.local_slurm import WHERE, job_output, kill_all, named
 from tests.support import ROOT, Project, finish, require, wait_for
 
 # It adds up its steps, and waits half-way for as long as the file `hold` exists.
@@ -30,6 +29,7 @@ SOLVER = """
     while os.path.exists(f"{home}/hold") and not asked:
         time.sleep(0.02)
     if asked:
+        open(f"{home}/saving", "w")
         time.sleep(SAVING)
         state |= {"host": socket.gethostname(), "signals": len(asked)}
         json.dump(state, open(f"state.{rank}", "w"))
@@ -88,16 +88,20 @@ def test_a_run_saves_goes_on_in_its_folder_and_is_charged_once(project, cluster,
     assert read_state(project.out).campaign.times.mean == pytest.approx(whole, abs=1e-3)
 
 
-def test_a_run_whose_controller_is_killed_saves_before_the_next_goes_on(project):
-    hold = restartable(project, saving=4)
+@pytest.mark.parametrize("victim", ["-m orchestrator run", "--tethered"])
+def test_a_run_whose_controller_or_worker_is_killed_saves_before_it_goes_on(project, victim):
+    hold = restartable(project, saving=3, cluster={"workers": 1})
     controller = project.start()
     wait_for(project.calls)
     wait_for(lambda: any(receipt.read_text() for receipt in project.out.glob("receipts/*")))
-    controller.kill()
-    wait_for(lambda: any('"saved"' in r.read_text() for r in project.out.glob("receipts/*")))
-    finish(controller, -signal.SIGKILL)
+    kill_all(project.running(victim))
+    wait_for((project.folder / "saving").exists)
     hold.unlink()
-    project.run()
+    if victim == "--tethered":
+        finish(controller)
+    else:
+        controller.wait()
+        project.run()
     assert_right(project)
     assert len(folders(project)) == 1
 
@@ -111,13 +115,15 @@ def test_the_timeout_covers_the_whole_run(project):
     assert failed["timed_out"] and failed["earlier_seconds"] > 2
 
 
-@pytest.mark.parametrize("harm", ["damaged", "removed", "edited"])
+@pytest.mark.parametrize("harm", ["damaged", "removed", "empty", "edited"])
 def test_a_checkpoint_that_cannot_be_used_starts_the_run_afresh(project, harm):
     hold = restartable(project)
     pause_after_a_start(project)
     (folder,) = folders(project)
     if harm == "damaged":
         (folder / "state.0").write_text('{"a": 0.')
+    elif harm == "empty":
+        (folder / "state.0").unlink()
     elif harm == "removed":
         shutil.rmtree(folder)
     else:

@@ -162,7 +162,7 @@ def test_runs_over_two_nodes_have_their_own_gpus_on_each(project, use_mpi, slurm
     ("command", "keys"),
     [
         ("srun ./where 1", {}),
-        ("srun -c 1 --exact ./where 1", {}),
+        ("srun -N 1 -c 1 --exact ./where 1", {}),
         # With its whole path it passes our stand-in by, and Slurm gives each step the first core.
         ("SRUN -c 1 ./where 1", {}),
         ("SRUN --exact ./where 1", {"nodes": 2}),

@@ -7,6 +7,7 @@ manual, or in a site's guide where we found none in a manual. The rest is marked
 import os
 import shlex
 import subprocess
+from contextlib import closing
 from pathlib import Path
 
 import dask
@@ -14,12 +15,15 @@ import pytest
 
 from orchestrator.config.cluster import Cluster
 from orchestrator.pools.job_script import script_writer
+from orchestrator.pools.jobs import JobLauncher
 from orchestrator.pools.ledger import Ledger
+from orchestrator.pools.placement import WorkerSpec
 from orchestrator.schedulers import pbs, registry
 from orchestrator.schedulers.common import Host
 from orchestrator.schedulers.registry import SCHEDULERS
 from orchestrator.schedulers.slurm import expand
 from orchestrator.simulation.share import Request
+from tests.support import wait_for
 
 # `bjobs -u all` in Platform's LSF User's Guide, chapter 2, "Tracking Batch Jobs".
 LSF_GUIDE_LIST = """\
@@ -345,3 +349,21 @@ def test_slurm_s_lists_of_nodes():
         *("login", "n08", "n09", "n10", "n12"),
         *("r1c1", "r1c3", "r2c1", "r2c3"),
     ]
+
+
+def test_jobs_are_still_submitted_after_an_answer_that_cannot_be_used(
+    project, answering, monkeypatch
+):
+    polls = []
+
+    def jobs(site):
+        polls.append(site)
+        return [][0] if len(polls) == 1 else []
+
+    answering("sbatch", "Submitted batch job 42")
+    answering("scancel", "")
+    monkeypatch.setattr(SCHEDULERS["slurm"], "jobs", jobs)
+    with closing(JobLauncher(Cluster(kind="slurm"), lambda *_: "", project.folder)) as launcher:
+        wait_for(lambda: polls)
+        launcher.start("worker-1", WorkerSpec(1, 1), [])
+        wait_for(lambda: "42" in launcher.waiting_for)

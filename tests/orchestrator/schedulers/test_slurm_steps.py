@@ -1,6 +1,6 @@
 import pytest
 
-from orchestrator.schedulers.slurm_steps import without_exact
+from orchestrator.schedulers.slurm_steps import adapted
 
 
 @pytest.mark.parametrize(
@@ -16,4 +16,22 @@ from orchestrator.schedulers.slurm_steps import without_exact
     ],
 )
 def test_only_srun_s_own_options_are_taken_out(given, kept, cpus):
-    assert without_exact(given.split()) == (kept.split(), cpus)
+    arguments, variables = adapted(given.split(), {"SLURM_CPUS_PER_TASK": "1"}, True)
+    assert (arguments, variables) == (kept.split(), {"ORCHESTRATOR_CPUS_PER_TASK": cpus or "1"})
+    assert adapted(given.split(), {}, False) == (given.split(), {})
+
+
+@pytest.mark.parametrize(
+    ("given", "kept"),
+    [
+        ("-N 2 -n 2 solver", "-N 2 -n 2 --nodelist=a,b solver"),
+        ("--nodes=1 solver", "--nodes=1 --nodelist=a solver"),
+        ("-N1 -w b solver", "-N1 -w b solver"),
+        ("-n 2 solver -N 5", "-n 2 solver -N 5"),
+    ],
+)
+def test_a_number_of_nodes_is_taken_from_the_run_s_own_hosts(given, kept):
+    environment = {"SLURM_HOSTFILE": "/shares/hosts-12ab", "SLURM_JOB_NODELIST": "a,b,c"}
+    arguments, variables = adapted(given.split(), environment, False)
+    assert arguments == kept.split()
+    assert ("SLURM_HOSTFILE" in variables) == (given == kept)
