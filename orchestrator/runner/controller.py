@@ -8,10 +8,12 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 
 from orchestrator import clock
+from orchestrator.formats.formatting import duration
+from orchestrator.formats.terminal import say
 from orchestrator.pools.pool import ClusterError, NoRoomError
 from orchestrator.runner.deadline import Deadline
 from orchestrator.runner.dispatch import Dispatcher
@@ -142,6 +144,9 @@ class Controller:
         """Cut off the runs under way, record what they cost, and close the pool."""
         self.dispatcher.pool.interrupt()
         grace = self.store.campaign.pacing.grace or 0
+        if grace and self.dispatcher.busy:
+            with suppress(OSError):
+                say(f"waiting up to {duration(grace)} for the runs to save", sys.stderr)
         self._wait_for_runs(grace + _REPORT_SECONDS, patient=False)
         self.dispatcher.abandon()
         self._record_events()

@@ -179,7 +179,8 @@ class AttemptResult:
     disk_full: bool = False
     timed_out: bool = False
     fault: str | None = None  # of the file system or of a task, which interrupted it
-    saved: bool = False  # a later attempt can go on from its folder
+    resumable: bool = False  # a later attempt may find a checkpoint in its folder
+    saved: bool = False  # it is known to have written there
     afresh: bool = False  # it could not go on from its checkpoint, which is given up
     earlier_seconds: float | None = None  # of the attempts that it went on from
     notices: list[str] | None = None  # for the user, about the cluster
