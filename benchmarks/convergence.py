@@ -51,7 +51,7 @@ def ours(problem: Problem, seed: int, estimator: str) -> tuple[float, float, flo
 
 
 def peer(problem: Problem, seed: int, rtol: float, limit: int = 2**22) -> tuple[int, float, float]:
-    """The same from QMCPy's CubQMCRepStudentT, on replicates of 32 Sobol' points and more."""
+    """The same from QMCPy's CubQMCRepStudentT, on replicates of 8 Sobol' points and more."""
     noise = np.random.default_rng(seed)
 
     def function(u: np.ndarray) -> np.ndarray:
@@ -59,7 +59,7 @@ def peer(problem: Problem, seed: int, rtol: float, limit: int = 2**22) -> tuple[
 
     points = qmcpy.DigitalNetB2(problem.d, seed=seed, replications=REPLICATES)
     integrand = qmcpy.CustomFun(qmcpy.Uniform(points), function)
-    rule = qmcpy.CubQMCRepStudentT(integrand, 0, rtol, n_init=32, n_limit=limit, alpha=0.05)
+    rule = qmcpy.CubQMCRepStudentT(integrand, 0, rtol, n_init=8, n_limit=limit, alpha=0.05)
     with warnings.catch_warnings(action="ignore"):  # that the limit was reached
         value, data = rule.integrate()
     return int(data.n_total), float(value), float(data.ci_half_width)
@@ -99,7 +99,7 @@ def plot(seeds: int, path: Path) -> None:
     for problem, panel in zip(SIX.values(), panels.flat, strict=True):
         campaigns = [list(stages(problem, Goal(), seed, 1200)) for seed in range(seeds)]
         own = [[(n, e.estimate, e.half_width) for n, e in found] for found in campaigns]
-        limits = 256, 512, 1024, 2048, 4096
+        limits = 64, 128, 256, 512, 1024, 2048, 4096
         theirs = [[peer(problem, seed, 1e-12, n) for n in limits] for seed in range(seeds)]
         for label, results, colour in ("This project", own, "C0"), ("QMCPy", theirs, "C1"):
             runs, estimates, half_widths = np.transpose(results) / problem.mean

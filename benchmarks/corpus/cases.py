@@ -92,8 +92,12 @@ class Case:
         """Each statistic, and its standard error, from 262,144 scrambled Sobol' points."""
         return cached("truth", str(self), self._truth)
 
+    def reference_values(self) -> list[Floats]:
+        """The output at the points of each scramble."""
+        return [y[np.isfinite(y)] for y in map(self.evaluate, _nodes(self.space.d))]
+
     def _truth(self) -> dict[str, Floats]:
-        samples = [y[np.isfinite(y)] for y in map(self.evaluate, _nodes(self.space.d))]
+        samples = self.reference_values()
         whole = np.concatenate(samples)
         threshold = float(np.quantile(whole, 0.9, method="inverted_cdf"))
         statistics = {

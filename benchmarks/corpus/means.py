@@ -51,11 +51,12 @@ def tally(case: Case, seeds: int) -> Tally:
                     found["over release"].append(
                         runs / (before.runs if before else 1.25 * STAGES[-1])
                     )
-            if qmcpy := peer("qmcpy", case, seed):
-                theirs, estimate = qmcpy[tolerance]
-                if end or theirs <= STAGES[-1]:
-                    found["over QMCPy"].append(runs / theirs)
-                    found["QMCPy within"].append(abs(estimate - mean) <= target)
+            for rule in "QMCPy", "Bayesian":
+                if qmcpy := peer(rule, case, seed):
+                    theirs, estimate = qmcpy[tolerance]
+                    if end or theirs <= STAGES[-1]:
+                        found[f"over {rule}"].append(runs / theirs)
+                        found[f"{rule} within"].append(abs(estimate - mean) <= target)
         ends = [end for stages in campaigns if (end := stop(stages, target))]
         half = np.mean([end.half_width for end in ends]) if len(ends) == seeds else 0
         if half > 2 * case.slack("mean"):  # Else the reference cannot measure the error.
@@ -121,6 +122,8 @@ STOPS: Columns = {
     "Runs / 7cdece3's": (ratio, "over release"),
     "Runs / QMCPy's": (ratio, "over QMCPy"),
     "QMCPy within tolerance": (share, "QMCPy within"),
+    "Runs / its Bayesian rule's": (ratio, "over Bayesian"),
+    "That rule within tolerance": (share, "Bayesian within"),
 }
 SMALL: Columns = {
     "Half-width / std at 24": (ratio, "width at 24"),
@@ -147,6 +150,12 @@ def main() -> None:
         print_table(name, ["Family", *columns], rows)
     whole = groups["**All**"]
     print(f"Where any seed took over 64 runs, the width is {ratio(whole['costly width'])}.")
+    losses = [stats.gmean(t["over QMCPy"]) for t in tallies.values() if t["over QMCPy"]]
+    if losses:
+        fewer = sum(loss > 1 for loss in losses)
+        print(
+            f"QMCPy needs fewer runs on {fewer} of {len(losses)}; at most {max(losses):.2f} times."
+        )
     print(f"7cdece3 was within tolerance in {share(whole['release within'])}.")
 
 

@@ -1,8 +1,9 @@
 """What the peers do on the corpus: QMCPy, and the release 7cdece3.
 
-python benchmarks/corpus/peers.py CHECKOUT [--problems 10] [--seeds 8]
+python benchmarks/corpus/peers.py [CHECKOUT] [--problems 10] [--seeds 8]
 
-CHECKOUT, which comes first, is a clone at 7cdece3. Its estimator is the one imported.
+CHECKOUT, which comes first, is a clone at 7cdece3. Its estimator is the one imported. Without it
+only QMCPy is run.
 """
 
 import argparse
@@ -37,8 +38,11 @@ def release_campaign(case, seed: int) -> dict:
     }
 
 
-def qmcpy_campaigns(case, seed: int) -> dict[float, tuple[int, float]]:
-    """For each tolerance, the runs and the estimate of CubQMCRepStudentT with 8 replicates."""
+def qmcpy_campaigns(case, seed: int, bayesian: bool) -> dict[float, tuple[int, float]]:
+    """For each tolerance, the runs and the estimate. Both rules start at 64 runs, as we do.
+
+    They are CubQMCBayesNetG, and CubQMCRepStudentT with 8 replicates.
+    """
     import qmcpy
 
     from benchmarks.corpus.cases import TOLERANCES
@@ -46,12 +50,15 @@ def qmcpy_campaigns(case, seed: int) -> dict[float, tuple[int, float]]:
     def function(u: np.ndarray) -> np.ndarray:
         return case.evaluate(u.reshape(-1, case.space.d)).reshape(u.shape[:-1])
 
-    results = {}
+    results, replicates = {}, {} if bayesian else {"replications": 8}
     for tolerance in TOLERANCES:
-        points = qmcpy.DigitalNetB2(case.space.d, seed=100 * case.number + seed, replications=8)
+        points = qmcpy.DigitalNetB2(case.space.d, seed=100 * case.number + seed, **replicates)
         integrand = qmcpy.CustomFun(qmcpy.Uniform(points), function)
         atol = tolerance * case.truth["std"][0]
-        rule = qmcpy.CubQMCRepStudentT(integrand, atol, 0, n_init=32, n_limit=2**16, alpha=0.05)
+        if bayesian:
+            rule = qmcpy.CubQMCBayesNetG(integrand, atol, 0, n_init=64, n_limit=2**16, alpha=0.05)
+        else:
+            rule = qmcpy.CubQMCRepStudentT(integrand, atol, 0, n_init=8, n_limit=2**16, alpha=0.05)
         with warnings.catch_warnings(action="ignore"):  # that the limit was reached
             value, data = rule.integrate()
         results[tolerance] = int(data.n_total), float(value)
@@ -60,16 +67,19 @@ def qmcpy_campaigns(case, seed: int) -> dict[float, tuple[int, float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("checkout")
-    sys.path[:1] = parser.parse_known_args()[0].checkout, str(Path(__file__).parents[2])
+    parser.add_argument("checkout", nargs="?")
+    checkout = [first for first in sys.argv[1:2] if not first.startswith("-")]
+    sys.path[:1] = *checkout, str(Path(__file__).parents[2])
     from benchmarks.corpus.cases import cached, chosen_cases
 
     cases, seeds = chosen_cases(parser)
     for case in cases:
         for seed in range(seeds):
-            cached("release", f"{case}-{seed}", partial(release_campaign, case, seed))
+            if checkout:
+                cached("release", f"{case}-{seed}", partial(release_campaign, case, seed))
             if not case.family.startswith("failing"):  # QMCPy has no notion of a failed run.
-                cached("qmcpy", f"{case}-{seed}", partial(qmcpy_campaigns, case, seed))
+                for rule, bayesian in ("QMCPy", False), ("Bayesian", True):
+                    cached(rule, f"{case}-{seed}", partial(qmcpy_campaigns, case, seed, bayesian))
 
 
 if __name__ == "__main__":

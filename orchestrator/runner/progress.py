@@ -86,7 +86,7 @@ class Progress:
                 self._spinner.update(text=Text(line))
                 with suppress(OSError):
                     self._live.update(self._spinner, refresh=True)
-            for warning in campaign.verdict.warnings[:5] if campaign.verdict else []:
+            for warning in campaign.verdict.lasting_warnings[:5] if campaign.verdict else []:
                 self._say_once(f"warning: {warning}")
 
     def _say_once(self, line: str) -> None:
@@ -115,6 +115,7 @@ def _describe(state: State, situation: Situation, pace: float) -> str:
     limit = f" of {budget.runs:,}" if math.isfinite(budget.runs) else ""
     parts = [f"{spent:,}{limit} run{'s' * (spent != 1 or bool(limit))}"]
     parts[0] += f" ({failed:,} failed)" if failed else ""
+    parts[0] += ", focused" if runs.focuses and runs.focuses[-1] else ""
     if campaign.history and verdict:
         estimates = campaign.history[-1][1]
         name = verdict.worst or next(iter(estimates))

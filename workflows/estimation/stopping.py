@@ -25,6 +25,8 @@ class Verdict:
     target: float | None = None  # the half-width that it is allowed
     runs_range: tuple[int, int] | None = None  # for how many more runs the tolerance needs
     warnings: list[str] = field(default_factory=list)
+    # Those of them that the next focused stages are not about to end.
+    lasting_warnings: list[str] = field(default_factory=list)
 
     @property
     def runs_needed(self) -> int | None:
@@ -36,14 +38,15 @@ def verdict(history: History, goal: Goal) -> Verdict:
     """Judge the last stage of `history`: the design's size and the estimates after each stage."""
     n, estimates = history[-1] if history else (0, {})
     excess, warnings = excesses(estimates, goal), _warnings(estimates, goal)
+    lasting = _warnings({name: e for name, e in estimates.items() if not e.needs}, goal)
     if not excess:
-        return Verdict(False, warnings=warnings)
+        return Verdict(False, warnings=warnings, lasting_warnings=lasting)
     doubted = [name for name in excess if estimates[name].doubt]
     short = [name for name in excess if excess[name] > 1]
     worst = max(short or doubted or excess, key=excess.__getitem__)
     target = goal.target(worst, estimates[worst].estimate)
     needed = runs_range(n, excess[worst]) if short and not doubted else None
-    return Verdict(not short and not doubted, worst, target, needed, warnings)
+    return Verdict(not short and not doubted, worst, target, needed, warnings, lasting)
 
 
 def runs_range(n: int, excess: float) -> tuple[int, int] | None:
@@ -69,7 +72,7 @@ def _remarks(name: str, found: Estimate, goal: Goal) -> Iterator[str]:
     yield from found.notes
     tolerance = goal.tolerance(name)
     near_zero = 0 < found.half_width < math.inf and found.half_width >= abs(found.estimate)
-    if near_zero and tolerance and not tolerance.atol:
+    if near_zero and not found.needs and tolerance and not tolerance.atol:
         subject = "it" if statistic_of(name) else "the mean"
         yield f"{subject} may be zero, and then rtol is never met: set atol as well"
 

@@ -28,7 +28,7 @@ def describe_limit(limit: Limit) -> dict[str, Any]:
     """Strict JSON. The regions are those of the limit's rarer side."""
     space, usable = limit.space, limit.side.training.usable
     regions = []
-    for z, share, _, runs_past in _listed(limit):
+    for z, share, runs_past, *_ in _listed(limit):
         values = space.with_formulas(space.to_physical(Scores(space).points(z[None])))
         point = {name: column.item(0) for name, column in values.items()}
         regions.append(

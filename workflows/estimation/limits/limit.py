@@ -28,8 +28,9 @@ from workflows.surrogates.values import rounding
 
 RUNS_A_SIDE = 5  # near the limit, before the fit counts as tested there
 RUNS_A_REGION, LARGE_REGION = 4, 0.05  # the same for each further region, and its least share
+REMOTE = 0.5  # in normal scores
 # Weights on the parts of the error. benchmarks/corpus/limits.py measures what they give.
-COUNTED_WEIGHT, EXPECTED_WEIGHT, SHIFT_WEIGHT = 1.1, 1.25, 0.25
+COUNTED_WEIGHT, EXPECTED_WEIGHT, SHIFT_WEIGHT = 0.85, 1.0, 0.25
 UNTESTED_RUNS = 1.5  # Of m runs along the limit, this many may stand for a part that is all wrong.
 MAX_AMPLIFICATION = 20  # That allowance is at most so many times the error that the fit shows.
 NODE_FREEDOM, EXACT_NODES = 7, 2**13
@@ -237,12 +238,14 @@ class Limit:
     @property
     def untested_regions(self) -> list[FailureRegion]:
         """Beside the largest, those that count or that a run has met, and that few runs outline."""
-        return [
-            region
-            for region in self.regions[1:]
-            if (region.share > LARGE_REGION or region.runs_past)
-            and min(region.runs_short, region.runs_past) < RUNS_A_REGION
-        ]
+        found = []
+        for region in self.regions[1:]:
+            # Where the limit lies beyond the search's depth, it is enough to have runs short of it.
+            remote = np.linalg.norm(region.scores) > self._depth + REMOTE
+            tests = region.near_short if remote else min(region.near_short, region.near_past)
+            if tests < RUNS_A_REGION and (region.share > LARGE_REGION or region.runs_past):
+                found.append(region)
+        return found
 
     @cached_property
     def search(self) -> Search:

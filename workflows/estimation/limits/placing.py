@@ -6,7 +6,7 @@ from workflows.estimation.limits.limit import RUNS_A_REGION, Limit
 from workflows.estimation.limits.nodes import LEAST_PROBABILITY
 from workflows.space import Floats
 
-SEARCH_SHARE, LATER_SEARCH_SHARE = 0.6, 0.1  # of a stage: until the search is done, and after
+SEARCH_SHARE, LATER_SEARCH_SHARE = 0.65, 0.15  # of a stage: until the search is done, and after
 FOLLOW_UP_SHARE, REGION_SHARE = 0.25, 0.6
 BAND = 0.3  # the width of the band that is always tested, in the logarithm of the probability
 
@@ -59,6 +59,9 @@ def _near_the_limit(limit: Limit, count: int, rng: np.random.Generator) -> Float
     order = np.argsort(-values, kind="stable")
     z, shares, values, chances = z[order], shares[order], values[order], chances[order]
     scale = max(shares[values > limit.cut(limit.value)].sum(), LEAST_PROBABILITY)
+    # If the runs near the fit's limit lie mostly on one side, the true one is further to the other.
+    short, past = limit.runs_near
+    scale = min(scale * np.clip(((past + 4) / (short + 4)) ** 1.5, 0.05, 5), 0.6)
     tails = np.cumsum(shares) - shares / 2
     stratum = np.searchsorted(strata.edges, values)
     variances = (strata.counted + strata.expected)[stratum]

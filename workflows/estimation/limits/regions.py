@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.rare_events import centres_of
+from kernels.rare_events import centres_of, squared_distances
 from workflows.estimation.limits.nodes import Nodes
 from workflows.space import Floats
 
@@ -13,7 +13,7 @@ SAME_REGION = 0.8  # the cosine between two likeliest points
 REACHES = 0.8  # A run that goes this share of the way to a likeliest point belongs to its region.
 STRAY_RUNS = 6  # the most runs, past the limit and in no likely region, that are followed up
 NEAR = 0.7  # how far short of its likeliest point a run still tests a region, in normal scores
-STEPS, TURNS = 6, np.array([0, 0.25, 1, 100])
+STEPS, TURNS = 5, np.array([0, 0.25, 1, 100])
 DIFFERENCE = 0.1  # in normal scores, for the fit's slope
 ALONG = np.linspace(0, 1, 13)
 
@@ -21,8 +21,9 @@ ALONG = np.linspace(0, 1, 13)
 class FailureRegion(NamedTuple):
     scores: Floats  # of its likeliest point
     share: float  # of the probability, by the fit
-    runs_short: int  # just short of it
     runs_past: int
+    near_short: int  # the runs around that point, on each side of the limit
+    near_past: int
 
 
 def regions_of(
@@ -34,6 +35,7 @@ def regions_of(
     points = runs[:0]
     if len(z):
         centres, _ = centres_of(z, shares, np.random.default_rng(0))
+        centres = _distinct(centres)
         inside = z[[np.linalg.norm(z - centre, axis=1).argmin() for centre in centres]]
         points = _distinct(_likeliest(nodes, cut, inside, centres))
     strays = runs[past][_progress(runs[past], points).max(1, initial=0) < REACHES]
@@ -44,8 +46,11 @@ def regions_of(
     totals = np.bincount(_progress(z, points).argmax(1), shares, len(points))
     progress, distances = _progress(runs, points), np.linalg.norm(points, axis=1)
     own = progress.argmax(1)[:, None] == np.arange(len(points))
-    short = (own & ((1 - progress) * distances < NEAR))[~past].sum(0)
-    found = zip(points, totals.tolist(), short.tolist(), own[past].sum(0).tolist(), strict=True)
+    # A run of the search may lie far out in idle inputs, and says little of the rest.
+    typical = squared_distances(runs, points) < (np.sqrt(runs.shape[1]) + 1) ** 2
+    near = own & typical & ((1 - progress) * distances < NEAR)
+    counts = (marks.sum(0).tolist() for marks in (own[past], near[~past], near[past]))
+    found = zip(points, totals.tolist(), *counts, strict=True)
     return sorted((FailureRegion(*region) for region in found), key=lambda region: -region.share)
 
 

@@ -16,7 +16,8 @@ from workflows.space import Floats
 SHARE = 0.05  # of the probability: the least region that is looked for
 MAX_DEPTH = 5.7
 REACHED = 0.93  # of the depth
-FAR_RUNS = 20  # After these, only the inputs' own directions must still be reached.
+# After 4 far runs an input, within these bounds, only the inputs' own directions must be reached.
+FAR_RUNS = 20, 28
 INPUTS_A_DIRECTION = 2.5  # A run goes out in one of so many inputs.
 DIRECTIONS, POOL = 256, 1024
 
@@ -60,7 +61,7 @@ class Search:
         far = self.runs[np.linalg.norm(self.runs, axis=1) >= 0.9 * self.radius]
         made = int((self.margin(far) > 0.1).sum()) if len(far) else 0
         left = len(self._open(self._mixed_directions(np.random.default_rng(0))))
-        for_mixed = min(FAR_RUNS - made, np.ceil(left / 2) - 1)
+        for_mixed = min(np.clip(4 * self.d, *FAR_RUNS) - made, np.ceil(left / 2) - 1)
         return int(max(for_mixed, np.ceil(len(self._open_axes) / self._inputs_a_run)))
 
     def _pool(self, rng: np.random.Generator) -> Floats:

@@ -20,6 +20,7 @@ FAR = 2.0  # Beyond this, a run past the limit is a surprise.
 # A focused run may lie much further out than the rest of its stratum. So it stands for at most this
 # share of the probability, which is still enough to keep a campaign from stopping.
 MAX_SHARE = 0.2
+UNSEEN_RUNS = 2
 
 
 class Strata(NamedTuple):
@@ -55,10 +56,12 @@ def stratify(nodes: Nodes, cut: float, past: NDArray[np.bool_], fair: int) -> St
     right = 1 - totals(held_out, wrong) / (runs + 1)
     counted = totals(held_out, stands_for**2 * wrong) * right
 
-    # An error mass that is less than one run's worth stays as it is. A larger one would have shown.
+    # By luck few runs may be wrong, so the fit's local errors give a second variance. An error mass
+    # of less than one run's worth counts in full. One far above the count would have shown.
     _, shares, values, chances = nodes.unsure(cut)
     unsure, one_run = totals(values, shares * chances), masses / (runs + 1)
-    expected = (unsure * one_run / (unsure + one_run).clip(1e-300)) ** 2
+    credible = np.minimum(unsure, (totals(held_out, wrong) + UNSEEN_RUNS) * one_run)
+    expected = credible**2 * one_run / (credible + one_run).clip(1e-300)
 
     higher, as_high = nodes.above(held_out), nodes.above(held_out, inclusive=True)
     near = (as_high >= scale * np.exp(NEAR[0])) & (higher <= scale * np.exp(NEAR[1]))
