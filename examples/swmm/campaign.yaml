@@ -1,4 +1,4 @@
-# How likely a year's worst storm backs the sewer up into the cellars, 1.5 m above its floor.
+# How likely a year's worst storm backs the sewer up into the cellars, 1.2 m above its floor.
 # Needs SWMM: pip install swmm-toolkit
 name: storm sewer
 seed: 1
@@ -16,5 +16,5 @@ simulation:
     depth: {file: sewer.rpt, regex: 'Lower +JUNCTION +\S+ +(\S+) +\S+ +\d+ +\d+:', unit: m}
 stop:
   outputs:
-    depth > 1.5: {rtol: 0.1}
-budget: {runs: 400}
+    depth > 1.2: {rtol: 0.1}
+budget: {runs: 600}

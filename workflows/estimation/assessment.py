@@ -233,10 +233,19 @@ def assessment_of(sample: Sample, goal: Goal) -> Assessment:
     for key, found in _last:
         if key == digest.digest() and found.sample.space is sample.space:
             return found
+    kept = [
+        found._fitter.of_hypercube for _, found in _last if _same_hypercube(found.sample, sample)
+    ]
     _last.clear()  # first, to free its memory
     found = Assessment(sample, goal)
+    found._fitter.of_hypercube.update(*kept)
     _last[:] = [(digest.digest(), found)]
     return found
+
+
+def _same_hypercube(a: Sample, b: Sample) -> bool:
+    same_points = a.space is b.space and np.array_equal(a.points, b.points)
+    return same_points and np.array_equal(a.values, b.values, equal_nan=True)
 
 
 def assess(sample: Sample, goal: Goal) -> dict[str, Estimate]:

@@ -15,6 +15,7 @@ from workflows.estimation.interval import (
     half_width,
     standard_error,
     student,
+    tail_index,
     tail_signs,
 )
 from workflows.estimation.output import Output
@@ -26,6 +27,10 @@ from workflows.surrogates.values import plateaus, rounding
 
 NEAR_RUNS = 8  # at least, whose residuals tell how well the fit does near a threshold
 AMPLIFICATION = 3  # of the error at those runs, in a tail that few runs have reached
+# From a tail index of 1/4 on, as near a pole, squared deviations have no variance of their own, and
+# the runs mostly understate their mean. The allowance for the tail grows between these indices.
+HEAVY_INDICES, HEAVY_FACTOR = (0.2, 0.33), 5
+JUMP_FACTOR = 2  # A jump of J moves a squared deviation by up to 2J times the output's range.
 
 
 class Correction(NamedTuple):
@@ -48,16 +53,16 @@ class Distribution:
             self.weights *= 1 - region.tabulate(output.missing, nodes)[0]
             self.misjudged = usable - (1 - output.missing.held_out)
         self.weights /= self.weights.sum(1, keepdims=True)
-        self.y = output.values
+        self.y, grid = output.values, Grid(output.values)
+        self._step = grid.step(0.0, len(self.y)) if len(grid.values) > 2 else 0.0
         self.at_nodes, self.everywhere = self._snapped(at_nodes), self._snapped(fit.held_out)
         self.held_out = self.everywhere[usable]
 
     def _snapped(self, g: Floats) -> Floats:
         """A value that many runs share is exact, so predictions within their error take it."""
         y, held_out = self.y, self.output.fit.held_out[self.output.training.usable]
-        grid = Grid(y)
-        if len(grid.values) > 2 and (step := grid.step(0.0, len(y))):
-            return grid.rounded(g, step)
+        if self._step:
+            return Grid(y).rounded(g, self._step)
         levels = plateaus(y)
         if not len(levels):
             return g
@@ -88,11 +93,14 @@ class Distribution:
         seen = np.mean(squares - (self._snapped(fit.fitted[usable]) - self.mean) ** 2)
         value = integrals.mean() + (residuals.mean() + seen) / 2 + boundary.mean()
         error = math.hypot(standard_error(residuals - residuals.mean()), standard_error(boundary))
+        beyond, far = tail_signs(squares, residuals, at_nodes[self.weights > 0], of_mean=False)
         signs = Signs(
             error * math.sqrt(max(fit.inflation - 1, 0)),
-            (fit.jump * np.ptp(self.y) + bool(self.output.missing) * squares.max()) / n,
+            (JUMP_FACTOR * fit.jump * np.ptp(self.y) + bool(self.output.missing) * squares.max())
+            / n,
             abs(residuals.mean() - seen) / 2,
-            *tail_signs(squares, residuals, at_nodes[self.weights > 0], of_mean=False),
+            beyond,
+            far * float(np.interp(tail_index(self.y), HEAVY_INDICES, [1, HEAVY_FACTOR])),
         )
         return Integral(float(value), Evidence(n, error, signs, spread(integrals)))
 
@@ -139,7 +147,8 @@ class Distribution:
         near = np.argpartition(np.abs(self.held_out - t), count)[:count]
         errors = np.abs(self.y - self.held_out)[near] * math.sqrt(self.output.fit.inflation)
         expected = np.mean(self._cdf(t + errors) - self._cdf(t - errors)) / 2
-        q = max(expected, (np.count_nonzero(wrong) + (self.output.fit.jump > 0)) / n)
+        # The runs fix the place of a step, or of a jump, to within a run or so.
+        q = max(expected, (np.count_nonzero(wrong) + bool(self.output.fit.jump or self._step)) / n)
         weight = net**2 * n * q / (1 + net**2 * n * q)
 
         boundary = self._boundary_terms(np.where(self.everywhere <= t, 1.0, 0.0) - probability)

@@ -42,6 +42,7 @@ class Fitter:
         self.sample, self.informed = sample, informed and sample.focused is not None
         self._alone: dict[int, Output] = {}
         self._pooled: dict[int, Output] = {}
+        self.of_hypercube: dict[int, Output] = {}  # These outlast a focused stage.
 
     @cached_property
     def _within(self) -> tuple[TrainingSet, Floats]:
@@ -56,9 +57,12 @@ class Fitter:
     def alone(self, column: int) -> Output:
         """One output with every kind of surrogate that suits it."""
         if column not in self._alone:
-            training, values = self._within
-            y, scale = scaled(values[:, column])
-            own = fit_every_kind(training.using(np.isfinite(y)), y, float(scale))
+            if column not in self.of_hypercube:
+                training, values = self._within
+                y, scale = scaled(values[:, column])
+                training = training.using(np.isfinite(y))
+                self.of_hypercube[column] = fit_every_kind(training, y, float(scale))
+            own = self.of_hypercube[column]
             if own.candidates and self.informed:
                 own = _informed(own, self.pooled(column))
             self._alone[column] = own

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from kernels.branches import fit_planes
 from kernels.regression import products
+from kernels.selection import MAX_FACTORS
 from workflows.space import Floats
-from workflows.surrogates.polynomial import Polynomial, fit_polynomial, fit_terms
+from workflows.surrogates.polynomial import Expansion, Polynomial, fit_polynomial, fit_terms
 from workflows.surrogates.protocol import Surrogate, selection_inflation
 from workflows.surrogates.values import rounding
 
@@ -19,11 +21,11 @@ ROUNDS = 3  # of fitting a polynomial to each branch, and sorting the runs again
 
 @dataclass(frozen=True, eq=False)
 class Branches(Surrogate):
-    branches: Sequence[Surrogate]
+    branches: Expansion  # with a column for each
     sign: int  # 1 for the largest, −1 for the least
 
     def __call__(self, points: Floats) -> Floats:
-        return self.sign * np.max([self.sign * branch(points) for branch in self.branches], axis=0)
+        return self.sign * (self.sign * self.branches(points)).max(1)
 
 
 def fit_branches(polynomial: Polynomial, sign: int) -> list[Surrogate]:
@@ -59,9 +61,21 @@ def fit_branches(polynomial: Polynomial, sign: int) -> list[Surrogate]:
         terms = sum(len(branch.expansion.terms) + 1 for branch in branches)
         inflation = selection_inflation(training, min(terms, len(rows) / 2))
         common = training, sign * fitted.max(0), held_out, inflation
-        fits.append(Branches(f"{len(branches)} branches", *common, branches, sign))
+        fits.append(Branches(f"{len(branches)} branches", *common, _joined(branches), sign))
         labels[rows] = fitted.argmax(0)[rows]
     return fits
+
+
+def _joined(branches: Sequence[Polynomial]) -> Expansion:
+    """One expansion for all, so that their features are tabulated once."""
+    parts = [branch.expansion for branch in branches]
+    # A term lists its factors, and 0 is the constant.
+    terms = np.vstack(
+        [np.pad(p.terms, ((0, 0), (0, MAX_FACTORS - p.terms.shape[1]))) for p in parts]
+    )
+    coefficients = linalg.block_diag(*(part.coefficients[:, None] for part in parts))
+    intercepts = np.array([part.intercept for part in parts])
+    return Expansion(parts[0].features, terms, intercepts, coefficients)
 
 
 def _error(fit: Polynomial, own: np.ndarray, sign: int) -> float:

@@ -1,7 +1,7 @@
 """A Gaussian process, for outputs with kinks, peaks or bends that a few terms cannot follow.
 
-Its posterior variance is not used: on real models it is too small too often. It is judged by its
-leave-one-out residuals, like every other kind.
+Its posterior variance is not taken as its error: on real models it is too small too often. It is
+judged by its leave-one-out residuals, like every other kind.
 """
 
 from dataclasses import dataclass

@@ -30,7 +30,7 @@ RUNS_A_SIDE = 5  # near the limit, before the fit counts as tested there
 RUNS_A_REGION, LARGE_REGION = 4, 0.05  # the same for each further region, and its least share
 REMOTE = 0.5  # in normal scores
 # Weights on the parts of the error. benchmarks/corpus/limits.py measures what they give.
-COUNTED_WEIGHT, EXPECTED_WEIGHT, SHIFT_WEIGHT = 0.85, 1.0, 0.25
+COUNTED_WEIGHT, EXPECTED_WEIGHT, SHIFT_WEIGHT = 1.1, 1.1, 0.3
 UNTESTED_RUNS = 1.5  # Of m runs along the limit, this many may stand for a part that is all wrong.
 MAX_AMPLIFICATION = 20  # That allowance is at most so many times the error that the fit shows.
 NODE_FREEDOM, EXACT_NODES = 7, 2**13

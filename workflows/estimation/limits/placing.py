@@ -6,7 +6,7 @@ from workflows.estimation.limits.limit import RUNS_A_REGION, Limit
 from workflows.estimation.limits.nodes import LEAST_PROBABILITY
 from workflows.space import Floats
 
-SEARCH_SHARE, LATER_SEARCH_SHARE = 0.65, 0.15  # of a stage: until the search is done, and after
+SEARCH_SHARE, LEAST_SEARCH_SHARE = 0.65, 0.15  # of a stage: at most, and at least
 FOLLOW_UP_SHARE, REGION_SHARE = 0.25, 0.6
 BAND = 0.3  # the width of the band that is always tested, in the logarithm of the probability
 
@@ -16,7 +16,7 @@ def place(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
     search = limit.search
     if not limit.fitted:
         return search.place(count, rng)
-    wanted = max(min(search.runs_lacking, SEARCH_SHARE * count), LATER_SEARCH_SHARE * count)
+    wanted = min(search.runs_lacking + LEAST_SEARCH_SHARE * count, SEARCH_SHARE * count)
     far = search.place(int(wanted + rng.random()), rng)
     inward = _follow_up(limit, int(FOLLOW_UP_SHARE * count + rng.random()), rng)[: count - len(far)]
     around = _around_regions(limit, int(REGION_SHARE * (count - len(far) - len(inward))), rng)

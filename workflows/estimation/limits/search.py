@@ -58,7 +58,8 @@ class Search:
     @cached_property
     def runs_lacking(self) -> int:
         """About how many more the search needs."""
-        far = self.runs[np.linalg.norm(self.runs, axis=1) >= 0.9 * self.radius]
+        wide = np.linalg.norm(self.runs, axis=1) >= max(0.7 * self.radius, 0.99 * self.depth)
+        far = self.runs[wide | (np.abs(self.runs).max(1) >= REACHED * self.depth)]
         made = int((self.margin(far) > 0.1).sum()) if len(far) else 0
         left = len(self._open(self._mixed_directions(np.random.default_rng(0))))
         for_mixed = min(np.clip(4 * self.d, *FAR_RUNS) - made, np.ceil(left / 2) - 1)
