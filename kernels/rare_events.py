@@ -149,14 +149,21 @@ def adapted_mixture(
     return mixture
 
 
+def differences(function: Function, z: Floats, step: float) -> Floats:
+    """Central differences at each row of z, along each axis; 0 where the function has no value."""
+    d, parts = z.shape[1], []
+    steps = step * np.array([np.eye(d), -np.eye(d)])[:, None]
+    for some in np.array_split(z, min(len(z), 1 + len(z) * d**2 // 2**20)):
+        up, down = function((some[:, None] + steps).reshape(-1, d)).reshape(2, -1, d)
+        parts.append(np.nan_to_num(up - down, posinf=0, neginf=0))
+    return np.vstack(parts)
+
+
 def _straightened(function: Function, centres: Floats) -> Floats:
     """Each centre without its part across the function's slope, if that part is only noise."""
-    count, d = centres.shape
-    if d < MANY_DIMENSIONS:
+    if centres.shape[1] < MANY_DIMENSIONS:
         return centres
-    steps = 0.5 * np.array([np.eye(d), -np.eye(d)])[:, None]
-    up, down = function((centres[:, None] + steps).reshape(-1, d)).reshape(2, count, d)
-    slopes = np.nan_to_num(up - down, posinf=0, neginf=0)
+    slopes = differences(function, centres, 0.5)
     along = (slopes * centres).sum(1) / (slopes**2).sum(1).clip(1e-300)
     moved = along[:, None] * slopes
     return np.where((function(1.1 * moved) >= function(centres))[:, None], moved, centres)

@@ -25,7 +25,8 @@ _FOCUS_STREAM = 4
 
 def may_focus(settings: Settings, choices: int) -> bool:
     """Whether any focused stage can follow, with so many scarce `choices`."""
-    wanted = settings.goal.has_limits or (settings.goal.has_tolerance and choices > 0)
+    goal = settings.goal
+    wanted = (goal.has_limits and goal.estimator != "mean") or (goal.has_tolerance and choices > 0)
     return wanted and settings.design.focus != 0
 
 

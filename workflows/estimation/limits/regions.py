@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.rare_events import centres_of, squared_distances
+from kernels.rare_events import centres_of, differences, squared_distances
 from workflows.estimation.limits.nodes import Nodes
 from workflows.space import Floats
 
@@ -74,12 +74,9 @@ def _distinct(points: Floats) -> Floats:
 
 def _likeliest(nodes: Nodes, cut: float, starts: Floats, guesses: Floats) -> Floats:
     """From points past the limit, turn towards the fit's slope while the limit comes nearer."""
-    count, d = starts.shape
     best = _nearest_crossing(nodes, cut, np.stack([starts, 1.5 * guesses], axis=1))
-    steps = DIFFERENCE * np.array([np.eye(d), -np.eye(d)])[:, None]
     for _ in range(STEPS):
-        up, down = nodes.at((best[:, None] + steps).reshape(-1, d)).reshape(2, count, d)
-        slopes = _units(np.nan_to_num(up - down, posinf=0, neginf=0))
+        slopes = _units(differences(nodes.at, best, DIFFERENCE))
         turned = _units(_units(best)[:, None] + TURNS[:, None] * slopes[:, None])
         best = _nearest_crossing(nodes, cut, turned * np.linalg.norm(best, axis=1)[:, None, None])
     return best

@@ -20,6 +20,7 @@ REACHED = 0.93  # of the depth
 FAR_RUNS = 20, 28
 INPUTS_A_DIRECTION = 2.5  # A run goes out in one of so many inputs.
 DIRECTIONS, POOL = 256, 1024
+MAX_RUNS = 10_000
 
 
 def depth_for(probability: float) -> float:
@@ -34,6 +35,8 @@ class Search:
     """
 
     def __init__(self, runs: Floats, depth: float, margin: Callable[[Floats], Floats]) -> None:
+        if len(runs) > MAX_RUNS:  # Only the outermost can have gone far in any direction.
+            runs = runs[np.argsort(np.abs(runs).max(1))[-MAX_RUNS:]]
         self.runs, self.depth, self.margin = runs, depth, margin
         self.d = runs.shape[1]
         self._inputs_a_run = max(1, self.d / INPUTS_A_DIRECTION)
