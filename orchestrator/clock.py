@@ -10,6 +10,7 @@ import time
 
 _TICK = 0.25  # seconds between two readings
 _GAP = 1.5  # seconds; a shorter gap may be a busy machine's
+_IDLE_SHARE = 0.1  # of a gap; a process that got more of a processor was only slowed by others
 
 
 class _Clock:
@@ -25,11 +26,10 @@ class _Clock:
                 threading.Thread(target=self._tick, daemon=True, name="clock").start()
             elif now - self._read >= _TICK / 2:
                 # Compiled code that keeps Python's lock leaves a gap too, but uses the processor.
-                work = time.process_time()
-                idle = (now - self._read) - (work - self._work)
-                if idle > _GAP:
-                    self.suspended += idle - _TICK
-                self._read, self._work = now, work
+                gap, work = now - self._read, time.process_time() - self._work
+                if gap - work > _GAP and work < _TICK + _IDLE_SHARE * gap:
+                    self.suspended += gap - work - _TICK
+                self._read, self._work = now, self._work + work
             return now - self.suspended
 
     def _tick(self) -> None:

@@ -47,6 +47,8 @@ _VECTORIZED_SECONDS = 60.0  # at most for one call, as a call that is cut off lo
 _TIMEOUT_SHARE = 0.25  # of the timeout that one vectorized call should take at most
 _FIRST_VECTOR = 4  # runs in a vectorized call until run times are known
 _TURN = 0.05  # seconds for which batches are handed out before results and signals get a turn
+# Batches that leave together cost Dask less, so they wait this share of a run, up to these seconds.
+_HOLD_SHARE, _LONGEST_HOLD = 0.002, 0.1
 _SUSPENSION_PERIOD = 1.0  # seconds between two looks for batches whose worker is suspended
 
 log = logging.getLogger(__name__)
@@ -75,7 +77,7 @@ class Dispatcher:
         self._mishaps = Mishaps(root)
         self._said: set[str] = set()  # the notices so far
         self._notices: list[str] = []
-        self._looked_for_suspensions = clock.now()
+        self._looked_for_suspensions = self._flushed = clock.now()
         self._usage = UsageMeter(clock.now(), self._campaign.settings.cores)
         self._pool_started = False
         self._demand = math.inf  # the slots that could have work
@@ -118,7 +120,10 @@ class Dispatcher:
             self._events.put(SlotCount(time.time(), self._free.total))
         self._read_usage()
         self._hand_out(seconds_left)
-        self.pool.flush()
+        hold = min(_HOLD_SHARE * campaign.times.mean, _LONGEST_HOLD)
+        if (now := clock.now()) >= self._flushed + hold:
+            self.pool.flush()
+            self._flushed = now
 
     @property
     def _grace(self) -> float:
@@ -282,7 +287,10 @@ class Dispatcher:
             del self._busy[name]
         self._campaign.release([run.id for run in sent.batch.runs])
         self._returned.append(key)
-        if not isinstance(delivery, list):
+        if isinstance(delivery, list):
+            for result in delivery:
+                self._mishaps.note_cut(result)
+        else:
             seconds = clock.now() - sent.started
             delivery = self._mishaps.salvage(sent.slot, sent.batch, seconds, delivery)
         for result in delivery:

@@ -27,6 +27,7 @@ class Mishaps:
         self._root = root
         self._losses: Counter[int] = Counter()  # by run, as are the faults
         self._faults: Counter[int] = Counter()
+        self._cut_in_vain: Counter[int] = Counter()  # by run: in a row, with nothing saved
 
     def salvage(
         self, slot: Slot, batch: Batch, seconds: float, error: Exception | None
@@ -76,6 +77,19 @@ class Mishaps:
             f"Cannot write to {self._root} ({cause}). The recorded runs are safe: {remedy} and run "
             "the same command.",
         )
+
+    def note_cut(self, result: AttemptResult) -> None:
+        """For an attempt that came back. One batch job after another could be spent on its run."""
+        if result.status is not Outcome.INTERRUPTED or result.saved or not result.resumable:
+            self._cut_in_vain.pop(result.id, None)
+            return
+        self._cut_in_vain[result.id] += 1
+        if self._cut_in_vain[result.id] >= _MAX_FAULTS:
+            self.stop = self.stop or Stop(
+                Ending.FAILED,
+                f"Run {result.id} was cut off {_MAX_FAULTS} times, and saved nothing in its own "
+                "folder. Check restart.signal and restart.grace, or raise cluster.walltime.",
+            )
 
     def note(self, result: AttemptResult) -> None:
         if result.fault is None:

@@ -13,6 +13,8 @@ import pytest
 import yaml
 
 from orchestrator import InputError
+from orchestrator.runner.mishaps import Mishaps
+from orchestrator.simulation.messages import AttemptResult, Outcome
 from orchestrator.store.folder import read_state
 from tests.local_slurm import WHERE, job_output, kill_all, named
 from tests.support import ROOT, Project, finish, require, wait_for
@@ -300,3 +302,13 @@ def test_a_batch_job_that_slurm_suspends_keeps_its_run_and_its_time(project, slu
         attempt["status"] == "done"
         and attempt["seconds"] < time.monotonic() - began - SUSPENSION / 2
     )
+
+
+def test_a_run_that_job_after_job_cuts_off_with_nothing_saved_stops_the_campaign(tmp_path):
+    mishaps = Mishaps(tmp_path)
+    for saved in (False, False, True, False, False, False):
+        assert mishaps.stop is None
+        mishaps.note_cut(
+            AttemptResult(7, 1, Outcome.INTERRUPTED, 9, 0, resumable=True, saved=saved)
+        )
+    assert mishaps.stop.status == "failed" and "saved nothing" in mishaps.stop.reason
