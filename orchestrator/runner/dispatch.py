@@ -287,12 +287,12 @@ class Dispatcher:
             del self._busy[name]
         self._campaign.release([run.id for run in sent.batch.runs])
         self._returned.append(key)
-        if isinstance(delivery, list):
-            for result in delivery:
-                self._mishaps.note_cut(result)
-        else:
+        if not isinstance(delivery, list):
             seconds = clock.now() - sent.started
             delivery = self._mishaps.salvage(sent.slot, sent.batch, seconds, delivery)
+        elif self._grace:
+            for result in delivery:
+                self._mishaps.note_cut(result)
         for result in delivery:
             self.pool.health.judge(sent.slot.host, result)
             self._mishaps.note(result)

@@ -9,6 +9,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
+from orchestrator.pools.host_health import went_wrong
 from orchestrator.pools.pool import Slot
 from orchestrator.runner.log_file import log_path
 from orchestrator.simulation import disk, receipts
@@ -79,8 +80,8 @@ class Mishaps:
         )
 
     def note_cut(self, result: AttemptResult) -> None:
-        """For an attempt that came back. One batch job after another could be spent on its run."""
-        if result.status is not Outcome.INTERRUPTED or result.saved or not result.resumable:
+        """With `restart`, one batch job after another could be spent on a run that never saves."""
+        if result.status is not Outcome.INTERRUPTED or result.saved or went_wrong(result):
             self._cut_in_vain.pop(result.id, None)
             return
         self._cut_in_vain[result.id] += 1

@@ -2,7 +2,7 @@
 
 import os
 import socket
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -11,10 +11,10 @@ import psutil
 from orchestrator import clock
 from orchestrator.simulation.attempts import Attempt
 from orchestrator.simulation.logs import STDERR, STDOUT
-from orchestrator.simulation.messages import Failure
+from orchestrator.simulation.messages import Failure, Pieces, Restart
 
 _IN_USE = ".in-use-"  # begins the name of a file with a heartbeat
-_LAID_OUT = ".laid-out"  # a file whose time is that of the run's first command
+_LAID_OUT = ".laid-out"  # a file whose time is that of the first command that can save
 _OURS = (STDOUT, STDERR, "error.txt", _LAID_OUT)
 _SILENCE = 30.0  # seconds without a beat, after which an attempt on another host counts as dead
 _LOOK_EVERY = 0.2  # seconds
@@ -47,7 +47,7 @@ class RunFolder:
             return False
 
     def take(self) -> None:
-        """Call once the folder is laid out. What changes in it from then on is the run's work."""
+        """Call before the solver starts. What changes in it from then on is the run's work."""
         if self._taken is None:
             with suppress(FileExistsError):
                 (self._folder / _LAID_OUT).touch(exist_ok=False)
@@ -81,6 +81,18 @@ class RunFolder:
     def release(self) -> None:
         with suppress(OSError):
             self._file.unlink()
+
+
+def first_step_that_saves(steps: Sequence[Sequence[Pieces]], restart: Restart) -> int:
+    """The position of the step that the restart goes on with.
+
+    A run that is cut off before it must begin again: a solver may well start from a folder that is
+    half prepared, and give a wrong result.
+    """
+    shared_words = [len(set(step) & set(restart.steps[0])) for step in steps]
+    if shared_words.count(most := max(shared_words)) == 1:
+        return shared_words.index(most)
+    return max(0, len(steps) - len(restart.steps))
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from typing import Any
 from orchestrator import clock
 from orchestrator.simulation import disk, mpi, processes
 from orchestrator.simulation.attempts import Attempt, run_batch
-from orchestrator.simulation.checkpoints import RunFolder
+from orchestrator.simulation.checkpoints import RunFolder, first_step_that_saves
 from orchestrator.simulation.child import Child
 from orchestrator.simulation.environment import RunEnvironment
 from orchestrator.simulation.function import Answer
@@ -144,9 +145,19 @@ class Supervisor:
 
     def _run_program(self, program: Program, attempt: Attempt) -> Answer:
         folder = self._folder_to_save_in(attempt) if program.restart else None
+        preparing = 0  # the steps that come before the solver
         if program.restart and attempt.checkpoint:
             program = replace(program, steps=program.restart.steps)
-        run_command = partial(self._run_command, attempt, program.restart, folder)
+        elif program.restart:
+            preparing = first_step_that_saves(program.steps, program.restart)
+        positions = count()
+
+        def run_command(command: list[str], stdin: Path | None = None) -> list[str]:
+            saves_in = folder if next(positions) >= preparing else None
+            # The input is for the run's very first command.
+            stdin = None if attempt.checkpoint else stdin
+            return self._run_command(attempt, program.restart, saves_in, command, stdin)
+
         try:
             with self._watching_the_owner():
                 at_the_cut = _last_values(program, attempt) if attempt.checkpoint else None
@@ -198,11 +209,12 @@ class Supervisor:
         restart: Restart | None,
         folder: RunFolder | None,
         command: list[str],
-        stdin: Path | None = None,
+        stdin: Path | None,
     ) -> list[str]:
         """One step of a program, and the names of the processes that it left running.
 
-        All steps share the timeout, and so do the attempts that this one goes on from.
+        All steps share the timeout, and so do the attempts that this one goes on from. There is a
+        `folder` if the step can save.
         """
         # Once for each step, since it asks the file system about every word of a script.
         if (step := mpi.outline(command)) not in self.mpi_uses:
@@ -225,8 +237,6 @@ class Supervisor:
         if folder:
             folder.take()
             attempt.resumable = True
-        if attempt.checkpoint:  # The input was for the run's very first command.
-            stdin = None
         with open(stdin or os.devnull, "rb") as source:
             variables, cpus = self.environment.variables(use), self.environment.cpus(use)
             self.child.start(command, attempt.folder, variables, cpus, source.fileno())

@@ -14,7 +14,8 @@ import yaml
 
 from orchestrator import InputError
 from orchestrator.runner.mishaps import Mishaps
-from orchestrator.simulation.messages import AttemptResult, Outcome
+from orchestrator.simulation.checkpoints import first_step_that_saves
+from orchestrator.simulation.messages import AttemptResult, Outcome, Restart
 from orchestrator.store.folder import read_state
 from tests.local_slurm import WHERE, job_output, kill_all, named
 from tests.support import ROOT, Project, finish, require, wait_for
@@ -136,6 +137,31 @@ def test_a_checkpoint_that_cannot_be_used_starts_the_run_afresh(project, harm):
     (done,) = project.attempts("done")
     assert "earlier_seconds" not in done and project.out / done["folder"] != folder
     assert any("starts afresh" in text for text in summary["warnings"]) == (harm == "damaged")
+
+
+def test_a_run_that_is_cut_off_before_its_solver_begins_again(project):
+    hold = project.write("hold", "")
+    wait = f"echo 1 >>'{project.folder}/calls'\nwhile [ -e '{hold}' ]; do sleep 0.02; done"
+    project.write("prepare", f"#!/bin/sh\nsleep 0.1; echo 1 >field\n{wait}\necho 2 >field\n")
+    simulation = {"steps": ["./prepare", "cat field"], "restart": {"command": "cat field"}}
+    pause_after_a_start(project.set(simulation=simulation, budget={"runs": 1}))
+    hold.unlink()
+    assert project.result().runs["y"] == 2
+
+
+@pytest.mark.parametrize(
+    ("steps", "restart", "position"),
+    [
+        ("mesh; solve in; post", "solve in --continue", 1),
+        ("python mesh; python solve; python post", "python solve --continue; python post", 1),
+        ("python mesh; python solve; python post", "python go-on; python post", 1),
+        ("mesh; fill; solve", "go-on", 2),
+        ("solve", "edit; go-on", 0),
+    ],
+)
+def test_which_step_a_restart_goes_on_with(steps, restart, position):
+    steps, restart = ([step.split() for step in text.split(";")] for text in (steps, restart))
+    assert first_step_that_saves(steps, Restart(restart, 15, 1)) == position
 
 
 def test_a_restart_that_prints_no_new_result_is_not_believed_in_silence(project):
@@ -308,7 +334,5 @@ def test_a_run_that_job_after_job_cuts_off_with_nothing_saved_stops_the_campaign
     mishaps = Mishaps(tmp_path)
     for saved in (False, False, True, False, False, False):
         assert mishaps.stop is None
-        mishaps.note_cut(
-            AttemptResult(7, 1, Outcome.INTERRUPTED, 9, 0, resumable=True, saved=saved)
-        )
+        mishaps.note_cut(AttemptResult(7, 1, Outcome.INTERRUPTED, 9, 0, saved=saved))
     assert mishaps.stop.status == "failed" and "saved nothing" in mishaps.stop.reason
