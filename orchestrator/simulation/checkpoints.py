@@ -1,6 +1,7 @@
 """The folder of a run that can be cut off and go on later, as `simulation.restart` asks."""
 
 import os
+import re
 import socket
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -12,10 +13,12 @@ from orchestrator import clock
 from orchestrator.simulation.attempts import Attempt
 from orchestrator.simulation.logs import STDERR, STDOUT
 from orchestrator.simulation.messages import Failure, Pieces, Restart
+from orchestrator.simulation.placeholders import written
 
 _IN_USE = ".in-use-"  # begins the name of a file with a heartbeat
 _LAID_OUT = ".laid-out"  # a file whose time is that of the first command that can save
 _OURS = (STDOUT, STDERR, "error.txt", _LAID_OUT)
+_ANY_STEP = re.compile(r"(.*/)?(python[\d.]*|sh|bash|mpirun|mpiexec|srun)|-.*|\d+|\{\{run.mpi\}\}")
 _SILENCE = 30.0  # seconds without a beat, after which an attempt on another host counts as dead
 _LOOK_EVERY = 0.2  # seconds
 
@@ -89,7 +92,8 @@ def first_step_that_saves(steps: Sequence[Sequence[Pieces]], restart: Restart) -
     A run that is cut off before it must begin again: a solver may well start from a folder that is
     half prepared, and give a wrong result.
     """
-    shared_words = [len(set(step) & set(restart.steps[0])) for step in steps]
+    telling = {word for word in restart.steps[0] if not _ANY_STEP.fullmatch(written(word))}
+    shared_words = [len(telling.intersection(step)) for step in steps]
     if shared_words.count(most := max(shared_words)) == 1:
         return shared_words.index(most)
     return max(0, len(steps) - len(restart.steps))

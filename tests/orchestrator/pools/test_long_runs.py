@@ -155,7 +155,7 @@ def test_a_run_that_is_cut_off_before_its_solver_begins_again(project):
         ("mesh; solve in; post", "solve in --continue", 1),
         ("python mesh; python solve; python post", "python solve --continue; python post", 1),
         ("python mesh; python solve; python post", "python go-on; python post", 1),
-        ("mesh; fill; solve", "go-on", 2),
+        ("python mesh; fill; solve", "python go-on", 2),
         ("solve", "edit; go-on", 0),
     ],
 )
