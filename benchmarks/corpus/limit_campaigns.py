@@ -60,6 +60,7 @@ def campaign_on(case: LimitCase, kind: str, focus: bool = True) -> list[Stage]:
                 if any("the fit failed" in note for note in found[key].notes):
                     raise RuntimeError(f"{case}: {found[key].notes[0]}")
                 campaign.add_estimates(stage, found)
+                found = campaign.history[-1][1]
                 stages.append(
                     {
                         "runs": runs.sizes[stage],

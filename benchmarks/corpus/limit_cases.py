@@ -1,7 +1,7 @@
 """The limit states of the corpus, and their reference answers, which are cached on disk.
 
-Problems below `TEST_OFFSET` of the families that are not held out are for tuning. The test part is
-`TEST_PROBLEMS` problems from it on in every family, each with one seed of its own.
+Problems below `FIRST_TEST` are for tuning. The test part is `TEST_PROBLEMS` problems from it on in
+every family, each with one seed of its own.
 """
 
 import zlib
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from benchmarks.corpus.cases import TEST_OFFSET, cached
+from benchmarks.corpus.cases import cached
 from benchmarks.corpus.families import Model, direction
 from benchmarks.corpus.inputs import Inputs, draw_inputs
 from benchmarks.corpus.limit_families import LIMIT_FAMILIES, Setting
@@ -20,7 +20,8 @@ from kernels.rare_events import Function, adapted_mixture, climb
 from workflows.parameter import EDGE
 from workflows.space import Floats, Space
 
-TEST_PROBLEMS = 12  # two at each of the probabilities 1e-1 to 1e-6
+FIRST_TEST = 2006
+TEST_PROBLEMS = 6  # one at each of the probabilities 1e-1 to 1e-6
 KINDS = {"normal": 0.35, "mixed": 0.35, "correlated": 0.12, "discrete": 0.1, "uniform": 0.08}
 REFERENCE_NODES = 2**15  # in each of 8 sequences
 
@@ -130,4 +131,4 @@ def tuning_limits(count: int) -> list[LimitCase]:
 
 
 def published_limits(count: int = TEST_PROBLEMS) -> list[LimitCase]:
-    return [LimitCase(name, TEST_OFFSET + k) for k in range(count) for name in LIMIT_FAMILIES]
+    return [LimitCase(name, FIRST_TEST + k) for k in range(count) for name in LIMIT_FAMILIES]

@@ -160,7 +160,7 @@ class LimitFamily(NamedTuple):
     group: str  # smooth, regions, rough or many: the targets for run counts go by these
     least_inputs: int = 2
     most_inputs: int = 10
-    held_out: bool = False  # never used for tuning
+    held_out: bool = False  # left out of `tuning_limits`
     noisy: bool = False  # whether the model has one more input, which the campaign does not see
     failing: bool = False  # whether some runs near or past the limit give no value
 

@@ -1,6 +1,6 @@
 """Probabilities and quantiles on the limit states, judged where campaigns stop.
 
-python -m benchmarks.corpus.limits probability|quantile|unfocused|peers [--problems 12] [--tuning]
+python -m benchmarks.corpus.limits probability|quantile|unfocused|peers [--problems 6] [--tuning]
 
 `unfocused` has design.focus off, and takes the probabilities of 1% and more.
 """

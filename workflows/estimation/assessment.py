@@ -76,14 +76,12 @@ class Assessment:
         }
 
     def limits_in_need(self) -> list[Limit]:
-        """Those that focused runs would bring nearer to their tolerances."""
-        excess = excesses(self.estimates, self.goal)
-        return [
-            limit
-            for key, limit in self.limits_by_key().items()
-            if (found := self.estimates[key]).needs == Focus.LIMITS
-            and (found.doubt or excess[key] > 1)
-        ]
+        """Those that focused runs would bring nearer to their tolerances, or else confirm."""
+        estimates, excess = self.estimates, excesses(self.estimates, self.goal)
+        limits = self.limits_by_key()
+        keys = [key for key in limits if estimates[key].needs == Focus.LIMITS]
+        short = [key for key in keys if estimates[key].doubt or excess[key] > 1]
+        return [limits[key] for key in short or keys]
 
     @cached_property
     def _shared_estimates(self) -> dict[int, dict[str, Estimate]]:

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from workflows.estimation.assessment import assess, excesses, over_target
 from workflows.estimation.estimate import Estimate
+from workflows.sample import Focus
 from workflows.settings import Goal, statistic_of
 
-__all__ = ["Verdict", "assess", "over_target", "verdict"]
+__all__ = ["Verdict", "assess", "confirmed", "over_target", "verdict"]
 
 # A half-width falls about as runs^−rate: at Monte Carlo's rate for noise, and far faster while a
 # fit improves. It also scatters from stage to stage by about the given factor.
 SLOW_RATE, FAST_RATE, SCATTER = 0.5, 3.0, 1.2
 MAX_FORECAST_EXCESS = 10  # From further off, the range would be too wide to be of use.
+# A limit may stop if, in units of its target, it has moved no more than the first since the stage
+# before, and its half-width then was no more than the second.
+MAX_MOVE, MAX_EXCESS_BEFORE = 0.8, 2.5
 
 History = Sequence[tuple[int, dict[str, Estimate]]]
 
@@ -47,6 +51,27 @@ def verdict(history: History, goal: Goal) -> Verdict:
     target = goal.target(worst, estimates[worst].estimate)
     needed = runs_range(n, excess[worst]) if short and not doubted else None
     return Verdict(not short and not doubted, worst, target, needed, warnings, lasting)
+
+
+def confirmed(
+    before: dict[str, Estimate], now: dict[str, Estimate], goal: Goal
+) -> dict[str, Estimate]:
+    """`now`, with a doubt on each limit whose figure the stage before does not bear out.
+
+    A fit that has just changed its shape has been tested by no run that it placed itself.
+    """
+    found = dict(now)
+    for name, excess in excesses(now, goal).items():
+        new, old = now[name], before.get(name)
+        if old is None or new.needs != Focus.LIMITS or new.doubt or excess > 1:
+            continue
+        target = goal.target(name, new.estimate) or 0.0
+        moved = abs(new.estimate - old.estimate) > MAX_MOVE * target
+        if moved or old.half_width > MAX_EXCESS_BEFORE * target:
+            found[name] = replace(
+                new, doubt="it has changed in the last stage, so one more must confirm it"
+            )
+    return found
 
 
 def runs_range(n: int, excess: float) -> tuple[int, int] | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from workflows.estimation.choices import scarce_choices
 from workflows.estimation.estimate import Estimate
-from workflows.estimation.stopping import Verdict, verdict
+from workflows.estimation.stopping import Verdict, confirmed, verdict
 from workflows.sample import Focus, Sample
 from workflows.scheduling.decisions import Assess, Ending, Grow, Stop, Wait
 from workflows.scheduling.failure_limit import (
@@ -103,6 +103,8 @@ class Campaign:
     def add_estimates(self, stage: int, estimates: dict[str, Estimate]) -> None:
         self._assessing = False
         if stage == len(self.history) and self._is_complete(stage, estimates):
+            if self.history:
+                estimates = confirmed(self.history[-1][1], estimates, self.settings.goal)
             self.history.append((self._sample_size(stage), estimates))
             self.partial = stage == 0 and not self.runs.all_ended(self.runs.sizes[0])
             self._ever_assessed = max(self._ever_assessed, stage + 1)

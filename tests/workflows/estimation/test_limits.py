@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 from tests.workflows.sampling import covers, design_of, sample_of
+from workflows.estimation.estimate import Estimate
 from workflows.estimation.statistics import describe
-from workflows.estimation.stopping import assess
+from workflows.estimation.stopping import assess, confirmed
 from workflows.parameter import Tabulated
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Assess, Grow, Stop
@@ -148,3 +149,15 @@ def test_a_rounded_output_holds_its_level_without_a_tolerance(seed):
     found = describe(sample_of(PLANE, points, y), Goal(), [0.9], {"y": [6]})["y"]
     assert covers(found["exceedance"][0]["interval"], sf(1.3))
     assert covers(found["quantiles"][0]["interval"], 6)
+
+
+@pytest.mark.parametrize(
+    ("estimate", "half_width", "trusted"),
+    [(1.05, 0.2, True), (1.1, 0.05, False), (1.0, 0.3, False)],
+)
+def test_the_stage_before_must_bear_a_limit_out(estimate, half_width, trusted):
+    def found(value, half):
+        return {"y > 1": Estimate(0, value, (value - half, value + half), 0, needs="limits")}
+
+    now = confirmed(found(estimate, half_width), found(1, 0.05), Goal(outputs={"y > 1": TENTH}))
+    assert (now["y > 1"].doubt is None) == trusted
