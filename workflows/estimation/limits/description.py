@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from workflows.estimation.limits.limit import Limit
-from workflows.estimation.limits.regions import FailureRegion
+from workflows.estimation.limits.regions import FailureRegion, sharpened
 from workflows.estimation.limits.scores import Scores
 from workflows.estimation.limits.search import REACHED
 from workflows.space import Floats
@@ -21,7 +21,8 @@ def reliability_index(probability: float) -> float | None:
 
 
 def _listed(limit: Limit) -> list[FailureRegion]:
-    return [region for region in limit.regions if region.share >= LEAST_SHARE]
+    listed = [region for region in limit.regions if region.share >= LEAST_SHARE]
+    return [sharpened(limit.nodes, limit.cut(limit.value), region) for region in listed]
 
 
 def describe_limit(limit: Limit) -> dict[str, Any]:

@@ -54,6 +54,12 @@ def regions_of(
     return sorted((FailureRegion(*region) for region in found), key=lambda region: -region.share)
 
 
+def sharpened(nodes: Nodes, cut: float, region: FailureRegion) -> FailureRegion:
+    """With its likeliest point to the digits that a reader is shown."""
+    start = region.scores[None]
+    return region._replace(scores=_likeliest(nodes, cut, start, start, rounds=5)[0])
+
+
 def _progress(z: Floats, points: Floats) -> Floats:
     """How far each of z lies towards each point, as a share of that point's distance."""
     return z @ points.T / (points**2).sum(1).clip(1e-12)
@@ -72,21 +78,25 @@ def _distinct(points: Floats) -> Floats:
     return points[kept]
 
 
-def _likeliest(nodes: Nodes, cut: float, starts: Floats, guesses: Floats) -> Floats:
+def _likeliest(
+    nodes: Nodes, cut: float, starts: Floats, guesses: Floats, rounds: int = 2
+) -> Floats:
     """From points past the limit, turn towards the fit's slope while the limit comes nearer."""
-    best = _nearest_crossing(nodes, cut, np.stack([starts, 1.5 * guesses], axis=1))
+    best = _nearest_crossing(nodes, cut, np.stack([starts, 1.5 * guesses], axis=1), rounds)
     for _ in range(STEPS):
         slopes = _units(differences(nodes.at, best, DIFFERENCE))
         turned = _units(_units(best)[:, None] + TURNS[:, None] * slopes[:, None])
-        best = _nearest_crossing(nodes, cut, turned * np.linalg.norm(best, axis=1)[:, None, None])
+        best = _nearest_crossing(
+            nodes, cut, turned * np.linalg.norm(best, axis=1)[:, None, None], rounds
+        )
     return best
 
 
-def _nearest_crossing(nodes: Nodes, cut: float, ends: Floats) -> Floats:
+def _nearest_crossing(nodes: Nodes, cut: float, ends: Floats, rounds: int) -> Floats:
     """For each row, the nearest point past the limit on the rays to `ends`, or their first."""
     low, width = np.zeros(ends.shape[:2]), 1.0
     found = np.zeros(ends.shape[:2], bool)
-    for _ in range(2):
+    for _ in range(rounds):
         tried = (low[..., None] + width * ALONG[1:])[..., None] * ends[:, :, None]
         past = (nodes.at(tried.reshape(-1, ends.shape[2])) > cut).reshape(tried.shape[:3])
         found |= past.any(2)
