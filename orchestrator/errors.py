@@ -1,4 +1,4 @@
-"""The error that users see in place of a traceback."""
+"""The errors that users see in place of a traceback."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -16,3 +16,15 @@ def suggest(word: object, valid: Iterable[str]) -> str:
         return f"Did you mean '{by_lower[near[0]]}'?"
     names = list(by_lower.values())
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+
+
+class Failure(Exception):
+    """An attempt failed. The first line of the message is the cause."""
+
+
+class MissingOutput(Failure):
+    """The simulation did not give an output, which is no fault if that is optional."""
+
+
+class FinalFailure(Failure):
+    """The fault lies in how outputs are returned or read, so another attempt is of no use."""

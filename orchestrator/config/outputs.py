@@ -16,10 +16,10 @@ from orchestrator.config.formulas import formula_at, in_order
 from orchestrator.config.section import NUMBER_OR_TEXT, Number, Section, Text, Word, as_list, key
 from orchestrator.errors import suggest
 from orchestrator.formats.expression import Expression, normal
-from orchestrator.simulation.messages import MAX_OUTPUTS, Outputs, Reader
+from orchestrator.reading.entries import MAX_OUTPUTS, Outputs, Reader
 
 _PLACE = ("simulation", "outputs")
-_IN_FILES = ("file", "regex", "after", "until")  # keys that make no sense for a function
+_IN_FILES = ("file", "regex", "after", "until", "row", "skip")  # keys that make no sense for a function
 _SPAN = ("from", "to", "count")
 _AT = {"anyOf": [{"type": ["array", "number"]}, {"type": "object", "required": list(_SPAN)}]}
 
@@ -51,10 +51,14 @@ Reduction = Literal["last", "first", "min", "max", "mean", "integral", "all"]
 
 
 class OutputSection(Section):
-    file: Text | None = key("A file in the attempt's folder; default: standard output")
+    file: Text | None = key("A file in the attempt's folder, with any * or {{name}}; default: stdout")
     regex: Text | None = key("A regular expression; each match's first group is a value")
-    key_: Text | None = Field(None, alias="key", description="A dotted path into JSON")
+    key_: Text | None = Field(
+        None, alias="key", description="A path into JSON or XML, or a variable of a structured file"
+    )
     column: Name | None = key("A table's column: its name, or else its position from 1")
+    row: Name | None = key("Only the rows whose first cell is this label or number")
+    skip: Text | None = key("A regular expression; such lines are no rows")
     after: Text | None = key("Read only the lines after this regular expression")
     until: Text | None = key("Read only the lines before this regular expression")
     axis: Name | None = key("The column that the series runs along, such as time")
@@ -93,7 +97,7 @@ class OutputSection(Section):
             between = -math.inf if low is None else low, math.inf if high is None else high
         at = tuple(self.at) if self.at else None
         where = self.file, self.regex, self.key_, self.column, self.after, self.until
-        return Reader(*where, self.axis, between, at, self.reduce)
+        return Reader(*where, self.axis, between, at, self.reduce, self.row, self.skip)
 
 
 def build_outputs(
@@ -151,11 +155,16 @@ def _check_reader(name: str, output: OutputSection, kind: str, manual: Sequence[
         return
     if output.file and (os.path.isabs(output.file) or ".." in Path(output.file).parts):
         raise Problem((*place, "file"), "must lie in the attempt's folder, or runs would share it.")
-    if output.column is None and output.axis is not None:
-        raise Problem((*place, "axis"), "goes with 'column' only. Add the column to read.")
-    if output.reduce and not {"regex", "column", "key"}.intersection(output.reading_keys):
-        raise Problem((*place, "reduce"), "needs a series. Add a 'column' or a 'regex'.")
-    for used in ("regex", "after", "until"):
+    is_array = (output.file or "").lower().endswith(".npy")
+    if output.axis is not None and output.column is None and output.key_ is None and not is_array:
+        raise Problem((*place, "axis"), "goes with 'column' or 'key' only. Add what to read.")
+    if output.reduce and not (is_array or {"regex", "column", "key"} & {*output.reading_keys}):
+        raise Problem((*place, "reduce"), "needs a series. Add a 'column', a 'regex' or a 'key'.")
+    if output.row is not None and output.column is None:
+        raise Problem((*place, "row"), "goes with 'column' only. Add the column to read.")
+    if output.skip is not None and output.column is None and output.regex is None:
+        raise Problem((*place, "skip"), "goes with 'column' or 'regex' only. Remove it.")
+    for used in ("regex", "after", "until", "skip"):
         check_regex(getattr(output, used), (*place, used))
 
 

@@ -19,7 +19,7 @@ from orchestrator.config.templates import Placeholders, finest_formats
 from orchestrator.formats.formatting import listed
 from orchestrator.simulation.logs import STDERR, STDOUT
 from orchestrator.simulation.messages import Function, Manual, Outputs, Pieces, Program
-from orchestrator.simulation.outputs import source_of
+from orchestrator.reading.outputs import source_of
 from orchestrator.simulation.workspace import contents
 from workflows.space import Space
 

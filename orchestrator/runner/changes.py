@@ -13,7 +13,7 @@ from orchestrator.formats.formatting import counted, listed
 from orchestrator.simulation.function import Answer
 from orchestrator.simulation.messages import Failure, Program, remarks_of, with_remarks
 from orchestrator.simulation.program import read_attempt
-from orchestrator.simulation.values import with_formulas
+from orchestrator.reading.formulas import with_formulas
 from orchestrator.store.records import Record, Reread, Retry, Start
 from orchestrator.store.state import State
 from workflows.scheduling.decisions import Ending

@@ -24,7 +24,7 @@ from orchestrator.formats.text import name_key, read_bytes, replacing
 from orchestrator.results.files import output_column
 from orchestrator.simulation.function import Answer
 from orchestrator.simulation.messages import AttemptResult, Failure, Outcome
-from orchestrator.simulation.values import with_formulas
+from orchestrator.reading.formulas import with_formulas
 from orchestrator.store.records import Notice, Reread
 from orchestrator.store.state import State
 from workflows.scheduling.runs import FAILED, PENDING

@@ -1,51 +1,24 @@
 """What travels between the controller, the workers and their children."""
 
 import math
-import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from orchestrator.formats.expression import Expression
+from orchestrator.errors import Failure, FinalFailure, MissingOutput
+from orchestrator.reading.entries import LABEL, MAX_OUTPUTS, Outputs, Reader
+from orchestrator.reading.remarks import (
+    Remark,
+    decode_remarks,
+    encode_remarks,
+    remarks_of,
+    with_remarks,
+)
 
-MAX_OUTPUTS = 10_000
-LABEL = "\t"  # between the name of an array's element and the label that pandas gave it
-
-
-@dataclass(frozen=True)
-class Reader:
-    """Where one output is found, and how a series becomes its value. The keys of `outputs`."""
-
-    file: str | None = None
-    regex: str | None = None
-    key: str | None = None
-    column: str | None = None
-    after: str | None = None
-    until: str | None = None
-    axis: str | None = None
-    between: tuple[float, float] | None = None
-    at: tuple[float, ...] | None = None
-    reduce: str | None = None
-
-
-@dataclass(frozen=True)
-class Outputs:
-    readers: Mapping[str, Reader] = field(default_factory=dict)
-    formulas: Mapping[str, Expression] = field(default_factory=dict)  # each may use earlier ones
-    optional: frozenset[str] = frozenset()
-
-    def is_optional(self, name: str) -> bool:
-        """So is each element of an optional array, and each part of an optional mapping."""
-        ends = [found.start() for found in re.finditer(r"[\[.\t]|$", name)] if self.optional else []
-        return any(name[:end] in self.optional for end in ends)
-
-    def unseen(self, names: Collection[str]) -> list[str]:
-        """The optional outputs of which no part is among `names`."""
-        alone = {name: Outputs(optional=frozenset([name])) for name in sorted(self.optional)}
-        return [name for name, rule in alone.items() if not any(map(rule.is_optional, names))]
+__all__ = ["LABEL", "MAX_OUTPUTS", "Failure", "FinalFailure", "MissingOutput", "Reader", "remarks_of", "with_remarks"]
 
 
 @dataclass(frozen=True)
@@ -137,23 +110,6 @@ class Batch(NamedTuple):
     seconds_left: float = math.inf  # until a run that can go on later must save
 
 
-class Remarked(dict[str, float]):
-    """Outputs, with doubts about how they were read."""
-
-    remarks: list[str]
-
-
-def with_remarks(outputs: dict[str, float], remarks: list[str]) -> dict[str, float]:
-    if remarks:
-        outputs = Remarked(outputs)
-        outputs.remarks = remarks
-    return outputs
-
-
-def remarks_of(outputs: object) -> list[str] | None:
-    return outputs.remarks if isinstance(outputs, Remarked) else None
-
-
 class Outcome(StrEnum):
     """How an attempt ended."""
 
@@ -184,12 +140,13 @@ class AttemptResult:
     afresh: bool = False  # it could not go on from its checkpoint, which is given up
     earlier_seconds: float | None = None  # of the attempts that it went on from
     notices: list[str] | None = None  # for the user, about the cluster
-    remarks: list[str] | None = None  # doubts about how its outputs were read
+    remarks: list[Remark] | None = None  # on how its outputs were read
 
     def to_json(self) -> dict[str, Any]:
         """Its fields, without those that are not set."""
         fields = zip(AttemptResult.__slots__, _result_fields(self), strict=True)
-        return {name: value for name, value in fields if value is not None and value is not False}
+        stored = {name: x for name, x in fields if x is not None and x is not False}
+        return stored | {"remarks": encode_remarks(self.remarks)} if self.remarks else stored
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Every result is pickled twice on its way, and this halves the cost."""
@@ -197,22 +154,11 @@ class AttemptResult:
 
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> "AttemptResult":
-        return cls(**{**fields, "status": Outcome(fields["status"])})
+        remarks = decode_remarks(fields["remarks"]) if fields.get("remarks") else None
+        return cls(**{**fields, "status": Outcome(fields["status"]), "remarks": remarks})
 
 
 _result_fields = attrgetter(*AttemptResult.__slots__)
-
-
-class Failure(Exception):
-    """An attempt failed. The first line of the message is the cause."""
-
-
-class MissingOutput(Failure):
-    """The simulation did not give an output, which is no fault if that is optional."""
-
-
-class FinalFailure(Failure):
-    """The fault lies in how outputs are returned or read, so another attempt is of no use."""
 
 
 class Interrupted(BaseException):

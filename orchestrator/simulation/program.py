@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.formats.text import open_text
+from orchestrator.reading.blocks import lines_of
 from orchestrator.simulation.attempts import Attempt
 from orchestrator.simulation.checkpoints import expecting_new_outputs
 from orchestrator.simulation.logs import GAP, STDERR, STDOUT, solver_error
@@ -23,7 +24,7 @@ from orchestrator.simulation.messages import (
     remarks_of,
     with_remarks,
 )
-from orchestrator.simulation.outputs import lines_of, read_outputs, source_of
+from orchestrator.reading.outputs import read_outputs, source_of
 from orchestrator.simulation.placeholders import RUN_FIELDS, fill, written
 from orchestrator.simulation.shared_files import guarding_shared_files
 from orchestrator.simulation.workspace import lay_out

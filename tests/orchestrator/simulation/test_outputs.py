@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from orchestrator.config.outputs import OutputSection, build_outputs
 from orchestrator.simulation import matches
 from orchestrator.simulation.messages import Failure, FinalFailure, Outputs, Reader
-from orchestrator.simulation.outputs import read_outputs
+from orchestrator.reading.outputs import read_outputs
 from tests.support import seeded
 
 LOG = """LAMMPS
@@ -207,7 +207,7 @@ def test_a_large_table_is_read_in_little_memory(tmp_path):
     script = """if True:
         import pathlib, resource
         from orchestrator.simulation.messages import Outputs, Reader
-        from orchestrator.simulation.outputs import read_outputs
+        from orchestrator.reading.outputs import read_outputs
         resource.setrlimit(resource.RLIMIT_DATA, (50 * 2**20, 50 * 2**20))
         print(read_outputs(pathlib.Path(), Outputs({"y": Reader(column="y", reduce="mean")}), {}))
     """

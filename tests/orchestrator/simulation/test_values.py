@@ -7,7 +7,7 @@ import pytest
 import orchestrator
 from orchestrator import InputError
 from orchestrator.simulation.messages import Failure, Outputs
-from orchestrator.simulation.values import flatten
+from orchestrator.reading.values import flatten
 
 
 def run(project, function, runs=12, **simulation):

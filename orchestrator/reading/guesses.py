@@ -1,0 +1,123 @@
+"""Reads an output both ways wherever its source leaves something open.
+
+If the readings agree, nothing is said. If they differ, the likelier is taken, with a doubt.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from orchestrator.errors import Failure, FinalFailure, MissingOutput
+from orchestrator.formats.formatting import counted
+from orchestrator.reading.entries import Reader
+from orchestrator.reading.remarks import Doubt, Interpolated, Remark, Source
+from orchestrator.reading.series import START, Reading, Spot, Value
+
+Read = Callable[[Reading], Value]
+_SHOWN = 72  # characters of a line
+_SAME = 1e-12  # relative; a sum may round otherwise in another order
+
+
+def read_both_ways(
+    read: Read, name: str, reader: Reader, optional: bool, file: str = ""
+) -> tuple[Any, list[Remark]]:
+    """The value of the output `name`, and remarks on it. A function's series has no `file`."""
+    reading = Reading()
+    try:
+        found = read(reading)
+        _require_numbers(found, reading, reader, optional)
+    except MissingOutput:
+        if not optional:
+            raise
+        found = Value(math.nan, [])
+    remarks: list[Remark] = [*_doubts(read, reading, found, name, file)]
+    if found.interpolated:
+        remarks.append(Interpolated(name, f"{found.interpolated:x}"))
+    if file and found.origins and found.origins[0] >= 0:
+        count = f"{counted(reading.used, reading.noun)} used" if reading.used else ""
+        count += f", {reading.skipped:,} skipped" if reading.skipped else ""
+        spot = _clipped(reading.locate(found.origins[0]))
+        remarks.append(Source(name, file, *spot, count))
+    return found.value, remarks
+
+
+def _require_numbers(found: Value, reading: Reading, reader: Reader, optional: bool) -> None:
+    """An optional output may be NaN, but a row that is cut or garbled says nothing of that."""
+    values = [*_numbers_in(found.value)]
+    for k, (value, origin) in enumerate(zip(values, found.origins, strict=False)):
+        if not isinstance(value, float) or math.isfinite(value):
+            continue
+        if origin in reading.damaged:
+            raise FinalFailure(
+                f"a row is damaged\nIt is {_quoted(reading.locate(origin))}. If that is no row, "
+                "leave it out with 'skip' or 'until'."
+            )
+        if optional:
+            continue
+        if origin < 0:
+            place = f" = {reader.at[k]:g}" if reader.at and len(values) == len(reader.at) else ""
+            raise MissingOutput(
+                f"the series has no value at {reader.axis}{place}, and is not extrapolated"
+            )
+        raise MissingOutput(f"it has no finite value\nSee {_quoted(reading.locate(origin))}.")
+
+
+def _numbers_in(value: Any) -> Iterator[Any]:
+    for item in value if isinstance(value, list) else [value]:
+        yield from _numbers_in(item) if isinstance(item, list) else [item]
+
+
+def _doubts(read: Read, reading: Reading, found: Value, name: str, file: str) -> Iterator[Doubt]:
+    def where(origin: int) -> str:
+        place = [] if origin == START else [_quoted(reading.locate(origin))]
+        return ", ".join(filter(None, [file, *place]))
+
+    for cause, (origin, remedy) in reading.cautions.items():
+        yield Doubt(f"'{name}' {cause}", f"see {where(origin)}. {remedy}", name)
+    for guess, origins in reading.guesses.items():
+        try:
+            other = read(Reading(reversed=guess))
+        except Failure:
+            other = Value(math.nan, [])
+        if (values := _difference(found.value, other.value)) is None:
+            continue
+        deciding = {*found.origins, *other.origins}.intersection(origins)
+        taken, rejected = ("so", "not") if guess.likelier else ("not", "so")
+        yield Doubt(
+            f"'{name}' depends on whether {guess.question.whether}",
+            f"see {where(min(deciding, default=origins[0]))}. If {taken}, it has {values[0]}, "
+            f"which is taken; if {rejected}, {values[1]}. {guess.question.remedy}",
+            name,
+        )
+
+
+def _difference(taken: Any, other: Any) -> tuple[str, str] | None:
+    """The first part in which two values differ, as text."""
+    if isinstance(taken, list) and isinstance(other, list) and len(taken) == len(other):
+        return next(filter(None, map(_difference, taken, other)), None)
+    if isinstance(taken, float) and isinstance(other, float):
+        if math.isclose(taken, other, rel_tol=_SAME) or (math.isnan(taken) and math.isnan(other)):
+            return None
+    elif taken == other:
+        return None
+    return _shown(taken), _shown(other)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list | dict):
+        return counted(len(value), "value")
+    if not isinstance(value, int | float) or math.isnan(value):
+        return "no value"
+    return f"the value {value:.12g}"
+
+
+def _quoted(spot: Spot) -> str:
+    text = " ".join(_clipped(spot).text.split())
+    return f"{spot.place}, '{text}'" if text else spot.place
+
+
+def _clipped(spot: Spot) -> Spot:
+    """The part of a long line that lies round the cell, and the same part of the header."""
+    first = max(0, min(spot.start - _SHOWN // 2, len(spot.text.rstrip()) - _SHOWN))
+    header, text = (line[first : first + _SHOWN].rstrip() for line in (spot.header, spot.text))
+    return Spot(spot.place, text, spot.start - first, min(spot.end - first, _SHOWN), header)

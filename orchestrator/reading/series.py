@@ -1,0 +1,67 @@
+"""What every file format gives: rows, where they came from, and the guesses behind them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+# A value, its place on the axis or else 0, and its origin: a line, an offset or an index.
+Row = tuple[float, float, int]
+Rows = Iterable[Row]
+START = -2  # the origin of what concerns the whole source
+_REMEMBERED = 1000  # origins for each guess
+
+
+class Question(NamedTuple):
+    """Something that the file leaves open."""
+
+    whether: str  # completes "the output depends on whether"
+    remedy: str  # a sentence that names the key which settles it
+
+
+class Guess(NamedTuple):
+    question: Question
+    likelier: bool
+
+
+class Spot(NamedTuple):
+    """An origin as a person would look it up."""
+
+    place: str
+    text: str = ""
+    start: int = 0  # of the cell within the text
+    end: int = 0
+    header: str = ""
+
+
+@dataclass
+class Reading:
+    """One pass over a source. It takes the likelier answer to each question but `reversed`."""
+
+    reversed: Guess | None = None
+    guesses: dict[Guess, list[int]] = field(default_factory=dict)  # with the origins concerned
+    cautions: dict[str, tuple[int, str]] = field(default_factory=dict)  # origin and remedy by cause
+    damaged: set[int] = field(default_factory=set)  # origins of rows that are cut or garbled
+    first_rows: set[int] = field(default_factory=set)  # origins of rows below a header or a heading
+    noun: str = "row"
+    used: int = 0
+    skipped: int = 0
+    locate: Callable[[int], Spot] = lambda origin: Spot(f"element {origin}")
+
+    def assume(self, question: Question, likelier: bool, origin: int) -> bool:
+        """The answer that this pass takes."""
+        origins = self.guesses.setdefault(guess := Guess(question, likelier), [])
+        if len(origins) < _REMEMBERED:
+            origins.append(origin)
+        return likelier != (guess == self.reversed)
+
+    def caution(self, cause: str, origin: int, remedy: str) -> None:
+        """Note a doubt that has no second reading to compare with."""
+        self.cautions.setdefault(cause, (origin, remedy))
+
+
+class Value(NamedTuple):
+    """An output: a number, or a list or mapping of them. NaN stands for none."""
+
+    value: object
+    origins: list[int]  # of the row that gave each number
+    interpolated: int = 0  # bit k is set if place k of `at` lies between rows

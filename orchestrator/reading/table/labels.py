@@ -1,0 +1,111 @@
+"""Tells whether a row that starts with a word is an item like the others, a summary, or prose."""
+
+import math
+import re
+import statistics
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from orchestrator.reading.series import Question
+from orchestrator.reading.table.cells import NUMBER, form_of
+from orchestrator.reading.table.fitting import Fit, How, fit
+from orchestrator.reading.table.lines import IS_ROW, LEAVE_OUT, stem
+from orchestrator.reading.table.seen import Seen
+from orchestrator.reading.table.shape import Split, split
+
+FOOTER = 8  # rows at most
+_IS_ITEM = Question("a row is an item like the others, and no summary", LEAVE_OUT)
+
+# Only one of several signs: the arithmetic and the layout find the labels that these words miss.
+_SUMMARY_WORD = re.compile(
+    r"(?i)(?<![a-z])((sub)?totals?|sum|mean|average|avg|median|std|stdev|rms|overall|"
+    r"min(imum)?|max(imum)?)(?![a-z\d_])"
+)
+
+
+class Labelled(NamedTuple):
+    """Such a row waits until it is known whether the table ends with it."""
+
+    row: Split
+    fit: Fit
+    apart: bool  # whether a rule or a heading lies above it, unlike the other rows
+
+
+def footer_start(tail: Sequence[Labelled], seen: Seen) -> int:
+    """How many of a table's last rows come before those that sum it up."""
+    shape = seen.shape
+    labels = [held.fit.cells[shape.lead] for held in tail]
+    above = [shape.splitter.cells(text)[shape.lead] for text in list(seen.recent)[-1:]]
+    if len({*map(stem, [*above, *labels])}) == 1:
+        return len(tail)
+    fits = (fit(split((0, text), shape.splitter), shape) for text in seen.recent)
+    cells = [[found.cells[j] for j in shape.numeric] for found in (*fits, *(x.fit for x in tail)) if found]
+    numbers = [list(map(shape.number, row)) for row in cells]
+    for k, held in enumerate(tail):
+        first = len(cells) - len(tail) + k
+        if not first or [stem(labels[k])] == [*map(stem, [*above, *labels[:k]][-1:])]:
+            continue
+        if held.apart or not labels[k] or _SUMMARY_WORD.search(labels[k]):
+            return k
+        footer = zip(cells[first:], numbers[first:], labels[k:], strict=True)
+        signs = [_sums_up(*row[:2], numbers[:first]) or _SUMMARY_WORD.search(row[2]) for row in footer]
+        if signs[0] and 2 * sum(map(bool, signs)) >= len(signs) + (len(shape.numeric) < 2):
+            return k
+    return len(tail)
+
+
+def counts(held: Labelled, seen: Seen, in_footer: bool, ends: bool) -> bool:
+    """Whether it is a row. With `ends`, no row of numbers follows it."""
+    shape, reader, number = seen.shape, seen.reader, held.row.number
+    label, alike = held.fit.cells[shape.lead], shape.is_alike(held.fit.cells)
+    is_regular = alike and held.fit.how in (How.REGULAR, How.REMARK) and not label.endswith(":")
+    stems = {stem(row.cells[shape.lead]) for row in shape.rows if row.number != number}
+    if in_footer or (_SUMMARY_WORD.search(label) and stem(label) not in stems):
+        # A table's last row is read by default, and that may well be meant to be its total.
+        return seen.reading.assume(_IS_ITEM, shape.is_labelled and reader.takes_last, number)
+    is_settled = is_regular and reader.skip is not None
+    if shape.is_labelled:
+        if stem(label) in stems or (is_settled):
+            return True
+        numbered = len(shape.rows) > 2 and 2 * len(stems) <= len(shape.rows) or sum("0" in x for x in stems) > len(stems) / 2
+        stands_out = held.fit.how is How.WORDY or (numbered and "0" not in stem(label))
+        is_odd = (ends and stands_out) or (not alike and (ends or held.fit.how is not How.REGULAR))
+        return not is_odd or seen.reading.assume(IS_ROW, alike or held.fit.how is How.REGULAR, number)
+    # Among numbers a word may name an item, if those numbers name items too.
+    firsts = [row.cells[shape.lead] for row in shape.rows if row.pattern[shape.lead] == NUMBER]
+    are_names = alike and all(map(str.isdigit, firsts)) and "0" not in firsts and not held.apart
+    if are_names and (is_settled or (not ends and held.fit.how is not How.UNEVEN)):
+        return True
+    return seen.reading.assume(IS_ROW, are_names and not reader.takes_last, number)
+
+
+def _sums_up(cells: Sequence[str], numbers: Sequence[float], above: Sequence[list[float]]) -> bool:
+    """Whether each number is a statistic of its column `above`, to the digits of its cell.
+
+    Rows often repeat a value, so an extreme counts only if no one row has them all.
+    """
+    if len(above) < 2 or not numbers:
+        return False
+    extremes = 0
+    for cell, number, column in zip(cells, numbers, zip(*above, strict=True), strict=True):
+        values = [value for value in column if math.isfinite(value)]
+        if not math.isfinite(number) or len(set(values)) < 2:
+            extremes += 1
+            continue
+        unit = _last_digit(cell)
+        spreads = statistics.stdev(values), statistics.pstdev(values)
+        centres = statistics.fmean(values), statistics.median(values)
+        if number in (min(values), max(values)):
+            extremes += 1
+        elif abs(number - math.fsum(values)) > unit * (1 + math.sqrt(len(values))) / 2 and not any(
+            abs(number - statistic) <= unit for statistic in (*spreads, *centres)
+        ):
+            return False
+    return extremes < len(numbers) or list(numbers) != above[-1]
+
+
+def _last_digit(cell: str) -> float:
+    decimals, has_exponent = form_of(cell)
+    exponent = re.search(r"[-+]?\d{1,3}$", cell) if has_exponent else None
+    scale = min(300, int(exponent[0]) if exponent else 0) - max(decimals, 0)
+    return 10.0**scale * (0.5 if decimals < 0 else 1)
