@@ -14,6 +14,7 @@ from orchestrator.config.campaign_file import Config, load, located, settings_of
 from orchestrator.formats.formatting import counted, duration, near, percent_below
 from orchestrator.formats.terminal import say
 from orchestrator.formats.text import decode
+from orchestrator.reading.remarks import Doubt, Source
 from orchestrator.runner import trial
 from orchestrator.runner.choose import proven_slots
 from orchestrator.runner.earlier_runs import EarlierRuns, first_stage, read_earlier
@@ -61,9 +62,10 @@ def check(file: Path) -> bool:
                 (result,) = attempts(slots, [run])
                 result = result if begun else _kept_if_slow(config, state, run, result, root)
             if result.outputs is not None:
-                _show_outputs(config, earlier, result.outputs, result.seconds)
-            for remark in result.remarks or ():
-                say(f"warning: {remark}.", sys.stderr)
+                _show_outputs(config, earlier, result)
+            for doubt in (x for x in result.remarks or () if isinstance(x, Doubt)):
+                detail = doubt.detail[:1].upper() + doubt.detail[1:]
+                say(f"warning: {doubt.cause}. {detail}".rstrip(), sys.stderr)
             if result.outputs is not None and result.seconds < _QUICK:
                 tried, warnings = probe(state, slots, run, result.outputs)
                 _print(f"Also tried: {', '.join(tried) or 'nothing'}.")
@@ -129,9 +131,9 @@ def _given(config: Config, run: Run) -> Iterator[str]:
             yield f"  and {counted(len(lines) - _LISTED, 'more line')}"
 
 
-def _show_outputs(
-    config: Config, earlier: EarlierRuns | None, outputs: dict[str, float], seconds: float
-) -> None:
+def _show_outputs(config: Config, earlier: EarlierRuns | None, result: AttemptResult) -> None:
+    """Each value, and below it the place that it was read from."""
+    outputs, seconds = result.outputs or {}, result.seconds
     rules = config.simulation.model.outputs
     names = [name.partition(LABEL)[0] for name in outputs]
     with located(config.document):
@@ -145,10 +147,20 @@ def _show_outputs(
     arrays: dict[str, list[str]] = {}
     for name, value in zip(names, outputs.values(), strict=True):
         arrays.setdefault(array_name(name), []).append(f"  {name} = {value}")
-    for lines in list(arrays.values())[:_LISTED]:
-        _print(
-            *(lines if len(lines) <= _ELEMENTS else [*lines[: _ELEMENTS - 2], "  ...", lines[-1]])
-        )
+    sources = {x.output: x for x in result.remarks or () if isinstance(x, Source)}
+    for k, (name, lines) in enumerate(arrays.items()):
+        source = sources.pop(name, None) or sources.pop(name.partition(".")[0], None)
+        if k < _LISTED or source:
+            _print(
+                *(
+                    lines
+                    if len(lines) <= _ELEMENTS
+                    else [*lines[: _ELEMENTS - 2], "  ...", lines[-1]]
+                )
+            )
+        if source:
+            heading, *excerpt = source.lines()
+            _print(f"    from {heading}", *(f"    | {line}" for line in excerpt))
 
 
 def _purchases(config: Config, slots: int, seconds: float) -> Iterator[str]:

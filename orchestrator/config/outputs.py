@@ -19,7 +19,14 @@ from orchestrator.formats.expression import Expression, normal
 from orchestrator.reading.entries import MAX_OUTPUTS, Outputs, Reader
 
 _PLACE = ("simulation", "outputs")
-_IN_FILES = ("file", "regex", "after", "until", "row", "skip")  # keys that make no sense for a function
+_IN_FILES = (
+    "file",
+    "regex",
+    "after",
+    "until",
+    "row",
+    "skip",
+)  # keys that make no sense for a function
 _SPAN = ("from", "to", "count")
 _AT = {"anyOf": [{"type": ["array", "number"]}, {"type": "object", "required": list(_SPAN)}]}
 
@@ -51,7 +58,9 @@ Reduction = Literal["last", "first", "min", "max", "mean", "integral", "all"]
 
 
 class OutputSection(Section):
-    file: Text | None = key("A file in the attempt's folder, with any * or {{name}}; default: stdout")
+    file: Text | None = key(
+        "A file in the attempt's folder, with any * or {{name}}; default: stdout"
+    )
     regex: Text | None = key("A regular expression; each match's first group is a value")
     key_: Text | None = Field(
         None, alias="key", description="A path into JSON or XML, or a variable of a structured file"
@@ -119,7 +128,7 @@ def build_outputs(
     formulas = _formulas(given, [*readers, *parameters] if closed else None)
     lacking = set(optional)
     for name, formula in formulas.items():
-        if not set(map(normal, lacking)).isdisjoint(formula.names):
+        if not {normal(other.partition("[")[0]) for other in lacking}.isdisjoint(formula.names):
             lacking.add(name)
     for i, name in enumerate(optional):
         if (

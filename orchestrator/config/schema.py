@@ -56,7 +56,7 @@ _PARAMETER = {
 
 _WAYS = ("function", "command", "steps", "manual")
 _KEYS_OF = {"vectorized": ("function",)} | dict.fromkeys(
-    ("templates", "files", "case", "fail_on", "restart"), ("command", "steps")
+    ("templates", "files", "case", "fail_on", "restart", "stdin"), ("command", "steps")
 )
 
 
@@ -71,6 +71,7 @@ class SimulationSection(Resources):
     case: Text | None = key("A folder of which each attempt gets its own copy")
     templates: Texts = key("Files copied in with each {{name}} filled", [])
     files: Texts = key("Files and folders linked in unchanged", [])
+    stdin: Text | None = key("A template or a file that the first command reads as its input")
     outputs: dict[str, OutputSection] = key("Where to read each output; default: the last line", {})
     optional: Texts = key("Outputs that a good run may lack", [])
     fail_on: Text | None = key("A regular expression that fails the attempt, in either log")

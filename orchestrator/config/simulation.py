@@ -15,11 +15,13 @@ from orchestrator.config.defaults import Defaults, current_defaults
 from orchestrator.config.document import Place, Problem
 from orchestrator.config.outputs import build_outputs, check_regex
 from orchestrator.config.paths import existing
-from orchestrator.config.templates import Placeholders, finest_formats
+from orchestrator.config.templates import MAX_TEMPLATE_BYTES, Placeholders, finest_formats
 from orchestrator.formats.formatting import listed
+from orchestrator.formats.text import open_text
+from orchestrator.reading.outputs import source_of
 from orchestrator.simulation.logs import STDERR, STDOUT
 from orchestrator.simulation.messages import Function, Manual, Outputs, Pieces, Program
-from orchestrator.reading.outputs import source_of
+from orchestrator.simulation.placeholders import PLACEHOLDER
 from orchestrator.simulation.workspace import contents
 from workflows.space import Space
 
@@ -86,6 +88,7 @@ def _program(
     check_regex(given.fail_on, ("simulation", "fail_on"))
     case = _case(given.case, home) if given.case else None
     sources, files = _laid_files(given, home, case)
+    stdin = _lay_stdin(given.stdin, home, case, sources, files) if given.stdin else None
     _refuse_shared_outputs(outputs, files)
     possible = _possible_values(space, defaults.max_seed)
     placeholders = Placeholders(possible, defaults.number_width)
@@ -114,6 +117,13 @@ def _program(
     program = Program(
         steps=steps,
         restart=restart,
+        stdin=stdin,
+        file_names={
+            source_of(reader): placeholders.in_word(
+                source_of(reader), ("simulation", "outputs", name, "file")
+            )
+            for name, reader in outputs.readers.items()
+        },
         templates=templates,
         files=files,
         case=case,
@@ -155,16 +165,52 @@ def _laid_files(
     for kind, paths in (("templates", given.templates), ("files", given.files)):
         for i, name in enumerate(paths):
             place = ("simulation", kind, i)
-            in_case_only = case and not (home / name).exists() and (case / name).exists()
-            path = existing(name, case if case and in_case_only else home, place)
-            base = next((folder for folder in (case, home) if folder in path.parents), None)
-            inside = path.relative_to(base) if base else Path(path.name)
+            path, inside = _source_and_place(name, home, case, place)
             # A template inside a linked folder would be written into the user's own files.
             if any(inside.is_relative_to(other) or other.is_relative_to(inside) for other in taken):
                 raise Problem(place, f"'{inside}' overlaps another file of the attempt's folder.")
             taken.append(inside)
             laid[kind][str(inside)] = path
     return laid["templates"], laid["files"]
+
+
+def _source_and_place(name: str, home: Path, case: Path | None, place: Place) -> tuple[Path, Path]:
+    """A file that the campaign names, and its path in the attempt's folder."""
+    in_case_only = case and not (home / name).exists() and (case / name).exists()
+    path = existing(name, case if case and in_case_only else home, place)
+    base = next((folder for folder in (case, home) if folder in path.parents), None)
+    return path, path.relative_to(base) if base else Path(path.name)
+
+
+def _lay_stdin(
+    name: str, home: Path, case: Path | None, templates: dict[str, Path], files: dict[str, Path]
+) -> str:
+    """Its path in the attempt's folder. Unless it is listed, it is a template if it has braces."""
+    path, inside = _source_and_place(name, home, case, place := ("simulation", "stdin"))
+    if not path.is_file() or str(inside) in (STDOUT, STDERR):
+        raise Problem(place, f"{path} cannot be read as standard input. Name another file.")
+    laid = next(
+        (
+            (source, inside.relative_to(other))
+            for other, source in (templates | files).items()
+            if inside.is_relative_to(other)
+        ),
+        None,
+    )
+    if laid and laid[0] / laid[1] != path:
+        raise Problem(place, f"'{inside}' overlaps another file of the attempt's folder.")
+    if not laid and _has_placeholder(path):
+        templates[str(inside)] = path
+    elif not laid and not (case and case in path.parents):
+        files[str(inside)] = path
+    return str(inside)
+
+
+def _has_placeholder(path: Path) -> bool:
+    """One that is too large for a template is then refused, and not passed on unfilled."""
+    with open_text(path) as file:
+        head = file.read(MAX_TEMPLATE_BYTES)
+    return "\0" not in head and bool(PLACEHOLDER.search(head))
 
 
 def _refuse_shared_outputs(outputs: Outputs, files: dict[str, Path]) -> None:

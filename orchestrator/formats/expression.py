@@ -68,6 +68,10 @@ class ExpressionError(ValueError):
     """The message says what is wrong with a formula."""
 
 
+class MissingElement(ExpressionError):
+    """An array is too short for a formula's index."""
+
+
 @dataclass(frozen=True)
 class Expression:
     text: str
@@ -135,7 +139,7 @@ class Expression:
         except ExpressionError:
             raise
         except IndexError as error:
-            raise ExpressionError(f"no such element ({error}).") from None
+            raise MissingElement(f"no such element ({error}).") from None
         except ValueError:
             raise ExpressionError("it combines arrays of different lengths.") from None
 

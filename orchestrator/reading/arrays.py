@@ -72,7 +72,8 @@ def read_variable(
 def _selected(
     key: str | None, known: list[str], open_: Callable[[str], Variable]
 ) -> tuple[str, Index, Variable]:
-    name, index = (key or "").strip("/"), ()
+    index: Index = ()
+    name = (key or "").strip("/")
     if name not in known and (found := _SUBSCRIPT.fullmatch(name)):
         parts = found[2].replace(" ", "").split(",")
         name, index = found[1].strip(), tuple(slice(None) if p == ":" else int(p) for p in parts)
@@ -123,7 +124,9 @@ def _floats(array: Any) -> np.ma.MaskedArray:
 
 def _whole(variable: Variable) -> Value:
     if (size := math.prod(variable.shape)) > MAX_OUTPUTS:
-        raise FinalFailure(f"it has {size:,} values, past the limit of {MAX_OUTPUTS:,} outputs. Add a 'reduce'")
+        raise FinalFailure(
+            f"it has {size:,} values, past the limit of {MAX_OUTPUTS:,} outputs. Add a 'reduce'"
+        )
     if not size:
         raise MissingOutput("it has no values")
     return Value(_floats(variable.take(())).filled(np.nan).tolist(), list(range(size)))
@@ -153,17 +156,17 @@ def _rows(
         masks = np.ma.getmaskarray(slab).ravel()
         for start in range(0, slab.size, _SLAB):
             part, origin = slice(start, start + _SLAB), first * inner + start
-            cells = zip(slab.data.ravel()[part].tolist(), masks[part].tolist(), places, strict=False)
+            cells = zip(
+                slab.data.ravel()[part].tolist(), masks[part].tolist(), places, strict=False
+            )
             for k, (value, masked, place) in enumerate(cells, origin):
                 if masked:
                     reading.skipped += 1
                 else:
                     yield value, place, (last := k)
     ends_masked = 0 <= last < math.prod(shape) - 1 and _is_series(variable)
-    needs_its_end = reader.takes_last or reader.reduce == "integral"
-    if ends_masked and needs_its_end and not reader.between:
-        if reading.assume(_UNWRITTEN, False, last + 1):
-            yield math.nan, math.nan, last + 1
+    if ends_masked and reader.needs_last_row and reading.assume(_UNWRITTEN, False, last + 1):
+        yield math.nan, math.nan, last + 1
 
 
 def _over_slices(

@@ -18,6 +18,7 @@ from orchestrator.reading.series import START, Question, Reading, Rows
 Line = tuple[int, str]  # its number in the file, and its text
 MAX_CHARACTERS = 256 * 2**20  # of a line, and of a text that is parsed as a whole
 GAP = re.compile(r"\[[\d,]+ bytes left out\]$")  # in a log that was too long to keep
+_AHEAD = 200  # lines that are looked at for a table's first rows
 _ALL_BLOCKS = Question(
     "all of several blocks that 'after' matches count, and not only the last",
     "To join them, add an 'axis'. For one block, make 'after' match only that.",
@@ -31,6 +32,26 @@ def lines_of(file: TextIO, refuse_gaps: bool = False) -> Iterator[Line]:
         if refuse_gaps and line[1][0] == "[" and GAP.match(line[1]):
             raise FinalFailure("the middle of this log was not kept, and may have held it")
         yield line
+
+
+class Lookahead:
+    """Lines, with a look at those to come. Several loops over it share one place."""
+
+    def __init__(self, lines: Iterable[Line]) -> None:
+        self._source = iter(lines)
+        self._ahead: deque[Line] = deque()
+
+    def __iter__(self) -> Iterator[Line]:
+        ahead, source = self._ahead, self._source
+        while line := ahead.popleft() if ahead else next(source, None):
+            yield line
+
+    def put_back(self, line: Line) -> None:
+        self._ahead.appendleft(line)
+
+    def following(self, count: int = _AHEAD) -> list[Line]:
+        self._ahead.extend(islice(self._source, max(0, count - len(self._ahead))))
+        return list(islice(self._ahead, count))
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,11 @@ class Reader:
     def takes_last(self) -> bool:
         return self.at is None and self.reduce in (None, "last")
 
+    @property
+    def needs_last_row(self) -> bool:
+        """Whether the value rests on where the series ends."""
+        return self.between is None and (self.takes_last or self.reduce == "integral")
+
 
 @dataclass(frozen=True)
 class Outputs:

@@ -20,7 +20,9 @@ def structured(path: Path, reader: Reader) -> Read | None:
         head = file.read(_HEAD)
     kind = _format(head, path.suffix.lower())
     is_text = kind in (None, "vtk", "xml") and (b"\0" not in head or encoding_of(head) != "utf-8")
-    as_lines = [key for key in ("column", "regex", "after", "until", "skip") if getattr(reader, key)]
+    as_lines = [
+        key for key in ("column", "regex", "after", "until", "skip") if getattr(reader, key)
+    ]
     if is_text and (kind is None or as_lines or reader.key is None):
         return None
     if kind is None and b"\n" in head and head.count(0) < len(head) / 20:  # a log with a stray byte

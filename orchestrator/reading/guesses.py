@@ -11,7 +11,7 @@ from orchestrator.errors import Failure, FinalFailure, MissingOutput
 from orchestrator.formats.formatting import counted
 from orchestrator.reading.entries import Reader
 from orchestrator.reading.remarks import Doubt, Interpolated, Remark, Source
-from orchestrator.reading.series import START, Reading, Spot, Value
+from orchestrator.reading.series import START, Guess, Reading, Spot, Value
 
 Read = Callable[[Reading], Value]
 _SHOWN = 72  # characters of a line
@@ -75,10 +75,8 @@ def _doubts(read: Read, reading: Reading, found: Value, name: str, file: str) ->
     for cause, (origin, remedy) in reading.cautions.items():
         yield Doubt(f"'{name}' {cause}", f"see {where(origin)}. {remedy}", name)
     for guess, origins in reading.guesses.items():
-        try:
-            other = read(Reading(reversed=guess))
-        except Failure:
-            other = Value(math.nan, [])
+        others = _other_values(read, reading, guess)
+        other = next((x for x in others if _difference(found.value, x.value)), found)
         if (values := _difference(found.value, other.value)) is None:
             continue
         deciding = {*found.origins, *other.origins}.intersection(origins)
@@ -89,6 +87,22 @@ def _doubts(read: Read, reading: Reading, found: Value, name: str, file: str) ->
             f"which is taken; if {rejected}, {values[1]}. {guess.question.remedy}",
             name,
         )
+
+
+def _other_values(read: Read, first: Reading, guess: Guess) -> Iterator[Value]:
+    """With this guess reversed, and then also each that only arises once it is."""
+    reading = Reading(frozenset([guess]))
+    yield _value_or_none(read, reading)
+    for further, origins in reading.guesses.items():
+        if further != guess and origins != first.guesses.get(further):
+            yield _value_or_none(read, Reading(frozenset([guess, further])))
+
+
+def _value_or_none(read: Read, reading: Reading) -> Value:
+    try:
+        return read(reading)
+    except Failure:
+        return Value(math.nan, [])
 
 
 def _difference(taken: Any, other: Any) -> tuple[str, str] | None:

@@ -29,7 +29,9 @@ def _of(dataset: h5py.Dataset, reading: Reading) -> Variable:
     if dataset.dtype.names:
         raise FinalFailure(f"it is a table of {', '.join(dataset.dtype.names)}, and no array")
     attributes = dataset.attrs
-    fills = [np.ravel(attributes[name]) for name in ("_FillValue", "missing_value") if name in attributes]
+    fills = [
+        np.ravel(attributes[name]) for name in ("_FillValue", "missing_value") if name in attributes
+    ]
     if dataset.dtype.kind in "iuf" and dataset.fillvalue != 0:
         fills.append(np.ravel(dataset.fillvalue))
     elif not fills and not _is_written(dataset):
@@ -58,7 +60,9 @@ def _unpacked(raw: Any, fills: list[Any], attributes: Any) -> Any:
     def number(name: str, default: float) -> Any:
         return np.ravel(attributes.get(name, default))[0]
 
-    low, high = attributes.get("valid_range", (number("valid_min", -np.inf), number("valid_max", np.inf)))
+    low, high = attributes.get(
+        "valid_range", (number("valid_min", -np.inf), number("valid_max", np.inf))
+    )
     mask = (raw < low) | (raw > high)
     for fill in fills:
         mask |= np.isin(raw, fill.astype(raw.dtype) if raw.dtype.kind == "f" else fill)

@@ -51,7 +51,13 @@ def _numbers(items: list[Any]) -> Iterator[float]:
     for item in items:
         if isinstance(item, list | dict):
             raise Failure("it is not a flat list of numbers")
-        yield math.nan if item is None else printed_number(item) if isinstance(item, str) else float(item)
+        yield (
+            math.nan
+            if item is None
+            else printed_number(item)
+            if isinstance(item, str)
+            else float(item)
+        )
 
 
 def _parsed(text: str, reading: Reading) -> Any:

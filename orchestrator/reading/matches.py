@@ -148,13 +148,21 @@ def _passed_over(text: Any, pattern: str, start: int, reading: Reading) -> Itera
     except re.error:  # the label may end within a group
         return
     for found in labelled.finditer(text, start):
-        cell, rest, origin = _part(text, *found.span(1)), _part(text, *found.span(2)), found.start(1)
+        cell, rest, origin = (
+            _part(text, *found.span(1)),
+            _part(text, *found.span(2)),
+            found.start(1),
+        )
         if (kind := kind_of(cell)) not in (NUMBER, VOID) or own.match(text, found.start()):
             continue
         # Stars that are closed again frame a heading.
         is_lost = kind == VOID and "*" not in rest
         if is_lost or reading.assume(_PASSED_OVER, False, origin):
-            yield parse_printed(cell) if kind == NUMBER and "," not in cell else math.nan, 0.0, origin
+            yield (
+                parse_printed(cell) if kind == NUMBER and "," not in cell else math.nan,
+                0.0,
+                origin,
+            )
 
 
 def _group(pattern: str, label: str) -> str | None:

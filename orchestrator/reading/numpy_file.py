@@ -35,7 +35,9 @@ def _of(array: Any) -> Variable:
 
 
 def _header(file: IO[bytes]) -> tuple[int, ...]:
-    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    read_header = (
+        npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    )
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
         raise FinalFailure("it holds pickled objects, which are never loaded. Save plain numbers")

@@ -44,6 +44,8 @@ def read_outputs(
                 failures.append(MissingOutput(f"{subject}{failure}"))
         except Failure as failure:
             failures.append(FinalFailure(f"{subject}{failure}"))
+        except OSError:  # the file system's fault, or else reported as any other
+            raise
         except Exception as error:  # such as a lack of memory; the program is not to blame
             failures.append(FinalFailure(f"{subject}cannot be read ({error!r})"))
         if len(failures) == _NAMED:

@@ -59,6 +59,10 @@ def decode_remarks(stored: Iterable[Any]) -> list[Remark]:
     return [_KINDS[remark.pop("kind")](**remark) for remark in fields]
 
 
+def without_sources(remarks: Iterable[Remark]) -> list[Remark]:
+    return [remark for remark in remarks if not isinstance(remark, Source)]
+
+
 class Remarked(dict[str, float]):
     """Outputs, with remarks on how they were read."""
 

@@ -35,9 +35,9 @@ class Spot(NamedTuple):
 
 @dataclass
 class Reading:
-    """One pass over a source. It takes the likelier answer to each question but `reversed`."""
+    """One pass over a source. It takes the likelier answer to all questions but the `reversed`."""
 
-    reversed: Guess | None = None
+    reversed: frozenset[Guess] = frozenset()
     guesses: dict[Guess, list[int]] = field(default_factory=dict)  # with the origins concerned
     cautions: dict[str, tuple[int, str]] = field(default_factory=dict)  # origin and remedy by cause
     damaged: set[int] = field(default_factory=set)  # origins of rows that are cut or garbled
@@ -52,7 +52,7 @@ class Reading:
         origins = self.guesses.setdefault(guess := Guess(question, likelier), [])
         if len(origins) < _REMEMBERED:
             origins.append(origin)
-        return likelier != (guess == self.reversed)
+        return likelier != (guess in self.reversed)
 
     def caution(self, cause: str, origin: int, remedy: str) -> None:
         """Note a doubt that has no second reading to compare with."""

@@ -11,7 +11,7 @@ _MAX_DEPTH = 20
 
 
 def flatten(result: Any, outputs: Outputs) -> dict[str, float]:
-    """`y`, `curve[3]`, `field[1,2]` or `forces.drag`. An optional one with no value is left out."""
+    """`y`, `curve[3]`, `field[1,2]` or `forces.drag`. An optional one with no value is NaN."""
     if result is None:
         raise Failure("The function returned nothing; it must return its outputs")
     flat: dict[str, float] = {}
@@ -22,8 +22,8 @@ def flatten(result: Any, outputs: Outputs) -> dict[str, float]:
         if len(flat) == MAX_OUTPUTS:
             raise FinalFailure(f"More outputs than the limit of {MAX_OUTPUTS:,}")
         lacking = value is None or (isinstance(value, float) and math.isnan(value))
-        if not (lacking and outputs.is_optional(name)):
-            flat[name] = _finite(value, name.partition(LABEL)[0])
+        is_allowed = lacking and outputs.is_optional(name)
+        flat[name] = math.nan if is_allowed else _finite(value, name.partition(LABEL)[0])
     if not flat and not outputs.optional:
         raise Failure("The simulation gave no output")
     return flat

@@ -33,7 +33,11 @@ def read(path: Path, reader: Reader, reading: Reading) -> Value:
 
         def open_(name: str) -> Variable:
             on_both = name in on_points and name in on_cells
-            array = on_cells[name] if on_both and not reading.assume(_AT_POINTS, True, 0) else arrays[name]
+            array = (
+                on_cells[name]
+                if on_both and not reading.assume(_AT_POINTS, True, 0)
+                else arrays[name]
+            )
             array = array[:, 0] if array.shape[1:] == (1,) else array
             return Variable(array.shape, array.__getitem__)
 
@@ -70,6 +74,8 @@ def _masked(data: dict[str, Any]) -> dict[str, Any]:
         return data
     hidden = np.logical_or.reduce(masks)
     return {
-        name: np.ma.masked_array(x, np.broadcast_to(hidden.reshape(-1, *[1] * (x.ndim - 1)), x.shape))
+        name: np.ma.masked_array(
+            x, np.broadcast_to(hidden.reshape(-1, *[1] * (x.ndim - 1)), x.shape)
+        )
         for name, x in data.items()
     }

@@ -23,7 +23,9 @@ Cell = tuple[str, int]  # its text, and the line of its element
 def read(path: Path, reader: Reader, reading: Reading) -> Value:
     document, lines = _parsed(path)
     cells = _cells(document, lines, reader.key or "")
-    places = [("0", 0)] * len(cells) if reader.axis is None else _cells(document, lines, reader.axis)
+    places = (
+        [("0", 0)] * len(cells) if reader.axis is None else _cells(document, lines, reader.axis)
+    )
     if len(places) != len(cells):
         raise Failure(f"'{reader.key}' and its axis '{reader.axis}' differ in length")
     reading.noun, reading.locate = "value", lambda k: _spot(Text(path, reader), *cells[k])

@@ -32,6 +32,8 @@ def _row(view: View, name: str) -> dict[str, Any]:
     verdict = None if excess is None else "met" if excess <= 1 else "not met"
     if verdict != "not met" and history and history[-1][1][name].doubt:
         verdict = "in doubt"
+    if output.get("reading_in_doubt"):
+        verdict = "in doubt"
     return output | {
         "name": name,
         "title": view.title(name),

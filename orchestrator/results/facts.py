@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.config.goal import watched
+from orchestrator.results.doubts import doubtful_outputs, is_doubtful
 from orchestrator.store.state import State
 
 
@@ -23,7 +24,13 @@ def output_facts(state: State, size: int) -> Callable[[str], dict[str, Any]]:
         if not name.endswith(f"[{label}]")
     }
 
+    doubtful = doubtful_outputs(state)
+
     def facts(name: str) -> dict[str, Any]:
+        mark = {"reading_in_doubt": True} if doubtful and is_doubtful(name, doubtful) else {}
+        return described(name) | mark
+
+    def described(name: str) -> dict[str, Any]:
         if name not in covers:
             return {"covers": covers.get(watched(name)[0], max(covers.values(), default=0.0))}
         found: dict[str, Any] = {"covers": covers[name], "label": labels.get(name)}

@@ -29,7 +29,8 @@ def estimates_table(summary: dict[str, Any], most: int) -> list[list[str]]:
 
 
 def title(name: str, output: dict[str, Any]) -> str:
-    """With its label or its place on a curve, and its unit."""
+    """With its label or its place on a curve, its unit, and a mark if it may have been misread."""
     place = f"at {output['at']:g}" if "at" in output else output.get("label")
-    details = ", ".join(filter(None, (place, output.get("unit"))))
+    doubt = "reading in doubt" if output.get("reading_in_doubt") else None
+    details = ", ".join(filter(None, (place, output.get("unit"), doubt)))
     return f"{name} ({details})" if details else name

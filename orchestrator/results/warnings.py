@@ -1,12 +1,12 @@
 """The warnings of a summary: what its reader should know before trusting it."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import stats
 
 from orchestrator.formats.formatting import counted, listed, percent_below
+from orchestrator.results.doubts import reading_warnings
 from orchestrator.store.state import State
 from workflows.scheduling.decisions import Ending, Stop
 from workflows.scheduling.runs import DONE, FAILED, IMPORTED, PENDING
@@ -31,8 +31,7 @@ def warnings_of(state: State, stop: Stop, size: int) -> Iterator[str]:
             "inputs, and may have been on either side of a limit."
         )
     yield from dict.fromkeys([*state.start.warnings, *state.lasting_warnings, *state.notices])
-    remarks = Counter(text for texts in state.remarks.values() for text in texts)
-    yield from (f"In {counted(n, 'run')}, {text}." for text, n in sorted(remarks.items()))
+    yield from (text for _, text in reading_warnings(state))
     yield from _on_import(state, size)
     yield from _on_optional(state, size)
     yield from campaign.verdict.warnings if campaign.verdict else []

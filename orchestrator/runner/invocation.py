@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Mapping
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from importlib import import_module
 from pathlib import Path
 from queue import Queue
@@ -21,13 +21,13 @@ from orchestrator.runner.deadline import Deadline
 from orchestrator.runner.dispatch import Dispatcher, Event
 from orchestrator.runner.earlier_runs import read_earlier
 from orchestrator.runner.log_file import campaign_log, log_stop
-from orchestrator.runner.manual import run_manual
+from orchestrator.runner.manual import PENDING_FILE, run_manual
 from orchestrator.runner.progress import Progress
 from orchestrator.runner.resume import begin, stop_record
 from orchestrator.runner.signals import Signals
 from orchestrator.runner.stalling import unless_stalled
 from orchestrator.simulation import receipts
-from orchestrator.store.folder import REPORT, Store, default_folder, stored_defaults
+from orchestrator.store.folder import REPORT, Store, default_folder, refuse_foreign, stored_defaults
 from workflows.scheduling.decisions import Ending, Stop
 
 
@@ -53,6 +53,7 @@ def invoke(
             if not config.file.simulation.manual:
                 pool = open_pool(config, root, lambda *event: events.put(event), signals, client)
                 cleanup.callback(pool.close)
+        refuse_foreign(root, [PENDING_FILE] if pool is None else [])
         store = cleanup.enter_context(closing(Store(root)))
         cancel_leftovers(root / "cluster")
         begin(store, config, earlier, retry_failed, keep_results)
@@ -92,8 +93,7 @@ def _finish(store: Store, stop: Stop) -> Result:
     from orchestrator.report import write_report
 
     log_stop(stop)
-    with suppress(OSError):
-        (store.root / receipts.FOLDER).rmdir()
+    receipts.remove_folder(store.root)
     columns, unwritten = run_columns(store.state), None
     focused = run_columns(store.state, focused=True)
     try:

@@ -21,10 +21,10 @@ from orchestrator.formats.formatting import listed
 from orchestrator.formats.numerals import is_number, parse, shown_mark
 from orchestrator.formats.table import FAILED_WORDS, MAX_TABLE_BYTES, Table, read_table, write_table
 from orchestrator.formats.text import name_key, read_bytes, replacing
+from orchestrator.reading.formulas import with_formulas
 from orchestrator.results.files import output_column
 from orchestrator.simulation.function import Answer
 from orchestrator.simulation.messages import AttemptResult, Failure, Outcome
-from orchestrator.reading.formulas import with_formulas
 from orchestrator.store.records import Notice, Reread
 from orchestrator.store.state import State
 from workflows.scheduling.runs import FAILED, PENDING

@@ -10,6 +10,7 @@ from pathlib import Path
 from orchestrator import __version__
 from orchestrator.config.campaign_file import Config
 from orchestrator.config.edits.fingerprint import differing, edits, fingerprint, without_caches
+from orchestrator.reading import READING_VERSION
 from orchestrator.runner import trial
 from orchestrator.runner.changes import adapt_runs, other_points, remarks_on_edits
 from orchestrator.runner.earlier_runs import EarlierRuns, first_stage
@@ -43,8 +44,7 @@ def begin(
         _resume(store, start, config, retry_failed, keep_results)
     else:
         store.record([start])
-    receipts.remove(store.root, receipts.keys(store.root))
-    (store.root / receipts.FOLDER).mkdir(exist_ok=True)
+    receipts.prepare_folder(store.root)
     imported = store.state.imported
     if earlier and imported is None:
         store.record([first_stage(earlier, store.state)])
@@ -73,6 +73,7 @@ def start_record(config: Config, earlier: EarlierRuns | None, seed: int | None) 
         versions=versions,
         defaults=config.defaults,
         formats=config.formats,
+        reading=READING_VERSION,
     )
 
 
@@ -83,7 +84,9 @@ def _resume(
     old, new = state.start.simulation, start.simulation
     found = edits(old, new, config.simulation)
     side = differing(state.side_files, new.side_files, state.side_files)
-    changes = adapt_runs(state, config, store.root, found.certain, retry_failed, keep_results)
+    changes, reread = adapt_runs(
+        state, config, store.root, found.certain, retry_failed, keep_results
+    )
     notices = [REMADE] if state.outdated else []
     lasting = []
     if state.campaign.runs.count(DONE):
@@ -97,8 +100,8 @@ def _resume(
     start = replace(
         start,
         simulation=without_caches(new, old),
-        warnings=[*start.warnings, *notices],
-        lasting_warnings=lasting,
+        warnings=[*start.warnings, *notices, *reread.notices],
+        lasting_warnings=[*lasting, *reread.lasting_warnings],
     )
     # The start comes last: if a crash cuts it off, the changes are found and made again.
     store.record([*missing_inputs(state, store.root / RESULTS), *changes, start], sync=True)
@@ -107,8 +110,7 @@ def _resume(
 def _receipts(state: State, root: Path) -> list[AttemptResult]:
     """Attempts that ended while the last controller died. Older ones may be of other points."""
     runs = state.campaign.runs
-    keys = [key for key in receipts.keys(root) if key.startswith(f"{state.starts}-")]
-    found = [result for key in keys for result in receipts.read(root, key)]
+    found = receipts.left_by(root, state.starts)
     return [
         result
         for result in sorted(found, key=lambda result: result.attempt)

@@ -1,4 +1,4 @@
-"""The run that `orchestrate check` has paid for. It is the campaign's first, so that can use it."""
+"""Keeps the run that `orchestrate check` made, so that the campaign reuses it as its first."""
 
 import json
 import shutil
@@ -10,6 +10,7 @@ from typing import Any
 
 from orchestrator.config.campaign_file import Config
 from orchestrator.config.edits.fingerprint import Fingerprint
+from orchestrator.reading import READING_VERSION
 from orchestrator.runner.planning import stage_planner
 from orchestrator.simulation.attempts import new_folder
 from orchestrator.simulation.messages import (
@@ -60,7 +61,8 @@ def _conditions(run: Run, simulation: Fingerprint) -> Any:
 
 
 def _rules(config: Config) -> str:
-    return json.dumps(config.file.simulation.model_dump(include={"outputs", "optional", "fail_on"}))
+    rules = config.file.simulation.model_dump(include={"outputs", "optional", "fail_on"})
+    return json.dumps([rules, READING_VERSION])
 
 
 def _folder(config: Config) -> Path | None:
@@ -68,8 +70,8 @@ def _folder(config: Config) -> Path | None:
 
 
 def keep(config: Config, state: State, run: Run, result: AttemptResult, root: Path) -> Trial | None:
-    """`root` is where the attempt was made. None if it cannot be kept."""
-    if (folder := _folder(config)) is None:
+    """`root` is where the attempt was made. None if it cannot be kept, or the folder is not ours."""
+    if (folder := _folder(config)) is None or (folder.exists() and find(config) is None):
         return None
     record = {
         "campaign_seed": state.start.seed,
@@ -78,8 +80,8 @@ def keep(config: Config, state: State, run: Run, result: AttemptResult, root: Pa
         "result": result.to_json(),
     }
     with suppress(OSError):
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(parents=True)
+        _remove(folder)
+        folder.mkdir(parents=True, exist_ok=True)
         (folder / _RECORD).write_text(json.dumps(record))
         if result.folder:
             shutil.move(root / result.folder, folder / _FILES)
@@ -105,8 +107,8 @@ def result_for(trial: Trial, config: Config, state: State, run: Run) -> AttemptR
     if not isinstance(model, Program) or not files.is_dir():
         return None
     try:
-        outputs = read_attempt(model, files, run.values)
-    except Failure as failure:
+        outputs = read_attempt(model, files, run)
+    except (Failure, OSError) as failure:
         return replace(result, status=Outcome.FAILED, outputs=None, error=str(failure), unread=True)
     return replace(
         result,
@@ -133,4 +135,12 @@ def adopt(trial: Trial, store: Store, config: Config) -> None:
         shutil.move(result.folder, target)
         folder = str(target.relative_to(store.root))
     store.record([replace(result, folder=folder, ended=time.time())], sync=True)
-    shutil.rmtree(trial.folder, ignore_errors=True)
+    _remove(trial.folder)
+
+
+def _remove(folder: Path) -> None:
+    """What `keep` has put there."""
+    shutil.rmtree(folder / _FILES, ignore_errors=True)
+    with suppress(OSError):
+        (folder / _RECORD).unlink()
+        folder.rmdir()

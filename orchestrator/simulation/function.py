@@ -13,8 +13,8 @@ from typing import Any
 
 from orchestrator.errors import suggest
 from orchestrator.formats.expression import normal
-from orchestrator.simulation.messages import Failure, Function, Run
 from orchestrator.reading.returned import function_outputs
+from orchestrator.simulation.messages import Failure, Function, Run
 from orchestrator.simulation.vectorized import Vectorized
 
 Answer = dict[str, float] | str  # the outputs of a run, or its error

@@ -10,7 +10,6 @@ from pathlib import Path
 STDOUT, STDERR = "stdout.log", "stderr.log"
 KEPT_BYTES = 8 * 2**20  # of the start of a stream, and as much of its end
 WHOLE_BYTES = 4 * 2**30  # of the start of a stream that outputs are read from
-GAP = re.compile(r"\[[\d,]+ bytes left out\]$")
 _TAIL_BYTES = 2**16  # that are searched for an error
 _REPORTED = 3000  # characters of a log that go with an error
 # How OpenFOAM, CalculiX, LAMMPS and most other solvers begin one. In standard output, a line that

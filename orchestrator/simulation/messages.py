@@ -18,7 +18,16 @@ from orchestrator.reading.remarks import (
     with_remarks,
 )
 
-__all__ = ["LABEL", "MAX_OUTPUTS", "Failure", "FinalFailure", "MissingOutput", "Reader", "remarks_of", "with_remarks"]
+__all__ = [
+    "LABEL",
+    "MAX_OUTPUTS",
+    "Failure",
+    "FinalFailure",
+    "MissingOutput",
+    "Reader",
+    "remarks_of",
+    "with_remarks",
+]
 
 
 @dataclass(frozen=True)
@@ -30,7 +39,7 @@ class Function:
     given: Any = None  # the callable itself, or its pickle for another process
     search: tuple[str, ...] = ()  # folders to import from
     vectorized: bool = False
-    outputs: Outputs = Outputs()
+    outputs: Outputs = field(default_factory=Outputs)
     dispensable: frozenset[str] = frozenset()  # parameters that formulas use, so it need not
 
 
@@ -64,11 +73,13 @@ class Program:
     templates: Mapping[str, Template] = field(default_factory=dict)  # by path in the attempt
     files: Mapping[str, Path] = field(default_factory=dict)  # likewise: what each links to
     case: Path | None = None
-    outputs: Outputs = Outputs()
+    outputs: Outputs = field(default_factory=Outputs)
     fail_on: str | None = None
     keep_all: bool = True
     number_width: int | None = None  # the most characters of a number that has no format
     restart: Restart | None = None
+    stdin: str | None = None  # the path in the attempt of what the first command reads
+    file_names: Mapping[str, Pieces] = field(default_factory=dict)  # of outputs, as `file` has them
 
 
 @dataclass(frozen=True)

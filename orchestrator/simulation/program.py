@@ -4,15 +4,19 @@ import errno
 import re
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from orchestrator.formats.text import open_text
-from orchestrator.reading.blocks import lines_of
+from orchestrator.reading.blocks import GAP, lines_of
+from orchestrator.reading.outputs import read_outputs, source_of
+from orchestrator.reading.remarks import Doubt
+from orchestrator.reading.time_limit import time_limit
 from orchestrator.simulation.attempts import Attempt
 from orchestrator.simulation.checkpoints import expecting_new_outputs
-from orchestrator.simulation.logs import GAP, STDERR, STDOUT, solver_error
+from orchestrator.simulation.logs import STDERR, STDOUT, solver_error
 from orchestrator.simulation.messages import (
     Failure,
     FinalFailure,
@@ -24,7 +28,7 @@ from orchestrator.simulation.messages import (
     remarks_of,
     with_remarks,
 )
-from orchestrator.reading.outputs import read_outputs, source_of
+from orchestrator.simulation.output_files import find_file
 from orchestrator.simulation.placeholders import RUN_FIELDS, fill, written
 from orchestrator.simulation.shared_files import guarding_shared_files
 from orchestrator.simulation.workspace import lay_out
@@ -33,8 +37,8 @@ _LAUNCHER: Pieces = (Placeholder("run.mpi", ""),)
 # In an attempt's folder, so that the doubt is still known when its outputs are read again.
 _LEFT_RUNNING = "left-running.txt"
 
-# Runs a command to its end, and gives the names of the processes that it left running.
-RunCommand = Callable[[list[str]], list[str]]
+# Runs a command to its end, with a file as its standard input, and gives the names of the processes that it left running.
+RunCommand = Callable[[list[str], Path | None], list[str]]
 
 
 def execute(
@@ -46,35 +50,47 @@ def execute(
     """`launcher` holds the words that `{{run.mpi}}` stands for."""
     run, folder = attempt.runs[0], attempt.folder
     values = placeholder_values(run, launcher)
-    sources = {source_of(reader) for reader in program.outputs.readers.values()}
+    sources = _sources(program, folder, values)
     attempt.whole_logs = {STDOUT, STDERR} if program.fail_on else sources
     if not attempt.checkpoint:
         lay_out(program, values, folder)
     with guarding_shared_files(program), expecting_new_outputs(attempt, sources):
         for number, step in enumerate(program.steps, 1):
             with _naming_step(program, number):
-                _run_step(command_of(step, values, launcher, program), run_command, folder)
+                stdin = folder / program.stdin if program.stdin and number == 1 else None
+                _run_step(command_of(step, values, launcher, program), stdin, run_command, folder)
                 if number < len(program.steps):
                     _check_logs(program.fail_on, folder)
     attempt.unread = True
-    outputs = read_attempt(program, folder, run.values)
+    outputs = read_attempt(program, folder, run)
     if not program.keep_all:
         attempt.drop_folder()
     return outputs
 
 
-def read_attempt(program: Program, folder: Path, values: Mapping[str, Any]) -> dict[str, float]:
+def _sources(program: Program, folder: Path, values: Mapping[str, Any]) -> set[str]:
+    """The files that outputs are read from, as far as they are known before the run."""
+    found = set()
+    for name in map(source_of, program.outputs.readers.values()):
+        with suppress(Failure):
+            name = str(find_file(program, folder, values, name).relative_to(folder))
+        found.add(name)
+    return found
+
+
+def read_attempt(program: Program, folder: Path, run: Run) -> dict[str, float]:
     """The outputs of an attempt whose steps have all exited with 0."""
     with _naming_step(program, len(program.steps)):
         _check_logs(program.fail_on, folder)
     left_running = _left_running(folder)
+    find = partial(find_file, program, folder, placeholder_values(run, ()))
     try:
-        outputs = read_outputs(folder, program.outputs, values)
+        outputs = read_outputs(folder, program.outputs, run.values, find)
     except MissingOutput as failure:
         if said := solver_error(folder):  # some solvers exit with 0 after an error
             raise Failure(f"{said}\n{failure}") from None
         if left_running:
-            raise Failure(f"{failure}\nAlso, {left_running[0]}.") from None
+            raise Failure(f"{failure}\nAlso, {left_running[0].cause}.") from None
         raise
     return with_remarks(outputs, [*(remarks_of(outputs) or ()), *left_running])
 
@@ -105,9 +121,11 @@ def command_of(
     return words
 
 
-def _run_step(command: list[str], run_command: RunCommand, folder: Path) -> None:
+def _run_step(
+    command: list[str], stdin: Path | None, run_command: RunCommand, folder: Path
+) -> None:
     try:
-        left_running = run_command(command)
+        left_running = run_command(command, stdin)
     except OSError as error:
         if error.errno not in (errno.ENOENT, errno.ENOEXEC, errno.EACCES):
             raise
@@ -118,15 +136,16 @@ def _run_step(command: list[str], run_command: RunCommand, folder: Path) -> None
             file.writelines(f"{name}\n" for name in left_running)
 
 
-def _left_running(folder: Path) -> list[str]:
+def _left_running(folder: Path) -> list[Doubt]:
     """A remark if the command returned before all that it had started."""
     if not (folder / _LEFT_RUNNING).exists():
         return []
     names = sorted(set((folder / _LEFT_RUNNING).read_text("utf-8").splitlines()))
-    return [
+    cause = (
         f"the command returned while {', '.join(map(repr, names))} still ran, which was then "
         "ended. If that is the solver, its outputs are cut short: let the script `wait` for it"
-    ]
+    )
+    return [Doubt(cause)]
 
 
 def start_problem(script: Path) -> str | None:
@@ -148,7 +167,7 @@ def _check_logs(fail_on: str | None, folder: Path) -> None:
         return
     search = re.compile(fail_on).search
     for log in (STDERR, STDOUT):
-        with open_text(folder / log) as file:
+        with open_text(folder / log) as file, time_limit(folder / log):
             for number, line in lines_of(file):
                 if search(line):
                     raise Failure(f"{line.strip():.200}\nfail_on matches line {number} of {log}")

@@ -278,7 +278,7 @@ def _last_values(program: Program, attempt: Attempt) -> dict[str, float] | None:
     readers = program.outputs.readers.values()
     if not readers or not all(reader.reduce or reader.at for reader in readers):
         with suppress(Failure):
-            return read_attempt(program, attempt.folder, attempt.runs[0].values)
+            return read_attempt(program, attempt.folder, attempt.runs[0])
     return None
 
 

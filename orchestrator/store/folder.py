@@ -1,21 +1,26 @@
 """A campaign's folder, owned for writing or just read."""
 
 import errno
+import os
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 from orchestrator.config.defaults import Defaults
 from orchestrator.errors import InputError
+from orchestrator.reading.remarks import without_sources
+from orchestrator.simulation.messages import AttemptResult
 from orchestrator.store.journal import NAME, Journal
 from orchestrator.store.lock import Lock
 from orchestrator.store.records import Record, Start, encode
 from orchestrator.store.state import State, read_records, replay
-from orchestrator.store.upgrade import missing_inputs
+from orchestrator.store.upgrade import NOT_READ_AGAIN, is_read_otherwise, missing_inputs
 from workflows.scheduling.campaign import Campaign
 
 RESULTS, SUMMARY, REPORT = "results.csv", "summary.json", "report.html"
+_FOLDERS = ("runs", "receipts")
 
 
 def default_folder(file: Path) -> Path:
@@ -34,6 +39,8 @@ def read_state(folder: Path) -> State:
         )
     for inputs in missing_inputs(state, folder / RESULTS):
         state.apply(inputs)
+    if is_read_otherwise(state) and state.outputs.readers and not state.file.simulation.manual:
+        state.notices.append(NOT_READ_AGAIN)
     return state
 
 
@@ -51,7 +58,6 @@ class Store:
     def __init__(self, root: Path) -> None:
         self.root, self._journal = root, Journal(root)
         try:
-            _refuse_foreign(root)
             root.mkdir(parents=True, exist_ok=True)
             self._lock = Lock(root)
         except OSError as error:
@@ -80,7 +86,7 @@ class Store:
         """The one way in which a campaign changes. Says whether all is on disk by now."""
         if self._lock.lost:
             raise InputError(f"{self.root} was removed, or taken over by another controller.")
-        if records:
+        if records := self._with_sources_once(records):
             self._journal.append(map(encode, records))
         for record in records:
             if self._state is None:
@@ -89,6 +95,18 @@ class Store:
             else:
                 self._state.apply(record)
         return self._journal.sync(sync)
+
+    def _with_sources_once(self, records: Sequence[Record]) -> list[Record]:
+        """Each run of a program tells where its values came from. Only the first is kept."""
+        has_them, kept = bool(self._state and self._state.sources), []
+        for record in records:
+            if isinstance(record, AttemptResult) and record.remarks:
+                others = without_sources(record.remarks)
+                is_first = not has_them and len(others) < len(record.remarks)
+                record = record if is_first else replace(record, remarks=others or None)
+                has_them = has_them or is_first
+            kept.append(record)
+        return kept
 
     def start_afresh(self) -> None:
         """Set the journal aside, for a campaign that has no result to lose."""
@@ -102,11 +120,15 @@ class Store:
         self._lock.release()
 
 
-def _refuse_foreign(root: Path) -> None:
-    if not (root / NAME).exists():
-        for name in (RESULTS, SUMMARY, REPORT):
-            if (root / name).exists():
+def refuse_foreign(root: Path, others: Sequence[str] = ()) -> None:
+    """Refuse a folder in which the result files, or these `others`, would replace a user's."""
+    advice = "Move it, or choose another folder with --out."
+    for name in _FOLDERS:
+        if os.path.lexists(root / name) and not os.path.isdir(root / name):
+            raise InputError(f"{root / name} is in the way of a folder of that name. {advice}")
+    if not os.path.exists(root / NAME):
+        for name in (RESULTS, SUMMARY, REPORT, *others):
+            if os.path.lexists(root / name):
                 raise InputError(
-                    f"{root} has a {name} but no {NAME}, so that file would be overwritten. "
-                    "Move it, or choose another folder with --out."
+                    f"{root} has a {name} but no {NAME}, so that file would be overwritten. {advice}"
                 )

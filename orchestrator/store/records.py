@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from orchestrator.config.defaults import FORMAT, FORMAT_1, Defaults
 from orchestrator.config.edits.fingerprint import Fingerprint
+from orchestrator.reading.remarks import Remark, decode_remarks, encode_remarks
 from orchestrator.simulation.messages import AttemptResult
 from workflows.estimation.estimate import ESTIMATOR_VERSION, Estimate
 from workflows.sample import Focus
@@ -38,6 +39,7 @@ class Start:
     defaults: Defaults  # those of the release that began the campaign
     formats: dict[str, str] = field(default_factory=dict)  # in which a program gets each value
     lasting_warnings: list[str] = field(default_factory=list)  # for all later invocations too
+    reading: int = 0  # the version of the reading, which formats 1 and 2 did not store
     format: int = FORMAT
 
 
@@ -96,7 +98,7 @@ class Reread:
     """Kept folders were read again."""
 
     runs: dict[int, dict[str, float] | str]  # by id: the outputs, or an error
-    remarks: dict[int, list[str]] = field(default_factory=dict)  # as in `AttemptResult`
+    remarks: dict[int, list[Remark]] = field(default_factory=dict)  # as in `AttemptResult`
 
 
 @dataclass(frozen=True)
@@ -183,7 +185,11 @@ def encode(record: Record) -> Json:
         case Reread():
             runs = [
                 {"id": run, "error" if isinstance(result, str) else "outputs": result}
-                | ({"remarks": record.remarks[run]} if run in record.remarks else {})
+                | (
+                    {"remarks": encode_remarks(record.remarks[run])}
+                    if run in record.remarks
+                    else {}
+                )
                 for run, result in record.runs.items()
             ]
             return {"type": "reread", "runs": runs}
@@ -223,7 +229,11 @@ def decode(stored: Mapping[str, Any]) -> Record:
         case "reread":
             return Reread(
                 {run["id"]: run.get("error", run.get("outputs")) for run in fields["runs"]},
-                {run["id"]: run["remarks"] for run in fields["runs"] if "remarks" in run},
+                {
+                    run["id"]: decode_remarks(run["remarks"])
+                    for run in fields["runs"]
+                    if "remarks" in run
+                },
             )
         case "slots":
             return SlotCount(**fields)

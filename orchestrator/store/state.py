@@ -12,6 +12,8 @@ from orchestrator.config.parameters import build_space
 from orchestrator.config.schema import CampaignFile
 from orchestrator.config.simulation import outputs_of
 from orchestrator.errors import InputError
+from orchestrator.reading.formulas import with_new_formulas
+from orchestrator.reading.remarks import Remark, Source, without_sources
 from orchestrator.simulation.messages import AttemptResult, Outcome, Run
 from orchestrator.store import records
 from orchestrator.store.checkpoints import Checkpoints
@@ -19,7 +21,7 @@ from orchestrator.store.inputs import as_written, columns_of, make_inputs
 from orchestrator.store.journal import DamagedJournal, Journal
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Stop
-from workflows.scheduling.output_names import OutputRules
+from workflows.scheduling.output_names import OutputRules, OutputValues
 from workflows.scheduling.runs import FAILED
 from workflows.settings import Settings
 from workflows.space import Columns
@@ -42,7 +44,8 @@ class State:
         self.outdated: set[int] = set()  # stages last assessed by another version of the estimator
         self.folders: dict[int, str] = {}  # of each run's last attempt that came to an end
         self.unread: set[int] = set()  # runs whose program succeeded, but not its reading
-        self.remarks: dict[int, list[str]] = {}  # by run: doubts about how it was read
+        self.remarks: dict[int, list[Remark]] = {}  # by run, on how it was read
+        self.sources: tuple[int, list[Source]] | None = None  # a run, and where its values lie
         self.attempts: list[tuple[float, float, Outcome]] = []  # when each ended, and its seconds
         self.slots: list[tuple[float, int]] = []  # when the number of slots changed, and to what
         self.usage: dict[int, dict[str, float]] = {}  # core-seconds by invocation and part
@@ -111,7 +114,9 @@ class State:
         self.constants = {n: as_written(x, n, start) for n, x in self.space.constants.items()}
         simulation = self.file.simulation
         declared = simulation.function is None and bool(self.outputs.readers)
-        rules = OutputRules(declared, self.outputs.optional, self.outputs.is_optional)
+        rules = OutputRules(
+            declared, self.outputs.optional, self.outputs.is_optional, self._with_formulas
+        )
         self.campaign.restart(self._settings(), edited, rules, keep_planned=bool(simulation.manual))
         self.checkpoints.begin(simulation.restart, same_model)
         kept = len(self.campaign.runs.sizes)
@@ -120,6 +125,11 @@ class State:
             self._stage_inputs.pop(stage, None)
         del self.grades[kept:]
         self.outdated &= set(range(kept))
+
+    def _with_formulas(self, run: int, outputs: OutputValues) -> OutputValues | str:
+        if not self.outputs.formulas:
+            return outputs
+        return with_new_formulas(outputs, self.outputs, self.outputs, self.next_attempt(run).values)
 
     def _add_stage(self, stage: records.Stage) -> None:
         if stage.inputs and stage.inputs.stage != len(self.campaign.runs.sizes):
@@ -158,10 +168,12 @@ class State:
                 self.folders[result.id] = result.folder
             self._note_reading(result.id, result.unread, result.remarks)
 
-    def _note_reading(self, run: int, unread: bool, remarks: list[str] | None) -> None:
+    def _note_reading(self, run: int, unread: bool, remarks: list[Remark] | None) -> None:
         self.remarks.pop(run, None)
-        if remarks:
-            self.remarks[run] = remarks
+        if sources := [remark for remark in remarks or () if isinstance(remark, Source)]:
+            self.sources = run, sources
+        if others := without_sources(remarks or ()):
+            self.remarks[run] = others
         if unread:
             self.unread.add(run)
         else:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from orchestrator.reading import READING_VERSION
 from orchestrator.store.records import Estimates, Inputs
 from orchestrator.store.state import State
 from workflows.estimation.stopping import assess
@@ -14,6 +15,17 @@ REMADE = (
     "Another version of the estimator made this campaign's estimates, so they are made again "
     "from its stored runs. No simulation is repeated."
 )
+NOT_READ_AGAIN = (
+    "An earlier release read this campaign's outputs, and this one may read other values. Run the "
+    "campaign once more to have them read again. No simulation is repeated."
+)
+
+
+def is_read_otherwise(state: State) -> bool:
+    """Whether another version of the reading gave the stored values."""
+    return state.start.reading != READING_VERSION and bool(
+        state.campaign.runs.count(DONE) or state.unread
+    )
 
 
 def remake_estimates(state: State) -> None:

@@ -20,6 +20,10 @@ class OutputRules:
     declared: bool = False  # whether it names them all
     optional: frozenset[str] = frozenset()
     is_optional: Callable[[str], bool] = field(default=lambda name: False, compare=False)
+    # Computes a run's formulas again, once its labelled elements are in their places.
+    with_formulas: Callable[[int, OutputValues], OutputValues | str] = field(
+        default=lambda run, outputs: outputs, compare=False
+    )
 
 
 def typical(results: Sequence[OutputValues], rules: OutputRules) -> OutputValues:

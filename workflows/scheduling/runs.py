@@ -102,6 +102,8 @@ class Runs(RunTable):
             self.values[run] = list(outputs.values())
             return
         named = aligned(outputs, self.labels)
+        if not isinstance(named, str) and named is not outputs:
+            named = self.rules.with_formulas(run, named)
         if not isinstance(named, str):
             given = [name for name in named if not self.rules.is_optional(name)]
             if set(given) == set(self.required):

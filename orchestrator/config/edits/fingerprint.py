@@ -111,6 +111,8 @@ def _program(program: Program, files: Files, campaign_file: Path | None) -> dict
             files.name(Path(w)) if os.path.isabs(w) and os.path.isfile(w) else w for w in words
         )
         commands.append(shlex.join("python" if _is_python(word) else word for word in shown))
+    if program.stdin:
+        parts["the standard input"] = program.stdin
     return {"the command": " ; ".join(commands), **parts}
 
 

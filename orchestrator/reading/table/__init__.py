@@ -1,6 +1,6 @@
 """Tables as solvers print them. Start at `scan.py`, which accounts for every line.
 
-To find the table, `cells.py` cuts lines up, `shape.py` learns what its rows have in common,
-`header.py` reads its names, and `finding.py` joins those. To judge a line, `fitting.py` lays it
-on the columns, and `lines.py`, `breaks.py` and `labels.py` weigh what is odd about it.
+To find the table, `cells.py` cuts lines up, `shape.py` learns what its rows have in common, and
+`header.py` reads its names. `by_name.py` and `by_position.py` join those. To judge a line,
+`fitting.py` lays it on the columns, and `lines.py`, `breaks.py` and `labels.py` weigh what is odd.
 """

@@ -18,24 +18,27 @@ STAMP = "s"  # it starts as a number does: a date, a time of day, or numbers tha
 WORD = "w"
 VALUES = NUMBER + VOID
 
-Span = Form = tuple[int, int]
+Span = tuple[int, int]
+Form = tuple[int, int]  # of a number: its decimals, and the digits of its exponent
 _VOID = re.compile(
     r"[-+]?(nan[qs]?(\(\w*\))?|inf(inity)?|1\.#\w+)|none|null|n/?a|\*{3,}|\?{3,}|#(N/A|[A-Z/0]+[!?]|#+)",
     re.I,
 )
 _STAMP = re.compile(r"[-+−]?[.,]?\d|\*+[-+.\d]")
 _LONG_EXPONENT = re.compile(r"[eEdD][-+]\d{4}")  # it touches the next number
+_DIGITS = re.compile(r"\d+")
 PIPES = "|│┃║"
 _RULE = re.compile(r"[-=_+~*:.,;|\s\u2500-\u257f]*")
 _COMMENT = re.compile(r"\s*(?:#+|%+|!+|//|@|&)\s?")
 # Fortran leaves no blank before a minus sign. In 2.5-120 that is an exponent's, though.
 _TOUCHING = re.compile(r"(?<=\d)(?=-\d*\.\d)")
 _WORD = re.compile(r'"[^"]*"|\S+')
-_BRACKETS = str.maketrans("()[]{},;\"", " " * 9)
+_BRACKETS = str.maketrans('()[]{},;"', " " * 9)
 _VECTOR = re.compile(r"[(\[{]\s*[-+]?\.?\d[^()\[\]]*[\s,][^()\[\]]*[)\]}]")
 NOTICE = re.compile(r"\W*(warning|note|info|error)\b", re.I)
 _MARKED = re.compile(r"\w: \w|[a-z. ][.!]$|^[*<>]| = ", re.I)
-_SENTENCE = re.compile(r"[A-Z][a-z]+( [-+.\deE]+)*+( [a-z]{2,}( [-+.\deE]+)*+)+|Page +\d+")
+_AMOUNT = r" [-+.\deE]++(?: [a-z]\b)?+"  # a number, perhaps with a unit of one letter
+_SENTENCE = re.compile(rf"[A-Z][a-z]+(?:{_AMOUNT})*+(?: [a-z]{{2,}}(?:{_AMOUNT})*+)++|Page +\d+")
 _ALL_DIGITS = 12  # decimals from which a number is as long as it needs to be, whatever its format
 _FORM = re.compile(r"(?:[.,](\d*))?([eEdDqQ][-+]?\d+|(?<=\d)[-+]\d{3})?$")
 
@@ -70,6 +73,16 @@ def form_of(number: str) -> Form:
     assert found is not None
     exponent = min(2, sum(map(str.isdigit, found[2] or "")))  # a third comes when it is needed
     return -1 if found[1] is None else min(len(found[1]), _ALL_DIGITS), exponent
+
+
+def stem(label: str) -> str:
+    """What J1 and J12 share."""
+    return _DIGITS.sub("0", label)
+
+
+def has_digit(text: str) -> bool:
+    """Or what a solver prints in place of one."""
+    return bool(re.search(r"\d|\*\*|nan", text, re.I))
 
 
 def is_rule(text: str) -> bool:

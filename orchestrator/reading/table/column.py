@@ -2,20 +2,26 @@
 
 import re
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Iterator
+from difflib import get_close_matches
+from functools import partial
 from itertools import product
 
 from orchestrator.errors import Failure, FinalFailure, MissingOutput, suggest
 from orchestrator.formats.text import name_key
-from orchestrator.reading.blocks import Line, Text
+from orchestrator.reading.blocks import Lookahead, Text
 from orchestrator.reading.reduction import reduce_series
 from orchestrator.reading.series import Reading, Row, Spot, Value
 from orchestrator.reading.table import header
-from orchestrator.reading.table.cells import NUMBER, kind_of, uncommented
-from orchestrator.reading.table.finding import Lookahead, by_position, is_position, main_table
+from orchestrator.reading.table.by_position import by_position, main_table
+from orchestrator.reading.table.cells import NUMBER, WORD, kind_of, uncommented
 from orchestrator.reading.table.fitting import fit
+from orchestrator.reading.table.layout import BEST, is_position
 from orchestrator.reading.table.scan import Scan
 from orchestrator.reading.table.shape import split
+
+_WORDS = re.compile(r'[^\s,;|"]+')
 
 
 def read_column(text: Text, reading: Reading) -> Value:
@@ -24,11 +30,11 @@ def read_column(text: Text, reading: Reading) -> Value:
 
 
 def _in_blocks(text: Text, blocks: list[range], reading: Reading) -> Iterator[Row]:
-    """From the tables that fit the name best. In turn: exact, in any case, and a lone line."""
-    reader, rank = text.reader, (False, header.EXACT)
+    """If no table has the very names, it starts again with those that come nearest."""
+    rank = BEST
     while True:
-        scan, earlier = Scan(reader, reading, rank), dict(reading.guesses)
-        reading.locate = lambda number, scan=scan: _locate(text, scan, number)  # type: ignore[misc]
+        scan, earlier = Scan(text.reader, reading, rank), dict(reading.guesses)
+        reading.locate = partial(_locate, text, scan)
         if _is_by_position(text, scan, blocks):
             rows = _by_position(text, scan, blocks)
         else:
@@ -38,10 +44,9 @@ def _in_blocks(text: Text, blocks: list[range], reading: Reading) -> Iterator[Ro
             yield first
             yield from rows
             return
-        if scan.tables or scan.better_rank is None:
+        if scan.tables or scan.headers.next_rank is None:
             raise _not_found(text, scan, blocks)
-        rank = scan.better_rank
-        reading.guesses = earlier
+        rank, reading.guesses = scan.headers.next_rank, earlier
 
 
 def _is_by_position(text: Text, scan: Scan, blocks: list[range]) -> bool:
@@ -50,26 +55,23 @@ def _is_by_position(text: Text, scan: Scan, blocks: list[range]) -> bool:
         return True
     if not all(re.fullmatch(r"x?[1-9]\d{0,8}", name) for name in scan.wanted):
         return False
-    first = next((line for _, line in next(text.in_blocks(blocks)) if line.strip()), "")
-    return kind_of(re.split(r"[\s,;|]+", first.strip())[0]) == NUMBER
+    words = (word for _, line in next(text.in_blocks(blocks)) for word in _WORDS.findall(line))
+    return kind_of(next(words, "")) == NUMBER
 
 
 def _by_position(text: Text, scan: Scan, blocks: list[range]) -> Iterator[Row]:
+    """Each block is read twice: once to find its table, and once for the rows."""
+    width = max(int(name.removeprefix("x")) for name in scan.wanted)
     for ahead, lines in zip(text.in_blocks(blocks), text.in_blocks(blocks), strict=True):
-        found = main_table(Lookahead(scan.unskipped(ahead)), scan.reading, max(int(name.lstrip('x')) for name in scan.wanted))
-        for _ in ahead if len(blocks) > 1 else ():
-            pass
-        if found is None:
-            for _ in lines:
-                pass
-            continue
-        table, start = by_position(*found, scan.wanted, scan.reading)
-        yield from scan.rows(Lookahead(lines), table, start)
+        if found := main_table(Lookahead(scan.unskipped(ahead)), scan.reading, width):
+            yield from scan.rows(Lookahead(lines), *by_position(found, scan.wanted, scan.reading))
+        for rest in (ahead, lines) if len(blocks) > 1 else ():
+            deque(rest, maxlen=0)
 
 
 def _warn_of_other_case(scan: Scan, reading: Reading) -> None:
     """The case of a single letter matters: t is seldom T."""
-    for (start, table), name in product(scan.tables[-1:], scan.wanted if scan.keys else ()):
+    for (start, table), name in product(scan.tables[-1:], scan.wanted):
         if len(name) == 1 and name not in table.names and name.swapcase() in table.names:
             cause = f"is read with the column '{name.swapcase()}', as none is named '{name}'"
             reading.caution(cause, start, "If that is right, spell it so.")
@@ -79,33 +81,33 @@ def _locate(text: Text, scan: Scan, number: int) -> Spot:
     line = text.line(number)
     if not scan.tables:
         return Spot(f"line {number}", line)
-    k = max(0, bisect_left(scan.tables, number, key=lambda pair: pair[0]) - 1)
-    table = scan.tables[k][1]
-    found = fit(split((number, line), table.shape.splitter), table.shape) if line.strip() else None
-    start, end = found.spans[table.columns[0]] if found else (0, 0)
-    start, end = (len(line[:k].expandtabs()) for k in (start, end))
+    _, table = scan.tables[max(0, bisect_left(scan.tables, number, key=lambda x: x[0]) - 1)]
+    row = split((number, line), table.shape.splitter)
+    found = fit(row, table.shape) if row.cells else None
+    span = found.spans[table.columns[0]] if found else (0, 0)
+    start, end = (len(line[:k].expandtabs()) for k in span)
     return Spot(f"line {number}", line.expandtabs(), start, end, table.header.rstrip().expandtabs())
 
 
 def _not_found(text: Text, scan: Scan, blocks: list[range]) -> Failure:
-    reader = text.reader
     if scan.tables:
-        return MissingOutput(
-            "it has no rows" if reader.row is None else f"no row starts with '{reader.row}'"
-        )
+        row = text.reader.row
+        return MissingOutput("it has no rows" if row is None else f"no row starts with '{row}'")
     lines = Lookahead(next(text.in_blocks(blocks[-1:])))
-    words = {name_key(w) for _, x in lines.following() for w in re.split(r'[\s,;|"]+', uncommented(x))}
-    found = main_table(lines, Reading())
+    words = [word for _, line in lines.following() for word in _WORDS.findall(uncommented(line))]
+    found, keys = main_table(lines, Reading()), set(map(name_key, words))
     names = [name for name in scan.wanted if not is_position(name)]
-    if found is None and (not words - {""} or words.issuperset(map(name_key, names))):
+    if not names or (found is None and (not words or keys.issuperset(map(name_key, names)))):
         return MissingOutput("it has no rows of numbers")
-    namings = header.namings([line for _, line in found[0]], found[1]) if found else []
-    known = [names[0] for naming in namings for names in naming.names if names]
+    namings = header.namings([line for _, line in found.above], found.shape) if found else []
+    known = [x[0] for naming in namings for x in naming.names if x and kind_of(x[0]) == WORD]
     name = next((name for name in names if not header.matches(name, namings)), names[0])
-    if found and found[1].splitter.vectors:
+    if found and found.shape.splitter.vectors:
         advice = "A vector's components have no names: give positions, counting each component."
-    elif name_key(name) in words:
+    elif name_key(name) in keys:
         advice = "Its header and its rows differ in their number of cells: give a position."
+    elif get_close_matches(name.lower(), [word.lower() for word in (*known, *words)]):
+        advice = suggest(name, (*words, *known))
     elif known:
         advice = suggest(name, known)
     else:

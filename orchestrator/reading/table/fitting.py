@@ -1,7 +1,5 @@
 """Fits a line to a table's columns: by count, by place, or by its run of numbers."""
 
-import re
-from collections.abc import Callable
 from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
@@ -18,10 +16,7 @@ from orchestrator.reading.table.cells import (
     kind_of,
     pattern_of,
 )
-from orchestrator.reading.table.finding import Table
-from orchestrator.reading.table.shape import Shape, Split, has_numbered_label
-
-_NUMERAL = r"[-+]?+(?:\d++(?:\.\d*+)?+|\.\d++)(?:[eE][-+]?+\d{1,3}+)?+"
+from orchestrator.reading.table.shape import Shape, Split, cells_touch, has_numbered_label
 
 
 class How(Enum):
@@ -41,25 +36,6 @@ class Fit(NamedTuple):
     how: How
 
 
-def plain_row(table: Table) -> Callable[[str], re.Match[str] | None]:
-    """Matches the usual row, which needs no judgement. Its groups are `value` and `axis`."""
-    shape, mark = table.shape, re.escape(table.shape.splitter.separator)
-    if shape.splitter.vectors:
-        blank, gap, word = r"[\s()\[\],;]*+", r"[\s()\[\],;]++", r"[^\s\d.+-]\S*+"
-    elif shape.splitter.by_blanks:
-        blank, gap, word = r"\s*+", r"\s++", r'[^\s\d.#%!/@&*"=+-][^\s"]*+'
-    else:
-        blank, gap, word = " *+", f" *+{mark} *+", rf'[^\s\d.#%!/@&*"{mark}+-][^"\n{mark}]*+'
-    stamp = r"\d++[-/:][\d/:T.-]++" if shape.splitter.by_blanks else rf'\d[^"\n{mark}]*+'
-    cell = {NUMBER: _NUMERAL, WORD: word, STAMP: stamp, EMPTY: ""}
-    cells = [cell[kind] for kind in shape.pattern]
-    if shape.marks[0] != "." or any(shape.pattern[j] != NUMBER for j in table.columns):
-        return lambda text: None
-    for name, j in zip(("value", "axis"), table.columns, strict=False):
-        cells[j] = f"(?P<{name}>{cells[j]})"
-    return re.compile(rf"{blank}{gap.join(cells)}{blank}\n").fullmatch
-
-
 def fit(line: Split, shape: Shape) -> Fit | None:
     """None if its cells cannot be told to lie in the table's columns."""
     spans = shape.splitter.spans(line.text)
@@ -67,16 +43,22 @@ def fit(line: Split, shape: Shape) -> Fit | None:
         return _between_separators(line, spans, shape)
     if len(line.cells) == shape.width and _has_numbers(line.pattern, shape):
         # A minus sign within touching cells may be an exponent's, as in 0.3-128.
-        touch = any(a[1] == b[0] for a, b in pairwise(spans))
-        return (touch and _by_place(line, _joined(spans), shape)) or Fit(line.cells, spans, How.REGULAR)
-    ways = (way(line, spans, shape) for way in (_by_place, _by_run, _by_numbered_label, _by_first_cells))
+        touch = cells_touch(spans)
+        return (touch and _by_place(line, _joined(spans), shape)) or Fit(
+            line.cells, spans, How.REGULAR
+        )
+    ways = (
+        way(line, spans, shape) for way in (_by_place, _by_run, _by_numbered_label, _by_first_cells)
+    )
     return next(filter(None, ways), None)
 
 
 def _joined(spans: list[Span]) -> list[Span]:
     joined = spans[:1]
     for start, end in spans[1:]:
-        joined[-1:] = [(joined[-1][0], end)] if start == joined[-1][1] else [joined[-1], (start, end)]
+        joined[-1:] = (
+            [(joined[-1][0], end)] if start == joined[-1][1] else [joined[-1], (start, end)]
+        )
     return joined
 
 
@@ -92,7 +74,9 @@ def _between_separators(line: Split, spans: list[Span], shape: Shape) -> Fit | N
     pattern = pattern_of(cells)
     columns = [j for j, kind in enumerate(shape.pattern) if kind in (NUMBER, EMPTY)]
     if len(line.cells) < min(2, shape.width) or not any(pattern[j] in VALUES for j in columns):
-        is_sparse = len(line.cells) == shape.width and pattern[shape.lead] == shape.pattern[shape.lead]
+        is_sparse = (
+            len(line.cells) == shape.width and pattern[shape.lead] == shape.pattern[shape.lead]
+        )
         if not (is_sparse and all(pattern[j] == EMPTY for j in columns)):
             return None
     if len(line.cells) != shape.width and any(pattern[j] in STAMP + WORD for j in shape.numeric):
@@ -158,7 +142,9 @@ def _by_numbered_label(line: Split, spans: list[Span], shape: Shape) -> Fit | No
     if not shape.is_labelled or not has_numbered_label(line):
         return None
     found = _by_run(line._replace(pattern=2 * WORD + line.pattern[2:]), spans, shape)
-    return found if found and not shape.is_alike(line.cells) and shape.is_alike(found.cells) else None
+    return (
+        found if found and not shape.is_alike(line.cells) and shape.is_alike(found.cells) else None
+    )
 
 
 def _by_first_cells(line: Split, spans: list[Span], shape: Shape) -> Fit | None:
@@ -166,7 +152,10 @@ def _by_first_cells(line: Split, spans: list[Span], shape: Shape) -> Fit | None:
     body = len(line.pattern.rstrip(WORD + EMPTY))
     cells = (line.cells[:body] + [""] * shape.width)[: shape.width]
     shared = min(body, shape.width)
-    if shared < 1 + shape.is_labelled or line.pattern[1:shared].replace(VOID, NUMBER) != shape.pattern[1:shared]:
+    if (
+        shared < 1 + shape.is_labelled
+        or line.pattern[1:shared].replace(VOID, NUMBER) != shape.pattern[1:shared]
+    ):
         return None
     if WORD in line.pattern[shared:body] or line.pattern[0] == STAMP != shape.pattern[0]:
         return None

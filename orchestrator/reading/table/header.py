@@ -45,7 +45,11 @@ def namings(above: Sequence[str], shape: Shape) -> list[Naming]:
         return [declared]
     lines = header_lines(above)
     if any(_has_units_for_fewer(text, shape) for text in lines):
-        shape = Shape(shape.splitter, shape.sample, [row.first(len(shape.pattern.rstrip(WORD))) for row in shape.rows])
+        shape = Shape(
+            shape.splitter,
+            shape.sample,
+            [row.first(len(shape.pattern.rstrip(WORD))) for row in shape.rows],
+        )
     each = [list(_of_line(text, shape)) for text in lines]
     found = [Naming(names, text) for text, some in zip(lines, each, strict=True) for names in some]
     likeliest = [some[0] for some in each if some]
@@ -61,7 +65,9 @@ def matches(name: str, readings: Sequence[Naming]) -> list[Match]:
     for names, text in readings:
         for column, spellings in enumerate(names):
             if name in spellings:
-                grade = WITHOUT_UNIT if _UNIT.sub("", spellings[0]) == name != spellings[0] else EXACT
+                grade = (
+                    WITHOUT_UNIT if _UNIT.sub("", spellings[0]) == name != spellings[0] else EXACT
+                )
             elif name_key(name) in map(name_key, spellings):
                 grade = ANY_CASE
             else:
@@ -177,7 +183,9 @@ def _with_unnamed_cells(names: list[str], shape: Shape) -> Iterator[list[str]]:
     if shape.splitter.vectors:
         yield from _round_vectors(names, shape)
         return
-    has_label, has_remark = (NUMBER not in part for part in (shape.pattern[:spare], shape.pattern[-spare:]))
+    has_label, has_remark = (
+        NUMBER not in part for part in (shape.pattern[:spare], shape.pattern[-spare:])
+    )
     is_open = spare == 1 and not (has_label or has_remark)
     if has_remark:
         yield names + [""] * spare
@@ -207,7 +215,7 @@ def _placed(text: str, extents: list[Span]) -> list[list[Span]]:
     parts: list[list[Span]] = [[] for _ in extents]
     for group in _GROUP.finditer(text):
         words = [word.span() for word in _WITH_UNIT.finditer(text, *group.span())]
-        if parts[-1] and group.start() > extents[-1][1] + 1:  # it heads what these rows lack
+        if group.start() > extents[-1][1] + 1:  # it heads what these rows lack
             break
         together = len(_columns_below(group.span(), extents)) <= 1
         for word in words:
@@ -224,7 +232,7 @@ def _on_edges(text: str, extents: list[Span]) -> float:
     """The share of the names that start or end where their columns do, if all lie within them."""
     pairs = zip(_placed(text, extents), extents, strict=True)
     named = [((part[0][0], part[-1][1]), column) for part, column in pairs if part]
-    is_padded = "  " in text.rstrip() or len(named) == len(extents)
+    is_padded = "  " in text.strip() or len(named) in (1, len(extents))
     if not named or not is_padded or any(_columns_below(name, extents)[1:] for name, _ in named):
         return 0
     return sum(name[0] == column[0] or name[1] == column[1] for name, column in named) / len(named)

@@ -1,13 +1,11 @@
-"""Tells what a line is that is not printed quite as the rows are: a row, a damaged one, or prose."""
+"""Tells what a line is, if it is not printed quite as the rows are: a row, damaged, or prose."""
 
-import re
 from enum import Enum, auto
 
 from orchestrator.reading.series import Question
 from orchestrator.reading.table.breaks import names_in_gap
 from orchestrator.reading.table.cells import (
     EMPTY,
-    NOTICE,
     NUMBER,
     STAMP,
     VOID,
@@ -32,11 +30,6 @@ class Kind(Enum):
     PROSE = auto()
 
 
-def stem(label: str) -> str:
-    """What J1 and J12 share."""
-    return re.sub(r"\d+", "0", label)
-
-
 def is_ruled(row: Split, seen: Seen) -> bool:
     """A row whose fields have all overflowed is a line of stars too, but cut as the others are."""
     if not is_rule(row.text):
@@ -47,132 +40,167 @@ def is_ruled(row: Split, seen: Seen) -> bool:
     return not (overflowed and seen.has_rows and not seen.gap)
 
 
-def kind_of_fitting(row: Split, found: Fit, seen: Seen) -> Kind:
-    """For a line that can be laid on the columns."""
+def kind_of_line(row: Split, found: Fit | None, seen: Seen) -> Kind:
+    """`found` is the line laid on the columns, if that can be done."""
     shape = seen.shape
-    if not seen.has_rows and is_units(row) and not (shape.is_labelled and row in shape.rows):
+    if len(row.cells) <= shape.lead or (not seen.has_rows and _states_units(row, seen)):
         return Kind.PROSE
+    if found is None:
+        return _unfitting(row, seen)
     if _is_cut(row, found, seen):
         return Kind.DAMAGED
-    has_label = row.pattern[shape.lead :][:1] == WORD
+    has_label = row.pattern[shape.lead] == WORD
     if has_label and not seen.is_chosen(found.cells):
-        if _is_worded_prose(row, found, seen):
+        if _is_prose(row, found, seen):
             return Kind.PROSE
         if not shape.is_labelled:
-            return Kind.ROW  # its label is weighed next
+            return Kind.ROW  # `labels.py` weighs its label
     if found.how is How.UNEVEN:
         return _uneven(row, found, seen)
-    if has_label:
-        return Kind.ROW
-    # "12.5 seconds" and "100 nodes" start as a row does, and a first line may count what follows.
-    alike, adjoins = shape.is_alike(found.cells), _adjoins(seen)
-    if found.how is How.REGULAR:
-        unlike = [not shape.prints_so(cell, j) for j, cell in enumerate(found.cells)]
-        is_plain = seen.has_rows or not all(unlike) or not any(shape.forms)
-    else:
-        has_words_only = found.how is How.WORDY or not shape.numeric
-        is_plain = alike and (seen.continues(found.cells) or (adjoins and not has_words_only))
-    is_row = is_plain or seen.reading.assume(IS_ROW, adjoins and found.how is not How.REGULAR and alike or found.how is How.REGULAR, row.number)
-    return Kind.ROW if is_row else Kind.PROSE
+    return Kind.ROW if has_label or _counts_as_row(row, found, seen) else Kind.PROSE
 
 
-def _adjoins(seen: Seen) -> bool:
-    """Whether at most a message lies between the table and the next line."""
-    prose = [text for text in seen.prose if not NOTICE.match(text)]
-    return seen.is_open and not (seen.has_rows and prose and (seen.is_apart or prose[1:]))
-
-
-def _is_worded_prose(row: Split, found: Fit, seen: Seen) -> bool:
-    """Prose has numbers too, but it is not printed as the rows are."""
+def _states_units(row: Split, seen: Seen) -> bool:
     shape = seen.shape
-    alike, several = shape.is_alike(found.cells), count_values(row.pattern) > 1
-    if shape.is_labelled and _has_known_label(row, seen):
-        return False
-    if found.how in (How.WORDY, How.UNEVEN) or "=" in row.cells:
-        is_label = shape.is_labelled and _adjoins(seen) and found.how is How.WORDY and "=" not in row.cells
-        return not (is_mostly_values(row) and several) and not (alike and (is_label or not is_message(row.text)))
-    if not _adjoins(seen) or seen.is_apart:
-        return not alike and (not _adjoins(seen) or is_message(row.text))
-    return not alike and not several and found.how is How.REMARK
+    is_item = shape.is_labelled and row.pattern[shape.lead] == WORD and row in shape.rows
+    is_dimensionless = set(row.cells) == {"1"} and len(row.cells) < shape.width
+    return is_dimensionless or (is_units(row) and not is_item)
 
 
-def _has_known_label(row: Split, seen: Seen) -> bool:
-    shape = seen.shape
-    label = stem(row.cells[shape.lead]) if len(row.cells) > shape.lead else ""
-    others = (other for other in shape.rows if other.number != row.number)
-    return any(stem(other.cells[shape.lead]) == label for other in others)
-
-
-def _uneven(row: Split, found: Fit, seen: Seen) -> Kind:
-    """Its cells are in their columns if such rows recur, or if no other column prints so."""
-    shape, reading = seen.shape, seen.reading
-    if seen.has_rows and (names_in_gap(row, seen) or not _adjoins(seen)) and not seen.continues(row.cells):
-        return kind_of_unfitting(row, seen)
-    recurs = sum(other.outline == row.outline for other in shape.sample) > 1
-    formatted = [cell if form else "" for cell, form in zip(found.cells, shape.forms, strict=True)]
-    if not shape.is_alike(formatted if recurs else found.cells) or not is_mostly_values(row):
-        return kind_of_unfitting(row, seen)
-    last = max((j for j, cell in enumerate(found.cells) if cell), default=0)
-    is_told = last + 1 < shape.width and not shape.prints_so(found.cells[last], last + 1)
-    is_told = is_told or (not shape.splitter.by_blanks and last + 1 < shape.width)
-    if shape.is_labelled and shape.splitter.by_blanks and found.cells[1].isdigit():
-        recurs = is_told = False  # that number may be a part of the label
-    if max(seen.table.columns) > last and not recurs:
-        return Kind.DAMAGED if reading.assume(_IS_DAMAGED, True, row.number) else Kind.ROW
-    return Kind.ROW if recurs or is_told or not reading.assume(_IS_DAMAGED, False, row.number) else Kind.DAMAGED
+def _damaged_or(otherwise: Kind, row: Split, seen: Seen, likelier: bool = False) -> Kind:
+    return Kind.DAMAGED if seen.reading.assume(_IS_DAMAGED, likelier, row.number) else otherwise
 
 
 def _is_cut(row: Split, found: Fit, seen: Seen) -> bool:
     """A last line with no line end is cut off if it lacks cells or digits that the others have."""
     shape, wanted = seen.shape, max(seen.table.columns)
-    if row.text.endswith("\n") or not _adjoins(seen) or is_message(row.text):
+    is_prose = is_message(row.text) and not is_mostly_values(row)
+    if row.text.endswith("\n") or not seen.adjoins or is_prose:
         return False
     last = max((j for j, cell in enumerate(found.cells) if cell), default=0)
-    short = any(j > last for j in shape.numeric) and len(row.cells) < shape.width
+    cell = found.cells[last]
+    is_short = any(j > last for j in shape.numeric) and len(row.cells) < shape.width
     if last != wanted or found.spans[last][1] < len(row.text):
-        return short and last < wanted
-    if short or kind_of(found.cells[last]) == EMPTY or (shape.forms[last] and not shape.prints_so(found.cells[last], last)):
+        return is_short and last < wanted
+    breaks_the_format = shape.forms[last] is not None and not shape.prints_so(cell, last)
+    if is_short or breaks_the_format or kind_of(cell) == EMPTY:
         return True
-    is_suspect = kind_of(found.cells[last]) == NUMBER and shape.has_fewest_decimals(found.cells[last], last)
+    is_suspect = kind_of(cell) == NUMBER and shape.has_fewest_decimals(cell, last)
     return is_suspect and seen.reading.assume(_IS_DAMAGED, False, row.number)
+
+
+def _is_prose(row: Split, found: Fit, seen: Seen) -> bool:
+    """For a line that starts with a word. Prose has numbers too, but not printed as in the rows."""
+    shape = seen.shape
+    if shape.is_labelled and seen.knows_label(row):
+        return False
+    if row.assigns or (seen.prose and row.cells[0].endswith(":") and not shape.is_labelled):
+        return True
+    alike, several = shape.is_alike(found.cells), count_values(row.pattern) > 1
+    if found.how in (How.WORDY, How.UNEVEN):
+        has_long_label = shape.is_labelled and seen.adjoins and found.how is How.WORDY
+        is_like_a_row = alike and (has_long_label or not is_message(row.text))
+        return not (is_like_a_row or (several and is_mostly_values(row)))
+    if not seen.adjoins:
+        return not alike
+    if seen.is_apart:
+        return not alike and is_message(row.text)
+    return found.how is How.REMARK and not several and not alike
+
+
+def _counts_as_row(row: Split, found: Fit, seen: Seen) -> bool:
+    """ "12.5 seconds" starts as a row does, and a first line may count the rows that follow."""
+    shape = seen.shape
+    if found.how is How.REGULAR:
+        has_no_like_cell = not any(shape.prints_so(x, j) for j, x in enumerate(found.cells))
+        is_odd_first = not seen.has_rows and has_no_like_cell and any(shape.forms)
+        return not is_odd_first or seen.reading.assume(IS_ROW, True, row.number)
+    alike = shape.is_alike(found.cells)
+    has_remark_only = found.how is How.REMARK and bool(shape.numeric)
+    if alike and (seen.continues(found.cells) or (seen.adjoins and has_remark_only)):
+        return True
+    return seen.reading.assume(IS_ROW, alike and seen.adjoins, row.number)
+
+
+def _is_elsewhere(row: Split, seen: Seen) -> bool:
+    """Whether prose or another header lies between the table and this line."""
+    has_header = seen.has_rows and bool(names_in_gap(row, seen))
+    return not seen.adjoins or (has_header and not seen.continues(row.cells))
+
+
+def _uneven(row: Split, found: Fit, seen: Seen) -> Kind:
+    """With more numbers or fewer, its cells are known if such rows recur or print otherwise."""
+    shape = seen.shape
+    recurs = sum(other.outline == row.outline for other in shape.sample) > 1
+    formatted = [cell if form else "" for cell, form in zip(found.cells, shape.forms, strict=True)]
+    alike = shape.is_alike(formatted if recurs else found.cells) and is_mostly_values(row)
+    is_phrase = count_values(row.pattern) == 1 and row.pattern.endswith(WORD)
+    if not alike or is_phrase or (_is_elsewhere(row, seen) and not seen.continues(row.cells)):
+        return _unfitting(row, seen)
+    last = max((j for j, cell in enumerate(found.cells) if cell), default=0)
+    by_blanks = shape.splitter.by_blanks
+    if shape.is_labelled and by_blanks and found.cells[1].isdigit():  # it may be of the label
+        return _damaged_or(Kind.ROW, row, seen, likelier=max(seen.table.columns) > last)
+    if recurs:
+        return Kind.ROW
+    if max(seen.table.columns) > last:
+        return _damaged_or(Kind.ROW, row, seen, likelier=True)
+    is_short = last + 1 < shape.width
+    is_told = is_short and not (by_blanks and shape.prints_so(found.cells[last], last + 1))
+    return Kind.ROW if is_told else _damaged_or(Kind.ROW, row, seen)
+
+
+def _unfitting(row: Split, seen: Seen) -> Kind:
+    """A line that does not fit the columns is prose, unless it may be a damaged row."""
+    shape = seen.shape
+    digits = sum(kind in (NUMBER, VOID, STAMP) for kind in row.pattern)
+    mostly_digits = 2 * digits > len(row.pattern.replace(EMPTY, "")) and not row.assigns
+    if shape.is_labelled:
+        starts_alike = seen.knows_label(row) or seen.is_chosen(row.cells)
+    else:
+        starts_alike = row.pattern[shape.lead] in (NUMBER, VOID, STAMP)
+    if _is_elsewhere(row, seen):
+        could_be = starts_alike and mostly_digits and seen.is_open
+    elif starts_alike and mostly_digits:
+        return Kind.DAMAGED
+    elif mostly_digits and digits > 1 and seen.has_rows:
+        could_be = True
+    elif shape.is_labelled or row.pattern[shape.lead] == WORD:
+        could_be = starts_alike or (digits > 0 and _lies_among_rows(row, seen))
+    else:
+        could_be = starts_alike and _starts_as_the_next(row, seen)
+    return _damaged_or(Kind.PROSE, row, seen) if could_be else Kind.PROSE
+
+
+def _lies_among_rows(row: Split, seen: Seen) -> bool:
+    """Directly below a row, whatever is no message may be what is left of the next."""
+    shape = seen.shape
+    j = min(shape.lead + 1, shape.width - 1, len(row.cells) - 1)
+    has_cell = row.pattern[j] == STAMP or (
+        row.pattern[j] == NUMBER and shape.prints_so(row.cells[j], j)
+    )
+    follows = not seen.gap or (not seen.is_apart and row.pattern[shape.lead] != WORD)
+    is_prose = is_message(row.text) or row.assigns
+    return seen.has_rows and follows and (has_cell or not is_prose)
+
+
+def _starts_as_the_next(row: Split, seen: Seen) -> bool:
+    """Whether its first cell could be the next row's, as that of "100 steps done" seldom can."""
+    shape = seen.shape
+    if row.pattern[shape.lead] != NUMBER:
+        return True
+    directions = {step > 0 for step in seen.steps_to(row.cells)[:-1]}
+    if len(directions) == 1:
+        return seen.continues(row.cells)
+    return shape.prints_so(row.cells[shape.lead], shape.lead)
 
 
 def begins_as_a_row(row: Split, seen: Seen) -> bool:
     """Whether what passes for prose has the rows' cells, printed alike, as far as they are read."""
     shape, end = seen.shape, max(seen.table.columns) + 1
     cells, pattern = row.cells[:end], row.pattern[:end]
-    has_them = pattern[1:] == shape.pattern[1:end] and len(cells) == end and pattern[-1] == NUMBER
-    is_sentence = is_message(row.text) and row.pattern[: shape.width].count(NUMBER) < 2 and not _has_known_label(row, seen)
-    return has_them and shape.is_alike(cells) and _adjoins(seen) and seen.has_rows and not is_sentence
-
-
-def kind_of_unfitting(row: Split, seen: Seen) -> Kind:
-    """For a line that cannot be laid on the columns."""
-    shape, reading = seen.shape, seen.reading
-    if len(row.cells) <= shape.lead:
-        return Kind.PROSE
-    first = row.pattern[shape.lead : shape.lead + 1]
-    digits = sum(kind in (NUMBER, VOID, STAMP) for kind in row.pattern)
-    mostly = 2 * digits > len(row.pattern.replace(EMPTY, "")) and "=" not in row.cells
-    if shape.is_labelled:
-        starts_alike = _has_known_label(row, seen) or seen.is_chosen(row.cells)
-    else:
-        starts_alike = first in (NUMBER, VOID, STAMP)
-    if not seen.has_rows and is_units(row):
-        return Kind.PROSE
-    if not _adjoins(seen) or (names_in_gap(row, seen) and seen.has_rows and not seen.continues(row.cells)):
-        could_be = starts_alike and mostly and seen.is_open
-        return Kind.DAMAGED if could_be and reading.assume(_IS_DAMAGED, False, row.number) else Kind.PROSE
-    if starts_alike and mostly:
-        return Kind.DAMAGED
-    if first == WORD or shape.is_labelled:
-        second = row.pattern[shape.lead + 1 :][:1]
-        has_cell = second == STAMP or (second == NUMBER and shape.prints_so(row.cells[shape.lead + 1], min(shape.lead + 1, shape.width - 1)))
-        is_amid = seen.has_rows and not seen.is_apart and (not seen.gap or first != WORD)
-        could_be = starts_alike or (is_amid and digits and (has_cell or not is_message(row.text)))
-    else:
-        is_ordered = len(seen.recent) > 1 and len({s > 0 for s in seen.steps_to(row.cells)[:-1]}) == 1
-        lies_next = seen.continues(row.cells) if is_ordered else shape.prints_so(row.cells[shape.lead], shape.lead)
-        could_be = starts_alike and (first != NUMBER or lies_next)
-    could_be = could_be or (mostly and digits > 1 and seen.has_rows)
-    return Kind.DAMAGED if could_be and reading.assume(_IS_DAMAGED, False, row.number) else Kind.PROSE
+    has_them = pattern[1:] == shape.pattern[1:end] and pattern[end - 1 :] == NUMBER
+    if not (has_them and seen.has_rows and seen.adjoins and shape.is_alike(cells)):
+        return False
+    is_sentence = is_message(row.text) and row.pattern[: shape.width].count(NUMBER) < 2
+    return not (is_sentence or seen.prose) or seen.knows_label(row)

@@ -9,44 +9,36 @@ import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 
-from orchestrator.formats.text import name_key
-from orchestrator.reading.blocks import Line
+from orchestrator.reading.blocks import Line, Lookahead
 from orchestrator.reading.entries import Reader
 from orchestrator.reading.series import Question, Reading, Row
 from orchestrator.reading.table import breaks, labels, lines
-from orchestrator.reading.table.cells import EMPTY, NUMBER, VALUES, WORD, kind_of
-from orchestrator.reading.table.finding import Lookahead, Table, is_position, under_header
-from orchestrator.reading.table.fitting import Fit, fit, plain_row
-from orchestrator.reading.table.labels import Labelled
+from orchestrator.reading.table.by_name import Headers
+from orchestrator.reading.table.cells import EMPTY, NUMBER, VALUES, WORD, is_message, kind_of
+from orchestrator.reading.table.fitting import Fit, fit
+from orchestrator.reading.table.labels import FOOTER, SUMMARY_WORD, Labelled
+from orchestrator.reading.table.layout import Rank, Table
 from orchestrator.reading.table.lines import Kind
+from orchestrator.reading.table.plain import plain_row
 from orchestrator.reading.table.seen import Seen
 from orchestrator.reading.table.shape import Split, is_mostly_values, split
 
-_NUMBERS_ONLY = re.compile(r"(?:[\s,;|]*+[-+.]*+\d[-+.\deE]*+)++\s*").fullmatch
-_LEARNT = 3  # rows that tell a table's shape, so that it serves below the same header again
 _GAP = 60  # lines that are remembered between rows; a header may list a name on each
 _IS_LOST = Question("an empty cell in the last rows is a value that was lost", lines.LEAVE_OUT)
-Rank = tuple[bool, int]
-
-
-def _evidence(table: Table) -> int:
-    return len(table.shape.rows) * len(table.shape.numeric)
 
 
 class Scan:
-    """One pass over the blocks of a file. It reads the tables of this `rank`, or a better one."""
+    """One pass over the blocks of a file."""
 
     def __init__(self, reader: Reader, reading: Reading, rank: Rank) -> None:
-        self.reader, self.reading, self.rank = reader, reading, rank
+        self.reader, self.reading = reader, reading
         self.wanted = [name for name in (reader.column, reader.axis) if name is not None]
-        words = (name.split() for name in self.wanted if not is_position(name))
-        self.keys = [name_key(parts[0]) for parts in words if parts]  # what a header must hold
+        self.headers = Headers(self.wanted, rank, reading, self.unskipped)
         self.tables: list[tuple[int, Table]] = []  # each with the line that it starts below
-        self.better_rank: Rank | None = None  # the best of the tables that were passed over
+        self.by_name = True
         self._skip = re.compile(reader.skip).search if reader.skip is not None else None
         self._seen: Seen | None = None
         self._start = 0
-        self._trigger = ""  # the line that began the latest table
         self._gap: deque[Line] = deque(maxlen=_GAP)
         self._held: deque[Labelled] = deque()
         self._empty_since = 0  # the line from which the wanted cell has been empty
@@ -57,32 +49,21 @@ class Scan:
 
     def rows(self, block: Lookahead, table: Table | None = None, start: int = 0) -> Iterator[Row]:
         """The rows of one block: of this table, or else of each that a header begins."""
-        self._seen = None
+        self._seen, self.by_name = None, table is None
         self._gap.clear()
         if table:
-            self.keys = []
             self._begin(table, start)
-        has_axis, skip = len(self.wanted) > 1, self._skip
-        usual = None  # what has been seen, while rows follow each other that need no judgement
         for line in block:
-            number, text = line
-            if skip and skip(text.rstrip("\n")):
+            if self._skip and self._skip(line[1].rstrip("\n")):
                 self.reading.skipped += 1
                 yield from self._as_header(line, block)
-            elif usual and (found := self._plain(text)):
-                usual.recent.append(text)
-                yield float(found["value"]), float(found["axis"]) if has_axis else 0.0, number
-            else:
-                yield from self._judge(line, block)
-                usual = self._seen if self._is_amid_numbers() else None
+                continue
+            yield from self._judge(line, block)
+            seen = self._seen
+            if seen and seen.is_open and seen.has_rows and not (self._gap or self._empty_since):
+                yield from self._plain_rows(block, seen)
         yield from self._release(ends=True)
         yield from self._if_lost()
-
-    def _is_amid_numbers(self) -> bool:
-        seen = self._seen
-        if not (seen and seen.is_open and seen.has_rows) or seen.shape.is_labelled:
-            return False
-        return not (self._gap or self._held or self._empty_since) and self.reader.row is None
 
     def _begin(self, table: Table, start: int) -> None:
         if not self.tables or self.tables[-1][1] is not table:
@@ -90,6 +71,32 @@ class Scan:
             self._plain = plain_row(table)
         self._seen, self._start = Seen(table, self.reader, self.reading, self._gap), start
         self._gap.clear()
+
+    def _plain_rows(self, block: Lookahead, seen: Seen) -> Iterator[Row]:
+        """Those that follow, but for the last few with labels, which may be a footer."""
+        plain, skip, remember = self._plain, self._skip, seen.recent.append
+        has_axis, row, number_of = len(self.wanted) > 1, self.reader.row, seen.shape.number
+        kept_back = FOOTER if seen.shape.is_labelled and row is None else 0
+        waiting: deque[tuple[Line, re.Match[str]]] = deque()
+        for line in block:
+            found = plain(line[1])
+            is_skipped = skip and skip(line[1].rstrip("\n"))
+            if not found or is_skipped or (kept_back and SUMMARY_WORD.search(found["first"])):
+                block.put_back(line)
+                break
+            if kept_back:
+                waiting.append((line, found))
+                if len(waiting) <= kept_back:
+                    continue
+                line, found = waiting.popleft()
+            if self._held:
+                yield from self._release(ends=False)
+            remember(line[1])
+            if row is None or seen.is_chosen_label(found["first"]):
+                place = number_of(found["axis"]) if has_axis else 0.0
+                yield number_of(found["value"]), place, line[0]
+        for line, _ in waiting:
+            yield from self._judge(line, block)
 
     def _judge(self, line: Line, block: Lookahead) -> Iterator[Row]:
         seen, row, found = self._seen, None, None
@@ -106,89 +113,82 @@ class Scan:
             self._gap.append(line)
         elif line[0] < self._start:
             yield from self._if_wanted(row, seen)
+        elif self._is_of_another_table(row, found, seen):
+            self._gap.clear()
+            self.reading.skipped += 1
+            yield from self._release(ends=True)
+            yield from self._if_wanted(row, seen)
+        elif (kind := lines.kind_of_line(row, found, seen)) is Kind.PROSE or not seen.is_open:
+            yield from self._as_prose(row, seen, fits=found is not None)
         else:
-            yield from self._as_line(row, found, seen)
+            yield from self._as_row(row, found if kind is Kind.ROW else None, seen)
 
     def _as_header(self, line: Line, block: Lookahead) -> Iterator[Row]:
         """Begin a table, if this line is of its header."""
-        seen = self._seen
-        if seen and line[0] > self._start and (heading := seen.table.heading)[-1:] == (line[1],):
-            if heading[:-1] not in ((), tuple(text for _, text in self._gap)[-1:]):
-                return
-            yield from self._release(ends=True)
-            self._begin(seen.table, line[0])
-        if not self.keys or _NUMBERS_ONLY(line[1]) or not any(map(name_key(line[1]).__contains__, self.keys)):
+        seen, table = self._seen, None
+        if not self.by_name:
+            if seen and line[0] > self._start and seen.ends_heading_again(line):
+                table = seen.table
+        elif seen and not seen.has_rows and line[0] < seen.shape.rows[0].number:
             return
-        if seen and not seen.has_rows and line[0] < seen.shape.rows[0].number:
-            return
-        table = self.tables[-1][1] if self.tables and line[1] == self._trigger else None
-        if table is None or len(table.shape.rows) < _LEARNT:
-            below = list(self.unskipped(block.following()))
-            anew = under_header([*self._gap, line], below, self.wanted, self.reading)
-            if anew and (table is None or _evidence(anew) > _evidence(table)):
-                table = anew
-        if table and self._is_wanted(table, line):
+        elif self.headers.has_name(line[1]):
+            table = self.headers.table_below([*self._gap, line], block)
+            if table is None and breaks.is_unread_header(line, block, self.wanted, self.reading):
+                yield math.nan, math.nan, line[0]
+            table = table if table and self.headers.accept(table, line, seen) else None
+        if table:
             yield from self._release(ends=True)
             self._begin(table, line[0])
-            self._trigger = line[1]
-        elif table is None and breaks.could_be_header(line, block.following(3), self.wanted):
-            if self.reading.assume(breaks.IS_HEADER, False, line[0]):
-                yield math.nan, math.nan, line[0]
 
-    def _is_wanted(self, table: Table, line: Line) -> bool:
-        if table.rank > self.rank and not (self.tables and table.header == self.tables[-1][1].header):
-            self.better_rank = min(table.rank, self.better_rank or table.rank)
-            has_the_name = table.rank[1] <= self.rank[1]
-            return has_the_name and self.reading.assume(breaks.IS_HEADER, False, line[0])
-        return self._seen is None or breaks.is_new_header(table, line, self._seen)
+    def _is_of_another_table(self, row: Split, found: Fit | None, seen: Seen) -> bool:
+        lead = row.pattern[seen.shape.lead :][:1]
+        is_numbers = lead == NUMBER and is_mostly_values(row)
+        if not is_numbers and not (found and (lead == WORD) == seen.shape.is_labelled):
+            return False
+        if breaks.goes_on(row, seen, self.by_name):
+            seen.is_open = True
+        elif is_mostly_values(row):
+            seen.is_open = False
+        return not seen.is_open
 
     def _if_wanted(self, row: Split, seen: Seen) -> Iterator[Row]:
         """Without a name to go by, the numbers of another table may be what is wanted."""
         has_them = all(row.pattern[j : j + 1] == NUMBER for j in seen.table.columns)
-        starts_so = row.pattern[seen.shape.lead : seen.shape.lead + 1] == NUMBER
-        if not self.keys and has_them and starts_so and is_mostly_values(row):
-            if self.reading.assume(lines.IS_ROW, False, row.number):
-                yield from self._cells(row.cells, row.number, seen)
+        lead = row.pattern[seen.shape.lead :][:1]
+        starts_so = lead == NUMBER or (lead == seen.shape.pattern[seen.shape.lead] and not is_message(row.text))
+        has_them = has_them and starts_so and is_mostly_values(row)
+        if has_them and not self.by_name and self.reading.assume(lines.IS_ROW, False, row.number):
+            yield from self._cells(row.cells, row.number, seen)
 
-    def _as_line(self, row: Split, found: Fit | None, seen: Seen) -> Iterator[Row]:
-        shape = seen.shape
-        starts_alike = (row.pattern[shape.lead :][:1] == WORD) == shape.is_labelled
-        is_numbers = is_mostly_values(row) and row.pattern[shape.lead :][:1] == NUMBER
-        if (found and starts_alike) or is_numbers:
-            was_open, seen.is_open = seen.is_open, breaks.goes_on(row, seen, bool(self.keys))
-            if not seen.is_open and (is_numbers or not was_open or is_mostly_values(row)):
-                self._gap.clear()
-                self.reading.skipped += 1
-                yield from self._release(ends=True)
-                yield from self._if_wanted(row, seen)
-                return
-            seen.is_open = seen.is_open or was_open
-        kind = lines.kind_of_fitting(row, found, seen) if found else lines.kind_of_unfitting(row, seen)
-        if kind is Kind.PROSE or not seen.is_open:
-            self.reading.skipped += seen.has_rows
-            if lines.begins_as_a_row(row, seen) and self.reading.assume(lines.IS_ROW, False, row.number):
-                yield from self._release(ends=False)
-                yield from self._cells(row.cells, row.number, seen)
-            elif not found:
-                yield from self._if_wanted(row, seen)
-            self._gap.append(row[:2])
-            return
+    def _as_prose(self, row: Split, seen: Seen, fits: bool) -> Iterator[Row]:
+        self.reading.skipped += seen.has_rows
+        is_unclear = lines.begins_as_a_row(row, seen)
+        if is_unclear and self.reading.assume(lines.IS_ROW, False, row.number):
+            yield from self._release(ends=False)
+            yield from self._cells(row.cells, row.number, seen)
+        elif not fits:
+            yield from self._if_wanted(row, seen)
+        self._gap.append(row[:2])
+
+    def _as_row(self, row: Split, found: Fit | None, seen: Seen) -> Iterator[Row]:
+        """Without `found`, it is damaged."""
         if not seen.has_rows:
             self.reading.first_rows.add(row.number)
-        apart = (seen.is_apart and not shape.is_spaced) or any(text.rstrip().endswith(":") for text in seen.prose)
-        apart, seen.has_rows = apart and seen.has_rows, True
+        apart, seen.has_rows = seen.has_rows and seen.is_set_off, True
         self._gap.clear()
-        if kind is Kind.DAMAGED or found is None:
-            yield from self._release(ends=False)
-            yield from self._damaged(row, seen)
-        elif kind_of(found.cells[seen.shape.lead]) in (WORD, EMPTY) and self.reader.row is None:
+        has_label = found and kind_of(found.cells[seen.shape.lead]) in (WORD, EMPTY)
+        if found and has_label and self.reader.row is None:
             self._held.append(Labelled(row, found, apart))
-            if len(self._held) > labels.FOOTER:
+            if len(self._held) > FOOTER:
                 yield from self._labelled(self._held.popleft(), seen, in_footer=False, ends=False)
-        else:
-            yield from self._release(ends=False)
+            return
+        yield from self._release(ends=False)
+        if found:
             seen.recent.append(row.text)
             yield from self._cells(found.cells, row.number, seen)
+        elif not seen.is_left_out_by_row(row):
+            self.reading.damaged.add(row.number)
+            yield math.nan, math.nan, row.number
 
     def _release(self, ends: bool) -> Iterator[Row]:
         """The labelled rows that have waited. With `ends`, the table ends with them."""
@@ -209,12 +209,6 @@ class Scan:
             seen.recent.append(held.row.text)
         yield from self._cells(cells, held.row.number, seen)
 
-    def _damaged(self, row: Split, seen: Seen) -> Iterator[Row]:
-        has_other_label = row.pattern[seen.shape.lead :][:1] in (WORD, NUMBER) and len(row.cells) > 1
-        if self.reader.row is None or seen.is_chosen(row.cells) or not has_other_label:
-            self.reading.damaged.add(row.number)
-            yield math.nan, math.nan, row.number
-
     def _cells(self, cells: Sequence[str], number: int, seen: Seen) -> Iterator[Row]:
         if self.reader.row is not None and not seen.is_chosen(cells):
             return
@@ -229,7 +223,6 @@ class Scan:
     def _if_lost(self) -> Iterator[Row]:
         """pandas writes NaN as an empty cell, so a column that falls empty may have diverged."""
         since, self._empty_since = self._empty_since, 0
-        needs_its_end = self.reader.takes_last or self.reader.reduce == "integral"
-        if since and needs_its_end and not (self._is_sparse or self.reader.between):
-            if self.reading.assume(_IS_LOST, False, since):
-                yield math.nan, math.nan, since
+        is_suspect = since and self.reader.needs_last_row and not self._is_sparse
+        if is_suspect and self.reading.assume(_IS_LOST, False, since):
+            yield math.nan, math.nan, since

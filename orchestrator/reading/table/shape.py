@@ -29,6 +29,7 @@ from orchestrator.reading.table.cells import (
     kind_of,
     pattern_of,
     splitters_for,
+    stem,
 )
 
 SAMPLED = 40  # rows
@@ -37,7 +38,6 @@ _MOST = 0.75  # of the rows: what they share is the table's, and the others are 
 _BY_CHANCE = 12  # numbers that seldom have the same decimals without a format
 _AMONG = 3  # words that may lie between a row's first cell and its last number
 _REMARK = 4  # words that may follow a row's numbers
-
 
 
 class Split(NamedTuple):
@@ -52,6 +52,11 @@ class Split(NamedTuple):
     def outline(self) -> int:
         """What rows share whatever their labels and remarks: how many cells have digits."""
         return len(self.pattern[1:].rstrip(WORD + EMPTY).replace(WORD, ""))
+
+    @property
+    def assigns(self) -> bool:
+        """As in `t = 1`, `E0= 2` or `area : 3`, which is prose."""
+        return any(cell == ":" or cell.endswith("=") for cell in self.cells)
 
     def first(self, count: int) -> "Split":
         return self._replace(cells=self.cells[:count], pattern=self.pattern[:count])
@@ -78,7 +83,9 @@ class Shape:
     @cached_property
     def pattern(self) -> str:
         """The commonest kind of cell in each column. One is empty only if all of it is."""
-        counts = (Counter(pattern_of(c).replace(VOID, NUMBER).replace(EMPTY, "")) for c in self._columns)
+        counts = (
+            Counter(pattern_of(c).replace(VOID, NUMBER).replace(EMPTY, "")) for c in self._columns
+        )
         kinds = [max(sorted(found), key=found.__getitem__, default=EMPTY) for found in counts]
         if self.rows[0].pattern[self.lead] == NUMBER:  # however long its footer is
             kinds[self.lead] = NUMBER
@@ -114,6 +121,23 @@ class Shape:
         return len(self.pattern)
 
     @cached_property
+    def first_line(self) -> int:
+        """The number of the first row's. The sample may begin with a header that has numbers."""
+        alike = (row for row in self.sample if row.pattern[0] == self.rows[0].pattern[0])
+        rows = (row for row in alike if is_mostly_values(row) and not is_message(row.text))
+        return min(next(rows, self.rows[0]).number, self.rows[0].number)
+
+    @cached_property
+    def stems(self) -> Counter[str]:
+        """Of the labels."""
+        return Counter(stem(row.cells[self.lead]) for row in self.rows)
+
+    def widened(self, width: int) -> "Shape":
+        more = max(0, width - self.width)
+        rows = [Split(*x[:2], x.cells + [""] * more, x.pattern + EMPTY * more) for x in self.rows]
+        return Shape(self.splitter, self.sample, rows) if more else self
+
+    @cached_property
     def is_spaced(self) -> bool:
         """Whether a rule or a blank line lies between any two rows."""
         steps = [b.number - a.number for a, b in pairwise(self.rows)]
@@ -125,6 +149,11 @@ class Shape:
 
     def number(self, cell: str) -> float:
         """NaN if it is none."""
+        if "_" not in cell and self.marks[0] == ".":
+            try:
+                return float(cell)
+            except ValueError:
+                pass
         try:
             if (self.marks[0] != "." or "," in cell) and is_number(cell):
                 return parse(cell, *self.marks)
@@ -162,21 +191,31 @@ def is_mostly_values(line: Split) -> bool:
     values, words = count_values(body), body[1:].count(WORD)
     has_remark_only = line.pattern[len(body) :].count(WORD) <= _REMARK
     enough = values > 0 and words <= min(values + body.count(STAMP), _AMONG)
-    return enough and has_remark_only and not {"=", ":"}.intersection(line.cells)
+    return enough and has_remark_only and not line.assigns
 
 
 def is_units(line: Split) -> bool:
     """Whether it could state units: its only number is 1, and it has more than a label."""
     numbers = {cell for cell, kind in zip(line.cells, line.pattern, strict=True) if kind in VALUES}
     bracketed = re.match(r"""[\s"|]*[(\[]([^\d\s(\[+.-]|[-1][)\]])""", line.text)
-    worded = WORD in line.pattern[1:] and (line.pattern[0] != NUMBER or line.text.rstrip()[-1] in ")]")
+    worded = WORD in line.pattern[1:] and (
+        line.pattern[0] != NUMBER or line.text.rstrip()[-1] in ")]"
+    )
     is_garbled = any(k == STAMP and "." in x for x, k in zip(line.cells, line.pattern, strict=True))
-    return numbers <= {"1"} and not is_garbled and bool(bracketed or worded or line.pattern[:1] == EMPTY)
+    return (
+        numbers <= {"1"}
+        and not is_garbled
+        and bool(bracketed or worded or line.pattern[:1] == EMPTY)
+    )
 
 
 def has_numbered_label(line: Split) -> bool:
     """Whether it starts as `Tank 2  0.5` does, where the number may be a part of the label."""
-    return line.pattern.startswith(WORD + NUMBER) and line.cells[1].isdigit() and f"{line.cells[0]} {line.cells[1]} " in line.text
+    return (
+        line.pattern.startswith(WORD + NUMBER)
+        and line.cells[1].isdigit()
+        and f"{line.cells[0]} {line.cells[1]} " in line.text
+    )
 
 
 def shapes_at(lines: Sequence[Line], header: str | None = None) -> list[Shape]:
@@ -184,14 +223,22 @@ def shapes_at(lines: Sequence[Line], header: str | None = None) -> list[Shape]:
 
     The better a separator is, the more digits it leaves within numbers.
     """
-    samples = {splitter: _sample(splitter, lines, header) for splitter in splitters_for(lines[0][1])}
+    samples = {
+        splitter: _sample(splitter, lines, header) for splitter in splitters_for(lines[0][1])
+    }
     compared = [row[:2] for row in max(samples.values(), key=len)[:_COMPARED]]
     possible = [splitter for splitter, sample in samples.items() if sample]
     if len(possible) > 1:
         possible.sort(key=lambda splitter: -_digits(compared, splitter))
     shapes = [Shape(s, samples[s], rows) for s in possible for rows in _typical(s, samples[s])]
-    unforeseen = (row for row in shapes[0].sample if not samples.keys() >= {*splitters_for(row.text)}) if shapes else iter(())
-    if (first := next(unforeseen, None)) and not samples.keys() >= {*splitters_for(shapes[0].rows[0].text)}:
+    unforeseen = (
+        (row for row in shapes[0].sample if not samples.keys() >= {*splitters_for(row.text)})
+        if shapes
+        else iter(())
+    )
+    if (first := next(unforeseen, None)) and not samples.keys() >= {
+        *splitters_for(shapes[0].rows[0].text)
+    }:
         # The lines began with prose, which has other separators than the rows.
         return shapes_at([line for line in lines if line[0] >= first.number], header)
     return shapes
@@ -199,7 +246,9 @@ def shapes_at(lines: Sequence[Line], header: str | None = None) -> list[Shape]:
 
 def _digits(lines: list[Line], splitter: Splitter) -> float:
     """Blanks must be clearly better, as they also cut the number off a label such as `Tank 2`."""
-    numbers = (cell for _, text in lines for cell in splitter.cells(text) if kind_of(cell) == NUMBER)
+    numbers = (
+        cell for _, text in lines for cell in splitter.cells(text) if kind_of(cell) == NUMBER
+    )
     count = sum(sum(map(str.isdigit, cell)) for cell in numbers)
     return 0.9 * count if splitter == Splitter(" ") else count
 
@@ -209,13 +258,17 @@ def _sample(splitter: Splitter, lines: Sequence[Line], header: str | None) -> li
     found: list[Split] = []
     prose = apart = again = False
     for line in lines:
-        again = again or line[1] == header
+        again = line[1] == header or (again and bool(line[1].strip() or not prose))
         if is_rule(line[1]) or splitter.is_comment(line[1]):
             apart = apart or is_rule(line[1])
         elif _could_be_row(row := split(line, splitter), splitter, found, lines):
             if again and is_units(row):
                 continue
-            if prose and not again and (apart or (row.outline != found[-1].outline and len(found) > 2)):
+            if (
+                prose
+                and not again
+                and (apart or (row.outline != found[-1].outline and len(found) > 2))
+            ):
                 break
             found.append(row)
             prose = apart = again = False
@@ -231,7 +284,12 @@ def _could_be_row(
 ) -> bool:
     if not count_values(row.pattern) or (is_units(row) and not above):
         return False
-    if above and row.pattern != above[-1].pattern and row.pattern[0] == WORD and is_message(row.text):
+    if (
+        above
+        and row.pattern != above[-1].pattern
+        and row.pattern[0] == WORD
+        and is_message(row.text)
+    ):
         return False
     if is_mostly_values(row) or (len(row.cells) > 1 and not splitter.by_blanks):
         return True
@@ -246,25 +304,40 @@ def _typical(splitter: Splitter, sample: list[Split]) -> Iterator[list[Split]]:
     # A row counts for more the fewer words it has, as a log's lines have many.
     weights: Counter[int] = Counter()
     for row in sample:
-        weights[outline(row)] += 3 - min(2, row.pattern.rstrip(WORD + EMPTY).count(WORD))
+        words = row.pattern.rstrip(WORD + EMPTY).count(WORD) + has_numbered_label(row)
+        weights[outline(row)] += 4 - min(3, words)
     commonest = max(weights, key=lambda n: (weights[n], n))
     typical = _narrowest([row for row in sample if outline(row) == commonest])
     lead = typical[0].pattern[0]
     fuller = [row for row in sample if outline(row) > commonest and row.pattern[0] == lead]
-    if not (fuller := list(filter(is_mostly_values, fuller))) or all(map(has_numbered_label, fuller)):
+    has_counts = all(map(has_numbered_label, typical))
+    fuller = [row for row in fuller if has_counts or not has_numbered_label(row)]
+    if not (fuller := list(filter(is_mostly_values, fuller))):
         yield typical
+        # A header may also name a column of words that only some rows have.
+        wordy = max((row for row in sample if outline(row) == commonest), key=_body)
+        yield from [[wordy]] if _body(wordy) > _body(typical[0]) else ()
         return
     full = _narrowest([row for row in fuller if outline(row) == max(map(outline, fuller))])
     leaves_blanks = all(_lies_on(splitter, row, full[0]) for row in typical[:3])
     leads = len(full) > 1 and (full[0].number == sample[0].number or not splitter.by_blanks)
-    yield from (full, typical) if leads or (leaves_blanks and splitter.by_blanks) else (typical, full)
+    yield from (
+        (full, typical) if leads or (leaves_blanks and splitter.by_blanks) else (typical, full)
+    )
+
+
+def _body(row: Split) -> int:
+    """How many cells it has before any remark."""
+    return len(row.pattern.rstrip(WORD + EMPTY))
 
 
 def _narrowest(rows: list[Split]) -> list[Split]:
     """With the cells of the rows that have no remark, and the shortest label."""
-    ends = [len(row.pattern.rstrip(WORD + EMPTY)) for row in rows]
+    ends = list(map(_body, rows))
     end = _least(ends)
-    alike = [row for row, n in zip(rows, ends, strict=True) if n == end] if _is_ragged(rows) else rows
+    alike = (
+        [row for row, n in zip(rows, ends, strict=True) if n == end] if _is_ragged(rows) else rows
+    )
     width = _least([len(row.cells) for row in alike])
     return [row.first(width) for row in alike if row.cells[width - 1 :]]
 
@@ -303,7 +376,14 @@ def _extents(splitter: Splitter, rows: list[Split]) -> list[Span] | None:
         return None
     columns = zip(*(spans[i] for i in lined_up), strict=True)
     extents = [(min(s[0] for s in column), max(s[1] for s in column)) for column in columns]
-    return extents if all(a[1] <= b[0] for a, b in pairwise(extents)) else None
+    if all(a[1] <= b[0] for a, b in pairwise(extents)):
+        return extents
+    apart = [row for row, found in zip(rows, spans, strict=True) if not cells_touch(found)]
+    return _extents(splitter, apart) if 0 < len(apart) < len(rows) else None
+
+
+def cells_touch(spans: list[Span]) -> bool:
+    return any(a[1] == b[0] for a, b in pairwise(spans))
 
 
 def _shared_form(numbers: list[str]) -> Form | None:

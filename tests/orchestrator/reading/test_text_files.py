@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orchestrator.config.outputs import OutputSection, build_outputs
-from orchestrator.simulation import matches
-from orchestrator.simulation.messages import Failure, FinalFailure, Outputs, Reader
+from orchestrator.errors import Failure, FinalFailure
+from orchestrator.reading import matches
+from orchestrator.reading.entries import Outputs, Reader
 from orchestrator.reading.outputs import read_outputs
 from tests.support import seeded
 
@@ -47,17 +47,6 @@ DAT = """
 
    1  0.0E+00  9.0E+01  0.0E+00
 """
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, optional=(), **keys):
-        (tmp_path / "stdout.log").write_text(text)
-        rules = build_outputs({"y": OutputSection.model_validate(keys)}, optional, [], "program")
-        found = read_outputs(tmp_path, rules, {})
-        return found["y"] if "y" in found else list(found.values())
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -101,12 +90,10 @@ def test_unreadable_outputs_fail_the_run(tmp_path, text, reader, words):
     [
         (LOG, {"column": "Press"}, 8),
         (LOG, {"column": "Press", "reduce": "all"}, [-5, 1, 2, 3, 4, 8]),
-        (LOG, THERMO | {"reduce": "mean"}, 5),
         (LOG, THERMO | {"axis": "Step", "between": [200, 400], "reduce": "mean"}, 5),
         (LOG, THERMO | {"axis": "Step", "between": [100, 200], "reduce": "all"}, [1, 3]),
         (LOG, {"column": "Press", "until": "^Loop", "reduce": "max"}, 2),
         (LOG, {"regex": r"for (\d+) steps", "reduce": "all"}, [200, 200]),
-        (LOG, {"regex": r"^(\d+) ", "after": "^Step", "reduce": "first"}, 200),
         (PROBES, {"column": 2, "axis": 1, "at": [0.5, 2]}, [5, 40]),
         (PROBES, {"column": 3, "axis": "Time", "at": {"from": 0, "to": 2, "count": 3}}, [5, 6, 7]),
         (PROBES, {"column": 2, "axis": 1, "reduce": "integral"}, 30),
@@ -116,10 +103,8 @@ def test_unreadable_outputs_fail_the_run(tmp_path, text, reader, words):
         (FORCES, {"column": 4, "axis": 1, "at": 0.75}, [4.5]),
         (DAT, {"after": "displacements", "until": "forces", "column": 3, "reduce": "max"}, 0.7),
         (DAT, {"after": "displacements", "until": r"^\s*$", "column": 3, "reduce": "max"}, 0.7),
-        ("t y\n0 1\n1 2\nElapsed 12.5\n", {"column": "y"}, 2),
         ("t,y,z\n0,1,1\n1,2,2\nElapsed 12.5\n", {"column": "y"}, 2),
         ("1 2\n3 4\n", {"column": 2, "reduce": "all"}, [2, 4]),
-        ("1,2,3\nElapsed 12.5 s\nTotal 12.5 s\n", {"column": 2}, 2),
         ("1,2\n3,4\n", {"column": "x2"}, 4),
         ("0 -9 0.0\n15 -1 LINEAR 0.1\n90 2 LINEAR 0.5", {"column": 2, "reduce": "max"}, 2),
         ("a b c d\n0 -9 0\n15 3 LINEAR 1\n90 2 5", {"column": "b", "reduce": "all"}, [-9, 3, 2]),
@@ -128,7 +113,6 @@ def test_unreadable_outputs_fail_the_run(tmp_path, text, reader, words):
         ("1 1.0E+00-2.0E+00 3.0E+00", {"column": 3}, -2),
         ("CL = NaN\nCL = 0.1\nCL info", {"regex": r"CL = ([-.\d]+)"}, 0.1),
         ("t,2,1\n0,5,6\n", {"column": 2}, 5),
-        ("0,1,2\n5,6,7\n", {"column": 2}, 7),
         ("t,y\ns,m\n0,1\n", {"column": "y", "reduce": "mean"}, 1),
         ("time (s)  y (m)\n0  3\n", {"column": "y"}, 3),
         ("name,y\nfirst,1\nsecond,2\n", {"column": "y"}, 2),
@@ -139,6 +123,12 @@ def test_unreadable_outputs_fail_the_run(tmp_path, text, reader, words):
         ("t y\n0 1\n0.30000000000000004 3\n", {"column": 2, "axis": 1, "between": [0, 0.3]}, 3),
         ("step-5 done", {"regex": r"step-(\d+)"}, 5),
         ("1.0E+00-2.0E+00", {"regex": r"^.{7}(.{8})"}, -2),
+        ("0 1 2\n3 4 LINEAR 5", {"column": 3}, 5),
+        ("t T\n0 300\n\nt p\n0 10\n", {"column": "T"}, 300),
+        ("t Temp\n0 300\n\ntemp p\n0 10\n", {"column": "Temp"}, 300),
+        ("temp p\n0 10\n\nt Temp\n0 300\n", {"column": "Temp"}, 300),
+        ("t,2,1\n0,5,6\n", {"column": 1}, 6),
+        ('{"t": [0, 2], "f": [1, 5]}', {"key": "f", "axis": "t", "at": [1]}, [3]),
         ('{"f": [1, 5, 3]}', {"key": "f", "reduce": "max"}, 5),
     ],
 )
@@ -147,28 +137,38 @@ def test_series_are_read_as_solvers_write_them(read, text, keys, expected):
 
 
 @pytest.mark.parametrize(
+    ("text", "keys", "taken", "words"),
+    [
+        (LOG, THERMO | {"reduce": "mean"}, 5, "several blocks"),
+        (LOG, {"regex": r"^(\d+) ", "after": "^Step", "reduce": "first"}, 200, "several blocks"),
+        ("1,2,3\nElapsed 12.5 s\nTotal 12.5 s\n", {"column": 2}, 2, "lone lines"),
+        ("0,1,2\n5,6,7\n", {"column": 2}, 7, "numbers the columns"),
+        ("t,y\n0,1\nElapsed,12.5\n", {"column": "y"}, 1, "line 3"),
+        ("y t\n0 1\n12.5 seconds\n", {"column": "y"}, 0, "line 3"),
+        ("t y\n0 1\nn m\n1 2\n", {"column": "y"}, 2, "line 3"),
+        ("t u\n0 1\n1 3\nu too large\n2 5\n", {"column": "u", "reduce": "mean"}, 3, "line 4"),
+        ("x = −3.5", {"regex": r"x = .*?([\d.]+)"}, 3.5, "minus"),
+        (DAT, {"after": "displacements", "column": 3}, 0.7, "not to another"),
+    ],
+)
+def test_what_may_be_the_wrong_number_is_said(read, text, keys, taken, words):
+    value, doubts = read.with_doubts(text, **keys)
+    assert value == pytest.approx(taken)
+    assert words in doubts
+
+
+@pytest.mark.parametrize(
     ("text", "keys", "words"),
     [
-        ("t,y\n0,1\nElapsed,12.5\n", {"column": "y"}, "line 3 starts with 'Elapsed'"),
-        ("y\n1\nElapsed 12.5\n2 3\n", {"column": "y"}, "not a number|another table"),
-        ("t,y\n0,(0.5)\n", {"column": "y"}, "not a number"),
-        ("y t\n0 1\n12.5 seconds\n", {"column": "y"}, "line 3 has words"),
-        ("0 1 2\n3 4 LINEAR 5", {"column": 3}, "line 2 has 4 of the table's 3"),
-        ("t T\n0 300\n\nt p\n0 10\n", {"column": "T"}, "another table"),
-        ("t Temp\n0 300\n\ntemp p\n0 10\n", {"column": "Temp"}, "another table"),
-        ("temp p\n0 10\n\nt Temp\n0 300\n", {"column": "Temp"}, "different ways"),
-        ("t,p\n0,10\n", {"column": "T"}, "Did you mean 't'"),
+        ("y\n1\nElapsed 12.5\n2 3\n", {"column": "y"}, "give a position"),
+        ("t,y\n0,(0.5)\n", {"column": "y"}, "no finite value"),
         (PROBES, {"column": 2, "axis": 1, "between": [0, 9], "reduce": "integral"}, "beyond"),
         ("CL = 0.1\nCL = -NaN", {"regex": r"CL = ([-+.\deE]+)"}, "no finite value|not a number"),
         ("CL = 0.1\nCL = NaN", {"regex": r"CL\s*=\s*([-+.\deE]+)"}, "no finite value"),
-        ("res = 1.5e-3", {"regex": r"res.*(\d+)"}, "takes only '3'"),
-        ("x = −3.5", {"regex": r"x = .*?([\d.]+)"}, "takes only '3.5'"),
-        ("t y z\n0 1 1\n1 2", {"column": "y"}, "line 3 has 2 of the table's 3"),
+        ("res = 1.5e-3", {"regex": r"res.*(\d+)"}, "takes '3' of"),
+        ("t y z\n0 1 1\n1 2", {"column": "y"}, "damaged"),
         ("t y\n0 1\n1 *****\n", {"column": "y"}, "line 3"),
-        ("t,y\n0,1\n1,\n", {"column": "y"}, "line 3"),
-        ("t y\n0 nan\n1 2\n", {"column": "y", "reduce": "max"}, "line 2 has nan"),
-        ("t y\n0 1\nn m\n1 2\n", {"column": "y"}, "another table follows line 3"),
-        (DAT, {"after": "displacements", "column": 3}, "another table"),
+        ("t y\n0 nan\n1 2\n", {"column": "y", "reduce": "max"}, "line 2, '0 nan'"),
         (LOG.partition("400")[0], THERMO, "nothing matches 'until'"),
         (LOG, {"column": "Pres"}, "Did you mean 'Press'"),
         (LOG, {"column": "Press", "after": "^Setup"}, "nothing matches 'after'"),
@@ -177,14 +177,13 @@ def test_series_are_read_as_solvers_write_them(read, text, keys, expected):
         (PROBES, {"column": 2, "axis": 1, "between": [5, 6]}, "no row has"),
         ("t y\n0 1\n2 1\n1 1\n", {"column": "y", "axis": "t", "at": [1]}, "turns back"),
         ("# t U\n0 (1 2 3)\n", {"column": "U"}, "positions"),
-        ("drag = 1.5e-3", {"regex": r"drag = ([\d.]+)"}, "takes only '1.5'"),
-        ("drag = 12.5", {"regex": r"drag.*(\d+\.\d+)"}, "takes only '2.5'"),
-        ("drag = -2.5", {"regex": r"drag\D*([\d.]+)"}, "takes only '2.5'"),
+        ("drag = 1.5e-3", {"regex": r"drag = ([\d.]+)"}, "takes '1.5' of"),
+        ("drag = 12.5", {"regex": r"drag.*(\d+\.\d+)"}, "takes '2.5' of"),
         ("drag = 1_0", {"regex": r"= (\S+)"}, "not a number"),
         ("drag = 0\n[12,345 bytes left out]\n", {"regex": r"= (\S+)"}, "was not kept"),
     ],
 )
-def test_what_may_be_the_wrong_number_fails_the_run(read, text, keys, words):
+def test_what_has_no_sound_reading_fails_the_run(read, text, keys, words):
     with pytest.raises(Failure, match=words):
         read(text, **keys)
 
@@ -206,7 +205,7 @@ def test_a_large_table_is_read_in_little_memory(tmp_path):
     (tmp_path / "stdout.log").write_text("t,y,z\n" + f"0.5,2,{'1' * 400}\n" * 150_000)
     script = """if True:
         import pathlib, resource
-        from orchestrator.simulation.messages import Outputs, Reader
+        from orchestrator.reading.entries import Outputs, Reader
         from orchestrator.reading.outputs import read_outputs
         resource.setrlimit(resource.RLIMIT_DATA, (50 * 2**20, 50 * 2**20))
         print(read_outputs(pathlib.Path(), Outputs({"y": Reader(column="y", reduce="mean")}), {}))
@@ -235,13 +234,13 @@ def test_a_solvers_table_gives_the_column_written(read, rows, gap, form, mark, j
     expected = [float(row[j]) for row in cells]
     if not (above or header) and expected == [j] * len(rows):  # may be pandas's header 0,1,2
         return
-    assert np.ravel(read(text, column=column, reduce="all")).tolist() == expected
+    assert np.ravel(read.with_doubts(text, column=column, reduce="all")[0]).tolist() == expected
 
 
 @seeded(300)
 @given(st.lists(st.text('12.,; \t"#()y-e', max_size=7), max_size=6), st.sampled_from(["y", 1, 2]))
 def test_any_text_gives_numbers_or_a_message(read, lines, column):
     try:
-        assert np.isfinite(read("\n".join(lines), column=column, reduce="all")).all()
+        assert np.isfinite(read.with_doubts("\n".join(lines), column=column, reduce="all")[0]).all()
     except Failure as failure:
         assert "cannot be read" not in str(failure)  # which would be an error of the reader

@@ -6,8 +6,8 @@ import pytest
 
 import orchestrator
 from orchestrator import InputError
-from orchestrator.simulation.messages import Failure, Outputs
 from orchestrator.reading.values import flatten
+from orchestrator.simulation.messages import Failure, Outputs
 
 
 def run(project, function, runs=12, **simulation):

@@ -1,0 +1,184 @@
+"""Finds a table without a name to look for, and counts its columns."""
+
+import re
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from orchestrator.errors import FinalFailure
+from orchestrator.reading.blocks import Line, Lookahead
+from orchestrator.reading.series import Question, Reading
+from orchestrator.reading.table.cells import (
+    EMPTY,
+    NUMBER,
+    PIPES,
+    WORD,
+    Splitter,
+    count_values,
+    has_digit,
+    is_message,
+    is_rule,
+    pattern_of,
+    uncommented,
+)
+from orchestrator.reading.table.layout import Table, is_position
+from orchestrator.reading.table.shape import Shape, is_mostly_values, is_units, shapes_at, split
+
+_ABOVE = 6  # lines in which a header is looked for
+_MANY = 20  # rows, which make a table of any lines
+_TRIED = 300  # runs of lines with words, after which only lines of numbers can start a table
+_NUMBER_FIRST = re.compile(r'[\s"(\[,;|]*[-+−]?[.,]?\d')
+_NUMBERED_HEADER = Question(
+    "the first line is a header that numbers the columns from 0",
+    "If it is, leave it out with 'skip' and count from 1. If not, write x1 for column 1.",
+)
+_EMPTY_COUNTS = Question(
+    "an empty cell at a border, or between two tabs, counts as a column",
+    "To settle it, give the column's name.",
+)
+_THIS_LINE = Question(
+    "of several lone lines with numbers this is the one to read",
+    "Choose it with 'after' and 'until', or give the column's name.",
+)
+_COMMA_SEPARATES = Question(
+    "the comma separates two cells, and is no decimal comma",
+    "To settle it, let the solver write a header, or decimal points.",
+)
+
+
+class Merit(NamedTuple):
+    is_wide_enough: bool
+    has_several_rows: bool  # many, if they start with a word, as a log's lines do
+    numbers: float
+
+
+class Candidate(NamedTuple):
+    merit: Merit
+    above: list[Line]
+    shape: Shape
+
+
+def main_table(lines: Lookahead, reading: Reading, width: int = 1) -> Candidate | None:
+    """The first table of the kind that has most numbers."""
+    kinds: dict[tuple[Splitter, str], Candidate] = {}
+    for found in _candidates(lines, width):
+        kind = found.shape.splitter, found.shape.pattern.rstrip(WORD + EMPTY)
+        first = kinds.get(kind, found)
+        kinds[kind] = first._replace(merit=max(first.merit, found.merit))
+        if len(found.shape.rows) >= _MANY and all(found.merit):
+            break
+    if not kinds:
+        return None
+    best, *others = sorted(kinds.values(), key=lambda found: found.merit, reverse=True)
+    rivals = [x for x in others if x.merit.is_wide_enough and not is_message(x.shape.rows[0].text)]
+    is_unclear = rivals and len(best.shape.rows) == 1
+    if is_unclear and not reading.assume(_THIS_LINE, True, best.shape.first_line):
+        return rivals[0]
+    return best
+
+
+def _candidates(lines: Lookahead, width: int) -> Iterator[Candidate]:
+    above: deque[Line] = deque(maxlen=_ABOVE)
+    passed = tried = 0
+    for line in lines:
+        number, text = line
+        could_be_row = _NUMBER_FIRST.match(text) if tried > _TRIED else has_digit(text)
+        if number > passed and could_be_row and not Splitter(",").is_comment(text):
+            tried += 1
+            header = above[-1][1] if above and not is_rule(above[-1][1]) else None
+            ahead = [line, *lines.following()]
+            if shapes := shapes_at(ahead, header):
+                same = (s for s in shapes if s.splitter == shapes[0].splitter and s.width >= width)
+                shape = next(same, shapes[0])
+                earlier = [other for other in (*above, *ahead) if other[0] < shape.first_line]
+                passed = shape.rows[-1].number
+                yield Candidate(_merit(shape, width), earlier[-_ABOVE:], shape)
+        above.append(line)
+
+
+def _merit(shape: Shape, width: int) -> Merit:
+    values = count_values(shape.pattern)
+    share = values / max(1, len(shape.pattern.replace(EMPTY, "")))
+    several = len(shape.rows) >= (_MANY if shape.is_labelled else 2)
+    is_table = several and is_mostly_values(shape.rows[0])
+    return Merit(shape.width >= width, is_table, len(shape.rows) * values * share**2)
+
+
+def by_position(found: Candidate, wanted: Sequence[str], reading: Reading) -> tuple[Table, int]:
+    """The table, and the number of the line above its rows. A name goes before a position."""
+    shape, splitter = found.shape, found.shape.splitter
+    heading = _heading(found.above, splitter)
+    text = heading[0][1] if heading else ""
+    names = [] if splitter.is_comment(text) else splitter.cells(text)
+    is_named = len(names) == shape.width and NUMBER not in pattern_of(text.split()[1:])
+    if not is_named and _is_header_of_numerals(shape, wanted, reading):
+        number, text, names, _ = shape.sample[0]
+        heading = [(number, text)]
+    if len(names) == shape.width and set(wanted) <= set(names):
+        columns = list(map(names.index, wanted))
+    else:
+        shape = _with_or_without_comma(shape, names, wanted, reading)
+        columns = _counted([int(name.removeprefix("x")) for name in wanted], shape, names, reading)
+    texts = tuple(text for _, text in heading)
+    table = Table(shape, columns, text, frozenset(names), heading=texts)
+    return table, heading[-1][0] if heading else 0
+
+
+def _heading(above: list[Line], splitter: Splitter) -> list[Line]:
+    """The last line of words, and the one before if they are names and units."""
+    lines = [line for line in above if not (is_rule(line[1]) or _NUMBER_FIRST.match(line[1]))][-2:]
+    cut = [split((number, uncommented(text)), splitter) for number, text in lines]
+    adjoin = len(cut) == 2 and cut[0].number + 1 == cut[1].number
+    is_pair = adjoin and all(map(is_units, cut)) and len(cut[0].cells) == len(cut[1].cells)
+    return lines if is_pair else lines[-1:]
+
+
+def _with_or_without_comma(
+    shape: Shape, names: list[str], wanted: Sequence[str], reading: Reading
+) -> Shape:
+    """To a solver 1,2 is two numbers, but it may be one."""
+    rows = [row[:2] for row in shape.rows]
+    if len(names) > 1 or not set(wanted) <= {"1", "x1"}:
+        return shape
+    if not all(re.fullmatch(r"[-+]?\d+,\d+", text.strip()) for _, text in rows):
+        return shape
+    separates = reading.assume(_COMMA_SEPARATES, not any(names), rows[0][0])
+    return next((x for x in shapes_at(rows) if x.splitter.by_blanks != separates), shape)
+
+
+def _is_header_of_numerals(shape: Shape, wanted: Sequence[str], reading: Reading) -> bool:
+    """Whether the first line is pandas's 0,1,2, or has a wanted name that is no position."""
+    first = shape.sample[0]
+    cells = first.cells[: len(first.pattern.rstrip(EMPTY))]
+    if len(shape.sample) == 1 or not all(map(is_position, wanted)):
+        return False
+    if any(int(name) > len(cells) and name in cells for name in wanted):
+        return True
+    if cells != [str(j) for j in range(len(cells))] or shape.splitter.by_blanks or not cells[1:]:
+        return False
+    has_format = any(form and form[0] >= 0 for form in shape.forms)
+    has_fractions = any(not x.isdigit() for row in shape.rows for x in row.cells if x)
+    if has_format or (len(cells) > 2 and has_fractions):
+        return True
+    likelier = len(cells) > 2 or set(wanted) <= set(cells)
+    return reading.assume(_NUMBERED_HEADER, likelier, first.number)
+
+
+def _counted(positions: list[int], shape: Shape, names: list[str], reading: Reading) -> list[int]:
+    """A cell that is empty in every line may be a column, or come of a border or of padding."""
+    for position in positions:
+        if not 1 <= position <= shape.width:
+            raise FinalFailure(f"no column {position}: the table has {shape.width}, counted from 1")
+    columns, separator = [position - 1 for position in positions], shape.splitter.separator
+    filled = [j for j, kind in enumerate(shape.pattern) if kind != EMPTY or any(names[j : j + 1])]
+    if separator in PIPES:
+        filled = list(range(shape.lead, max(filled, default=0) + 1))
+    if separator in ",;" or max(columns) >= len(filled):
+        return columns
+    others = [filled[column] for column in columns]
+    # Release 0.2 counted the cell before a border of |, where the rows start with a number.
+    is_viable = all(shape.pattern[j] == NUMBER for j in columns) and not shape.is_labelled
+    if others == columns or not is_viable or separator in PIPES[1:]:
+        return others
+    counts = reading.assume(_EMPTY_COUNTS, separator == "\t", shape.first_line)
+    return columns if counts else others

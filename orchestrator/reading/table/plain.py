@@ -1,0 +1,36 @@
+"""Matches the usual row in one step. It needs no judgement, so a large table is read quickly."""
+
+import re
+from collections.abc import Callable
+
+from orchestrator.reading.table.cells import EMPTY, NUMBER, STAMP, WORD
+from orchestrator.reading.table.layout import Table
+
+_WORD_START = r"[^\W\d]"
+
+
+def plain_row(table: Table) -> Callable[[str], re.Match[str] | None]:
+    """Its groups are `first`, `value` and `axis`."""
+    shape, splitter = table.shape, table.shape.splitter
+    if any(shape.pattern[j] != NUMBER for j in table.columns):
+        return lambda text: None
+    point = "[.,]" if shape.marks[0] == "," and splitter.separator != "," else r"\."
+    number = rf"[-+]?+(?:\d++(?:{point}\d*+)?+|{point}\d++)(?:[eEdD][-+]?+\d{{1,3}}+)?+"
+    if splitter.by_blanks:
+        blank = r"[\s()\[\],;]" if splitter.vectors else r"\s"
+        edge, gap, quote = f"{blank}*", rf"(?:{blank}++|(?<=[eEdD][-+]\d\d)(?=-))", ""
+        cell = {NUMBER: number, WORD: rf'{_WORD_START}[^\s"=]*+', STAMP: r"\d++[-/:][\d/:T.-]++"}
+        others = cell
+    else:
+        mark = re.escape(splitter.separator)
+        edge, gap, quote = " *+", f" *+{mark} *+", '"?+' if '"' in shape.rows[0].text else ""
+        rest = rf'[^"\n{mark}]*+'
+        cell = {NUMBER: number, WORD: _WORD_START + rest, STAMP: rf"\d{rest}"}
+        others = dict.fromkeys((NUMBER, WORD, STAMP, EMPTY), rest)
+    cells = [
+        (cell if j == shape.lead or j in table.columns else others).get(kind, "")
+        for j, kind in enumerate(shape.pattern)
+    ]
+    for name, j in zip(("first", "value", "axis"), (shape.lead, *table.columns), strict=False):
+        cells[j] = f"(?P<{name}>{cells[j]})"
+    return re.compile(edge + gap.join(quote + x + quote for x in cells) + edge + r"\n").fullmatch

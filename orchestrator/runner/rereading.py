@@ -1,0 +1,186 @@
+"""Reads a campaign's runs again, when its `outputs` have changed or the reading itself has."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.config.campaign_file import Config
+from orchestrator.errors import Failure
+from orchestrator.formats.formatting import counted, listed
+from orchestrator.reading.entries import LABEL
+from orchestrator.reading.formulas import with_new_formulas
+from orchestrator.reading.remarks import Doubt, remarks_of, with_remarks
+from orchestrator.simulation.function import Answer
+from orchestrator.simulation.messages import Program
+from orchestrator.simulation.program import read_attempt
+from orchestrator.store.state import State
+from orchestrator.store.upgrade import is_read_otherwise
+from workflows.scheduling.runs import DONE
+from workflows.settings import array_name
+
+_OUTPUTS = ("simulation", "outputs")
+_START_ANEW = "Change them back, or start a new campaign with --out."
+
+
+@dataclass
+class Rereading:
+    answers: dict[int, Answer] = field(default_factory=dict)  # by run
+    notices: list[str] = field(default_factory=list)
+    lasting_warnings: list[str] = field(default_factory=list)
+
+
+def read_again(
+    state: State, config: Config, root: Path, retry_failed: bool, keep_results: bool
+) -> Rereading:
+    """New outputs for the runs that a change concerns. Nothing is simulated."""
+    runs, model, old = state.campaign.runs, config.simulation.model, state.outputs
+    succeeded = sorted([*np.flatnonzero(runs.status == DONE).tolist(), *runs.unfitting])
+    other_readers = old.readers != model.outputs.readers
+    if not isinstance(model, Program):
+        if other_readers and runs.count(DONE):
+            cause = "changed, but only a program's runs can be read again."
+            raise config.document.error(_OUTPUTS, f"{cause} {_START_ANEW}")
+        if other_readers:
+            return Rereading()
+    elif other_readers or state.file.simulation.fail_on != model.fail_on:
+        return _for_other_entries(state, config, model, root, succeeded, keep_results)
+    found = Rereading()
+    if old.formulas != model.outputs.formulas:
+        found.answers = {run: _with_new_formulas(state, config, run) for run in succeeded}
+    is_upgrade = is_read_otherwise(state)
+    if is_upgrade:
+        _for_this_release(found, state, config, root, succeeded)
+    if isinstance(model, Program) and (old != model.outputs or retry_failed or is_upgrade):
+        kept = (run for run in sorted(state.unread) if _kept_folder(state, root, run))
+        found.answers |= {run: _from_folder(state, model, root, run) for run in kept}
+    return found
+
+
+def _for_other_entries(
+    state: State, config: Config, program: Program, root: Path, succeeded: list[int], keep: bool
+) -> Rereading:
+    """With `keep`, a run whose folder is gone keeps its values, if the outputs keep their names."""
+    ids = sorted({*succeeded, *state.unread})
+    gone = [run for run in ids if not _kept_folder(state, root, run)]
+    same_names = state.outputs.readers.keys() == program.outputs.readers.keys()
+    if gone and not (keep and same_names):
+        stay = " If the stored values still hold, add --keep-results." if same_names else ""
+        raise config.document.error(
+            _OUTPUTS,
+            f"changed, but the folder of run {gone[0]} was not kept, so it cannot be read again. "
+            f"{_START_ANEW}{stay}",
+        )
+    answers = {run: _from_folder(state, program, root, run) for run in sorted({*ids} - {*gone})}
+    if answers and all(isinstance(answer, str) for answer in answers.values()):
+        where = root / state.folders[first := min(answers)]
+        raise config.document.error(_OUTPUTS, f"no kept run has them. In {where}: {answers[first]}")
+    stale = sorted({*gone}.intersection(succeeded))
+    answers |= {run: _with_new_formulas(state, config, run) for run in stale}
+    warning = (
+        f"The folders of {counted(len(stale), 'run')} were gone when 'outputs' changed, so those "
+        "runs keep the values that they were first read with."
+    )
+    return Rereading(answers, [], [warning] if stale else [])
+
+
+def _for_this_release(
+    found: Rereading, state: State, config: Config, root: Path, succeeded: Sequence[int]
+) -> None:
+    """A run keeps its values where it cannot be read again, so that no upgrade loses a run."""
+    model, runs = config.simulation.model, state.campaign.runs
+    answers = {
+        run: found.answers.get(run) or _formulas_again(state, config, run) for run in succeeded
+    }
+    gone = succeeded if not isinstance(model, Program) else []
+    if isinstance(model, Program) and model.outputs.readers:
+        gone = [run for run in succeeded if not _kept_folder(state, root, run)]
+        for run in sorted({*succeeded} - {*gone}):
+            answers[run] = _or_as_stored(_from_folder(state, model, root, run), answers[run], gone)
+    changed = [(run, _changes(runs.outputs(run), answer)) for run, answer in answers.items()]
+    changed = [(run, changes) for run, changes in changed if changes]
+    found.answers |= {run: answer for run, answer in answers.items() if remarks_of(answer)}
+    found.answers |= {run: answers[run] for run, _ in changed}
+    if changed or (isinstance(model, Program) and len(gone) < len(succeeded)):
+        notice = "This release reads outputs otherwise, so the stored runs were read again. "
+        notice += (
+            f"The values of {counted(len(changed), 'run')} changed"
+            if changed
+            else "No value changed"
+        )
+        found.notices.append(
+            notice + (f": in run {changed[0][0]}, {changed[0][1]}." if changed else ".")
+        )
+    if gone and (names := _at_risk(config)):
+        cause = "their folders are gone" if isinstance(model, Program) else "no series is stored"
+        found.lasting_warnings.append(
+            f"An earlier release read {listed(names, 5)} in {counted(len(gone), 'run')}, and "
+            f"{cause}, so they cannot be read again. This release may read other values: compare "
+            "the earlier runs with the later ones in results.csv."
+        )
+
+
+def _at_risk(config: Config) -> list[str]:
+    """The outputs whose reading has changed. Of a function's, those reduced along an axis."""
+    model = config.simulation.model
+    readers = model.outputs.readers.items()
+    if isinstance(model, Program):
+        return [f"'{name}'" for name, reader in readers if reader.column or reader.regex]
+    return [f"'{name}'" for name, reader in readers if reader.axis and not reader.at]
+
+
+def _or_as_stored(answer: Answer, stored: Answer, others_gone: Sequence[int]) -> Answer:
+    """A user may have cleared a folder of its large files, or a new check may refuse them."""
+    if isinstance(stored, str):
+        return answer
+    if not isinstance(answer, str):
+        has_all = {*map(array_name, answer)} >= {*map(array_name, stored)}
+        if answer.keys() == stored.keys() or (has_all and not others_gone):
+            return answer
+        answer = "Its outputs have other names or lengths now."
+    cause = "the values are those that an earlier release read, as they cannot be read again"
+    return with_remarks(dict(stored), [Doubt(cause, " ".join(answer.split()))])
+
+
+def _changes(old: Mapping[str, float], new: Answer) -> str:
+    if isinstance(new, str):
+        return new.partition("\n")[0]
+    name = next((name for name in {**old, **new} if old.get(name) != new.get(name)), None)
+    return f"'{name}' from {old.get(name, 'none')} to {new.get(name, 'none')}" if name else ""
+
+
+def _kept_folder(state: State, root: Path, run: int) -> bool:
+    return run in state.folders and (root / state.folders[run]).is_dir()
+
+
+def _from_folder(state: State, program: Program, root: Path, run: int) -> Answer:
+    try:
+        return read_attempt(program, root / state.folders[run], state.next_attempt(run))
+    except (Failure, OSError) as failure:
+        return str(failure)
+
+
+def _formulas_again(state: State, config: Config, run: int) -> Answer:
+    """As stored, if a formula has no value now."""
+    found = _computed(state, config, run)
+    return dict(state.campaign.runs.outputs(run)) if isinstance(found, str) else found
+
+
+def _with_new_formulas(state: State, config: Config, run: int) -> dict[str, float]:
+    """An error is refused, since the run's other outputs may be all that is left of it."""
+    if isinstance(found := _computed(state, config, run), str):
+        raise config.document.error(
+            _OUTPUTS, f"in run {run}: {found}. Mend the formula, or list it under 'optional'."
+        )
+    return found
+
+
+def _computed(state: State, config: Config, run: int) -> Answer:
+    runs, stored = state.campaign.runs, dict(state.campaign.runs.outputs(run))
+    has = {name.partition(LABEL)[0] for name in stored}
+    stored |= {name: math.nan for name in runs.names[len(runs.required) :] if name not in has}
+    new, values = config.simulation.model.outputs, state.next_attempt(run).values
+    found = with_new_formulas(stored, state.outputs, new, values)
+    return found if isinstance(found, str) else with_remarks(found, state.remarks.get(run, []))
