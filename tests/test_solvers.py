@@ -1,7 +1,10 @@
 """The examples of real solvers, against closed forms and an independent reading of their files."""
 
+import os
 import re
 import shutil
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -49,6 +52,33 @@ def test_openfoam(example):
     for folder, drag in zip(folders, runs["drag"], strict=True):
         text = (folder / "postProcessing/forces/0/force.dat").read_text()
         assert drag == np.loadtxt(re.sub("[()]", "", text).splitlines())[:, 1].max()
+
+
+def test_openfoam_from_its_mesh(example, tmp_path):
+    require("blockMesh", "icoFoam", "foamToVTK")
+    shutil.copytree(ROOT / "examples/openfoam/channel", tmp_path / "openfoam/channel")
+    result, folders = example("mesh", design={"initial": 2}, stop={}, budget={"runs": 2})
+    assert len(folders) == 2
+    for folder, least, mean in zip(
+        folders, *map(result.runs.get, ("backflow", "bulk")), strict=True
+    ):
+        field = (folder / "2/U").read_text().partition("boundaryField")[0]
+        along = np.array(re.findall(r"(?m)^\((\S+) \S+ \S+\)", field), float)
+        assert (least, mean) == pytest.approx((along.min(), along.mean()), rel=1e-5)
+
+
+def test_epanet(example, monkeypatch):
+    toolkit = pytest.importorskip("epanet.toolkit")
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    result, folders = example("epanet", **FEW)
+    assert len(folders) == 6 and not any("depends on" in x for x in result.summary["warnings"])
+    for folder, least in zip(folders, result.runs["least"], strict=True):
+        project = toolkit.createproject()
+        toolkit.open(project, str(folder / "town.inp"), str(folder / "again.rpt"), "")
+        toolkit.solveH(project)
+        pressures = [toolkit.getnodevalue(project, k, toolkit.PRESSURE) for k in range(1, 5)]
+        toolkit.close(project)
+        assert least == pytest.approx(min(pressures), abs=0.006)
 
 
 def test_calculix(example):

@@ -8,7 +8,7 @@ from orchestrator.formats.text import name_key
 from orchestrator.reading.blocks import Line, Lookahead
 from orchestrator.reading.series import Question, Reading
 from orchestrator.reading.table import breaks, header
-from orchestrator.reading.table.cells import NUMBER, Splitter, has_digit, is_rule
+from orchestrator.reading.table.cells import WORD, Splitter, has_digit, is_rule
 from orchestrator.reading.table.layout import Rank, Table, is_position
 from orchestrator.reading.table.seen import Seen
 from orchestrator.reading.table.shape import Shape, shapes_at
@@ -121,7 +121,7 @@ def _named(
 def _chosen(matches: list[header.Match], shape: Shape, at: int, reading: Reading) -> int:
     """Of two readings of the header, one that puts the name above words is none."""
     columns = [match.column for match in matches]
-    likelier, *others = [j for j in columns if shape.pattern[j] == NUMBER] or columns[:1]
+    likelier, *others = [j for j in columns if shape.pattern[j] != WORD] or columns[:1]
     return likelier if not others or reading.assume(_FIRST_NAMED, True, at) else others[0]
 
 

@@ -87,7 +87,9 @@ def counts(held: Labelled, seen: Seen, in_footer: bool, ends: bool) -> bool:
 def _are_numbered(shape: Shape) -> bool:
     """Whether the labels are J1, J2 and so on, or repeat, so that another word stands out."""
     repeat = len(shape.rows) > 2 and 2 * len(shape.stems) <= len(shape.rows) + 2
-    return repeat or sum("0" in label or ":" in label for label in shape.stems) >= len(shape.stems) / 2
+    return (
+        repeat or sum("0" in label or ":" in label for label in shape.stems) >= len(shape.stems) / 2
+    )
 
 
 def _sums_up(cells: Sequence[str], numbers: Sequence[float], above: Sequence[list[float]]) -> bool:

@@ -115,7 +115,6 @@ class Scan:
             yield from self._if_wanted(row, seen)
         elif self._is_of_another_table(row, found, seen):
             self._gap.clear()
-            self.reading.skipped += 1
             yield from self._release(ends=True)
             yield from self._if_wanted(row, seen)
         elif (kind := lines.kind_of_line(row, found, seen)) is Kind.PROSE or not seen.is_open:
@@ -155,13 +154,15 @@ class Scan:
         """Without a name to go by, the numbers of another table may be what is wanted."""
         has_them = all(row.pattern[j : j + 1] == NUMBER for j in seen.table.columns)
         lead = row.pattern[seen.shape.lead :][:1]
-        starts_so = lead == NUMBER or (lead == seen.shape.pattern[seen.shape.lead] and not is_message(row.text))
+        starts_so = lead == NUMBER or (
+            lead == seen.shape.pattern[seen.shape.lead] and not is_message(row.text)
+        )
         has_them = has_them and starts_so and is_mostly_values(row)
         if has_them and not self.by_name and self.reading.assume(lines.IS_ROW, False, row.number):
             yield from self._cells(row.cells, row.number, seen)
 
     def _as_prose(self, row: Split, seen: Seen, fits: bool) -> Iterator[Row]:
-        self.reading.skipped += seen.has_rows
+        self.reading.skipped += seen.has_rows and seen.adjoins and not seen.is_apart
         is_unclear = lines.begins_as_a_row(row, seen)
         if is_unclear and self.reading.assume(lines.IS_ROW, False, row.number):
             yield from self._release(ends=False)

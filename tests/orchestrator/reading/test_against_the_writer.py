@@ -23,7 +23,9 @@ def test_a_garbled_table_gives_a_value_or_a_message(read):
         data = bytearray(written.data[:3000])
         for _ in range(rng.randint(1, 8)):
             at = rng.randrange(len(data) + 1)
-            data[at : at + rng.randrange(6)] = rng.choices(b'\n\n \t,;|"#*-.e0(', k=rng.randrange(3))
+            data[at : at + rng.randrange(6)] = rng.choices(
+                b'\n\n \t,;|"#*-.e0(', k=rng.randrange(3)
+            )
         try:
             read.with_doubts(bytes(data), **written.entry)
         except Failure as failure:

@@ -27,12 +27,19 @@ def program(project, script, outputs, **keys):
 
 def test_a_doubt_is_said_once_and_marks_the_answer_until_it_is_settled(project):
     least = {"column": "Pressure", "reduce": "min"}
-    outputs = {"p": least, "half": {"formula": "p / 2"}, "t": {"file": "log.txt", "regex": r"k (\S+)"}}
+    outputs = {
+        "p": least,
+        "half": {"formula": "p / 2"},
+        "t": {"file": "log.txt", "regex": r"k (\S+)"},
+    }
     ran = program(project, NODES, outputs).cli()
     summary = project.summary()
     (warning,) = [text for text in summary["warnings"] if "depends on whether" in text]
     assert all(word in warning for word in ("In 12 runs", "line 4", "28.2", "55.6", "'skip'"))
-    assert [name for name, x in summary["outputs"].items() if "reading_in_doubt" in x] == ["p", "half"]
+    assert [name for name, x in summary["outputs"].items() if "reading_in_doubt" in x] == [
+        "p",
+        "half",
+    ]
     assert "p (reading in doubt)" in ran.stdout
     page = (project.out / "report.html").read_text(encoding="utf-8")
     assert "reading in doubt" in page and "Hospital 14 28.2\n            ^^^^" in page
@@ -68,7 +75,9 @@ def test_a_file_may_have_wildcards_and_placeholders(project, file):
 
 
 def test_a_wildcard_must_match_one_file_and_a_value_is_none(project):
-    summary = program(project, "#!/bin/sh\necho 1 | tee a.txt > b.txt\n", {"y": {"file": "*.txt"}}).run()
+    summary = program(
+        project, "#!/bin/sh\necho 1 | tee a.txt > b.txt\n", {"y": {"file": "*.txt"}}
+    ).run()
     assert "a.txt, b.txt" in summary["failures"]["runs"][0]["error"]
     project.set(parameters={"a": [0, 1], "b": {"choices": ["*", "../a"]}})
     program(project, "#!/bin/sh\necho 1 > a.txt\n", {"y": {"file": "{{b}}.txt"}})
@@ -94,14 +103,16 @@ def test_stdin_without_placeholders_is_passed_byte_for_byte(project):
 
 @pytest.mark.parametrize(("missing_in", "is_said"), [("1|5", True), ("*", False)])
 def test_a_row_that_other_runs_have_is_not_made_up_in_silence(project, missing_in, is_said):
-    script = f'#!/bin/sh\necho a CL; echo 0 0; case $3 in {missing_in}) ;; *) echo 2 3;; esac; echo 4 4\n'
+    script = f"#!/bin/sh\necho a CL; echo 0 0; case $3 in {missing_in}) ;; *) echo 2 3;; esac; echo 4 4\n"
     summary = program(project, script, {"CL": {"column": "CL", "axis": "a", "at": [0, 2, 3]}}).run()
     said = [text for text in summary["warnings"] if "interpolated at a = 2 in some runs" in text]
     assert len(said) == is_said == ("reading_in_doubt" in summary["outputs"]["CL[1]"])
 
 
 def function(project, model, **keys):
-    return orchestrator.run(project.settings | {"simulation": {"function": model, **keys}}, project.out)
+    return orchestrator.run(
+        project.settings | {"simulation": {"function": model, **keys}}, project.out
+    )
 
 
 def test_a_formula_reads_a_series_in_the_order_of_the_outputs(project):
@@ -119,7 +130,9 @@ def test_a_formula_has_no_value_where_its_optional_curve_ends_early(project):
         return {"t": t, "p": t + 1.0}
 
     formulas = {"m": "mean(p)", "last": "p[2]", "high": "max(p) > 2.5", "early": "p[0]"}
-    outputs = {"p": {"axis": "t", "at": [0, 1, 2]}} | {k: {"formula": x} for k, x in formulas.items()}
+    outputs = {"p": {"axis": "t", "at": [0, 1, 2]}} | {
+        k: {"formula": x} for k, x in formulas.items()
+    }
     result = function(project, model, outputs=outputs, optional=["p"])
     whole = result.runs["a"] > 0.5
     assert result.summary["runs"]["failed"] == 0 and set(result.runs["early"]) == {1}
@@ -144,7 +157,10 @@ def test_kept_folders_of_release_0_2_are_read_again_with_a_notice(tmp_path):
     assert upgrade.NOT_READ_AGAIN in orchestrator.load(project.out).summary["warnings"]
     result = project.set(budget={"runs": 6}).result()
     assert set(result.runs["least"]) == {28.2}
-    assert any("4 runs changed: in run 0, 'least' from 55.6 to 28.2" in x for x in result.summary["warnings"])
+    assert any(
+        "4 runs changed: in run 0, 'least' from 55.6 to 28.2" in x
+        for x in result.summary["warnings"]
+    )
     assert len(project.records("attempt")) == 6
     assert not any("read again" in text for text in project.run()["warnings"])
 
@@ -156,7 +172,10 @@ def test_where_folders_are_gone_a_warning_lasts_and_nothing_is_locked(tmp_path):
     assert project.result().runs["least"].tolist() == [55.6, 55.6, 28.2, 28.2]
     project.settings["simulation"]["outputs"]["least"]["skip"] = "^Lake"
     warnings = "\n".join(project.run()["warnings"])
-    assert "in 1 run, and their folders are gone" in warnings and "cannot be read again. In run 1" in warnings
+    assert (
+        "in 1 run, and their folders are gone" in warnings
+        and "cannot be read again. In run 1" in warnings
+    )
     with pytest.raises(InputError, match="--keep-results"):
         project.set().run()
     warnings = "\n".join(project.run(keep_results=True)["warnings"])
@@ -174,7 +193,13 @@ def test_a_later_version_of_the_reading_reads_again(project, monkeypatch):
 
 def test_a_folder_of_the_users_own_keeps_all_its_files(project):
     own = ["owner.txt", "owner.1", "receipts/invoice.txt", "receipts/1-1", "receipts/2024-01"]
-    own += ["runs/000/000000-1/notes", "cluster/job.sh", "trial/notes", "pending.csv", "orchestrate.log"]
+    own += [
+        "runs/000/000000-1/notes",
+        "cluster/job.sh",
+        "trial/notes",
+        "pending.csv",
+        "orchestrate.log",
+    ]
     for name in own:
         project.write(name, f"my {name}\n")
     program(project, NODES, {"p": {"column": "Pressure", "row": 10}}, keep="failed")
@@ -184,7 +209,9 @@ def test_a_folder_of_the_users_own_keeps_all_its_files(project):
         assert [(project.folder / name).read_text() for name in own] == [f"my {x}\n" for x in own]
 
 
-@pytest.mark.parametrize("name", ["results.csv", "report.html", "pending.csv", "runs", "journal.jsonl"])
+@pytest.mark.parametrize(
+    "name", ["results.csv", "report.html", "pending.csv", "runs", "journal.jsonl"]
+)
 def test_a_users_file_that_would_be_replaced_is_refused(project, name):
     path = project.write(f"campaign.out/{name}", "id,mine")
     with pytest.raises(InputError, match=name):
