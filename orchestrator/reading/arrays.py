@@ -178,7 +178,7 @@ def _over_slices(
         fitting = [k for k in fitting if variable.dimensions[k] in axis.dimensions]
     if len(fitting) != 1:
         raise FinalFailure(
-            f"its axis '{reader.axis}' does not tell one dimension of the shape {list(variable.shape)}"
+            f"its axis '{reader.axis}' fits no one dimension of the shape {list(variable.shape)}"
         )
     if not np.isfinite(places).all():
         raise MissingOutput(f"its axis '{reader.axis}' lacks a value")

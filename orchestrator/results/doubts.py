@@ -31,7 +31,7 @@ def reading_warnings(state: State) -> list[tuple[str, str]]:
 
 
 def _on_missing_rows(state: State) -> Iterator[tuple[str, str]]:
-    """Where other runs have a row at a place of `at`, a run without it has probably failed there."""
+    """Where other runs have a row at a place of `at`, a run without one may have failed there."""
     runs, lacking = state.campaign.runs, Counter[tuple[str, int]]()
     marks = Counter(
         x for found in state.remarks.values() for x in found if isinstance(x, Interpolated)
@@ -51,15 +51,13 @@ def _on_missing_rows(state: State) -> Iterator[tuple[str, str]]:
                 if isinstance(x, Interpolated) and x.output == name and odd[0] in x.indices()
             )
             places = listed([f"{reader.at[k]:g}" for k in odd], 5)
-            yield (
-                name,
-                (
-                    f"'{name}' is interpolated at {reader.axis} = {places} in some runs, where others "
-                    f"have a row: at the first of those in {counted(lacking[name, odd[0]], 'run')}, "
-                    f"such as run {run}. If the solver left the row out as it had no result there, "
-                    "the value is made up. Let 'fail_on' fail such runs."
-                ),
+            text = (
+                f"'{name}' is interpolated at {reader.axis} = {places} in some runs, where others "
+                f"have a row: at the first of those in {counted(lacking[name, odd[0]], 'run')}, "
+                f"such as run {run}. If the solver left the row out as it had no result there, "
+                "the value is made up. Let 'fail_on' fail such runs."
             )
+            yield name, text
 
 
 def doubtful_outputs(state: State) -> set[str]:

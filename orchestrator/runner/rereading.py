@@ -22,6 +22,7 @@ from workflows.scheduling.runs import DONE
 from workflows.settings import array_name
 
 _OUTPUTS = ("simulation", "outputs")
+_ROUNDING = 1e-12
 _START_ANEW = "Change them back, or start a new campaign with --out."
 
 
@@ -99,19 +100,20 @@ def _for_this_release(
         gone = [run for run in succeeded if not _kept_folder(state, root, run)]
         for run in sorted({*succeeded} - {*gone}):
             answers[run] = _or_as_stored(_from_folder(state, model, root, run), answers[run], gone)
-    changed = [(run, _changes(runs.outputs(run), answer)) for run, answer in answers.items()]
-    changed = [(run, changes) for run, changes in changed if changes]
-    found.answers |= {run: answer for run, answer in answers.items() if remarks_of(answer)}
-    found.answers |= {run: answers[run] for run, _ in changed}
-    if changed or (isinstance(model, Program) and len(gone) < len(succeeded)):
-        notice = "This release reads outputs otherwise, so the stored runs were read again. "
-        notice += (
-            f"The values of {counted(len(changed), 'run')} changed"
-            if changed
-            else "No value changed"
-        )
+    changes = {run: _change(runs.outputs(run), answer) for run, answer in answers.items()}
+    changed = [run for run in answers if changes[run]]
+    for run, answer in answers.items():
+        if changes[run]:
+            found.answers[run] = answer
+        elif remarks := remarks_of(answer):
+            found.answers[run] = with_remarks(dict(runs.outputs(run)), remarks)
+    if changed or (_at_risk(config) and len(gone) < len(succeeded)):
+        outcome = "Their values stay."
+        if changed:
+            first = f"in run {changed[0]}, {changes[changed[0]]}"
+            outcome = f"The values of {counted(len(changed), 'run')} changed: {first}."
         found.notices.append(
-            notice + (f": in run {changed[0][0]}, {changed[0][1]}." if changed else ".")
+            f"This release reads outputs otherwise, so the stored runs were read again. {outcome}"
         )
     if gone and (names := _at_risk(config)):
         cause = "their folders are gone" if isinstance(model, Program) else "no series is stored"
@@ -144,11 +146,14 @@ def _or_as_stored(answer: Answer, stored: Answer, others_gone: Sequence[int]) ->
     return with_remarks(dict(stored), [Doubt(cause, " ".join(answer.split()))])
 
 
-def _changes(old: Mapping[str, float], new: Answer) -> str:
+def _change(old: Mapping[str, float], new: Answer) -> str:
+    """The first difference that is more than another order of rounding."""
     if isinstance(new, str):
         return new.partition("\n")[0]
-    name = next((name for name in {**old, **new} if old.get(name) != new.get(name)), None)
-    return f"'{name}' from {old.get(name, 'none')} to {new.get(name, 'none')}" if name else ""
+    for name in {**old, **new}:
+        if not math.isclose(old.get(name, math.nan), new.get(name, math.nan), rel_tol=_ROUNDING):
+            return f"'{name}' from {old.get(name, 'none')} to {new.get(name, 'none')}"
+    return ""
 
 
 def _kept_folder(state: State, root: Path, run: int) -> bool:

@@ -70,7 +70,7 @@ def _folder(config: Config) -> Path | None:
 
 
 def keep(config: Config, state: State, run: Run, result: AttemptResult, root: Path) -> Trial | None:
-    """`root` is where the attempt was made. None if it cannot be kept, or the folder is not ours."""
+    """`root` is where the attempt was made. None if it cannot be kept in a folder of ours."""
     if (folder := _folder(config)) is None or (folder.exists() and find(config) is None):
         return None
     record = {

@@ -37,7 +37,8 @@ _LAUNCHER: Pieces = (Placeholder("run.mpi", ""),)
 # In an attempt's folder, so that the doubt is still known when its outputs are read again.
 _LEFT_RUNNING = "left-running.txt"
 
-# Runs a command to its end, with a file as its standard input, and gives the names of the processes that it left running.
+# Runs a command to its end, with a file as its standard input, and
+# gives the names of the processes that it left running.
 RunCommand = Callable[[list[str], Path | None], list[str]]
 
 

@@ -130,5 +130,5 @@ def refuse_foreign(root: Path, others: Sequence[str] = ()) -> None:
         for name in (RESULTS, SUMMARY, REPORT, *others):
             if os.path.lexists(root / name):
                 raise InputError(
-                    f"{root} has a {name} but no {NAME}, so that file would be overwritten. {advice}"
+                    f"{root} has a {name} but no {NAME}, which would be overwritten. {advice}"
                 )

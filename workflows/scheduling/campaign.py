@@ -75,7 +75,7 @@ class Campaign:
             self.runs.drop_unstarted()
         if rules and rules != self.runs.rules:
             self.history.clear()
-            self.runs.change_rules(rules)
+        self.runs.change_rules(rules or self.runs.rules)
         self.release(np.flatnonzero(self.runs.status == RUNNING).tolist())
         self._growing = self._assessing = False
         self._look_for_streak()

@@ -19,6 +19,7 @@ from orchestrator.reading.table.cells import (
     is_message,
     is_rule,
     pattern_of,
+    splitters_for,
     uncommented,
 )
 from orchestrator.reading.table.layout import Table, is_position
@@ -29,7 +30,7 @@ _MANY = 20  # rows, which make a table of any lines
 _TRIED = 300  # runs of lines with words, after which only lines of numbers can start a table
 _NUMBER_FIRST = re.compile(r'[\s"(\[,;|]*[-+−]?[.,]?\d')
 _NUMBERED_HEADER = Question(
-    "the first line is a header that numbers the columns from 0",
+    "the first line is a header whose names are numbers",
     "If it is, leave it out with 'skip' and count from 1. If not, write x1 for column 1.",
 )
 _EMPTY_COUNTS = Question(
@@ -91,7 +92,12 @@ def _candidates(lines: Lookahead, width: int) -> Iterator[Candidate]:
                 same = (s for s in shapes if s.splitter == shapes[0].splitter and s.width >= width)
                 shape = next(same, shapes[0])
                 earlier = [other for other in (*above, *ahead) if other[0] < shape.first_line]
-                passed = shape.rows[-1].number
+                alike = (
+                    x
+                    for x in shape.sample
+                    if splitters_for(x.text) == splitters_for(shape.rows[0].text)
+                )
+                passed = max(row.number for row in (*alike, *shape.rows))
                 yield Candidate(_merit(shape, width), earlier[-_ABOVE:], shape)
         above.append(line)
 
@@ -154,6 +160,10 @@ def _is_header_of_numerals(shape: Shape, wanted: Sequence[str], reading: Reading
         return False
     if any(int(name) > len(cells) and name in cells for name in wanted):
         return True
+    if first.pattern[0] == WORD and not shape.is_labelled and set(wanted) <= set(cells):
+        return shape.splitter.separator != " " or reading.assume(
+            _NUMBERED_HEADER, True, first.number
+        )
     if cells != [str(j) for j in range(len(cells))] or shape.splitter.by_blanks or not cells[1:]:
         return False
     has_format = any(form and form[0] >= 0 for form in shape.forms)

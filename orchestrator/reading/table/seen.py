@@ -43,7 +43,7 @@ class Seen:
 
     @property
     def adjoins(self) -> bool:
-        """Whether at most warnings, or one other message, lie between the table and the next line."""
+        """Whether only warnings, or one other message, lie between the table and the next line."""
         prose = [text for text in self.prose if not NOTICE.match(text)]
         return self.is_open and not (self.has_rows and prose and (self.is_apart or prose[1:]))
 

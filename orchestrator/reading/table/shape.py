@@ -124,7 +124,11 @@ class Shape:
     def first_line(self) -> int:
         """The number of the first row's. The sample may begin with a header that has numbers."""
         alike = (row for row in self.sample if row.pattern[0] == self.rows[0].pattern[0])
-        rows = (row for row in alike if is_mostly_values(row) and not is_message(row.text))
+        rows = (
+            row
+            for row in alike
+            if is_mostly_values(row) and row.outline >= self.rows[0].outline - 1
+        )
         return min(next(rows, self.rows[0]).number, self.rows[0].number)
 
     @cached_property
@@ -162,7 +166,7 @@ class Shape:
             return math.nan
 
     def prints_so(self, cell: str, j: int) -> bool:
-        """Whether a number has the decimals of column j or, if those vary, is not its one integer."""
+        """Whether a number has the decimals of column j or, if they vary, is no lone integer."""
         if kind_of(cell) != NUMBER or self.pattern[j] != NUMBER:
             return kind_of(cell) != NUMBER or self.pattern[j] != STAMP
         if self.forms[j] is not None:
@@ -282,6 +286,8 @@ def _sample(splitter: Splitter, lines: Sequence[Line], header: str | None) -> li
 def _could_be_row(
     row: Split, splitter: Splitter, above: list[Split], lines: Sequence[Line]
 ) -> bool:
+    if splitter.by_blanks and {",", ";", "|"}.intersection(row.cells):
+        return False
     if not count_values(row.pattern) or (is_units(row) and not above):
         return False
     if (
@@ -291,7 +297,10 @@ def _could_be_row(
         and is_message(row.text)
     ):
         return False
-    if is_mostly_values(row) or (len(row.cells) > 1 and not splitter.by_blanks):
+    is_phrase = row.pattern[0] == row.pattern[-1] == WORD and count_values(row.pattern) == 1
+    if (is_mostly_values(row) and not (is_phrase and is_message(row.text))) or (
+        len(row.cells) > 1 and not splitter.by_blanks
+    ):
         return True
     # A line of many words is a row if the one beside it is just like it.
     neighbours = above[-1:] or [split(line, splitter) for line in lines[1:2]]

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from orchestrator.errors import Failure
-from tests.orchestrator.reading.judging import RIGHT, SAID, outcome
+from tests.orchestrator.reading.reads import RIGHT, SAID, outcome
 from tests.orchestrator.reading.writer import case
 
 

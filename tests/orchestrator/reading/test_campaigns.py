@@ -103,7 +103,8 @@ def test_stdin_without_placeholders_is_passed_byte_for_byte(project):
 
 @pytest.mark.parametrize(("missing_in", "is_said"), [("1|5", True), ("*", False)])
 def test_a_row_that_other_runs_have_is_not_made_up_in_silence(project, missing_in, is_said):
-    script = f"#!/bin/sh\necho a CL; echo 0 0; case $3 in {missing_in}) ;; *) echo 2 3;; esac; echo 4 4\n"
+    middle = f"case $3 in {missing_in}) ;; *) echo 2 3;; esac"
+    script = f"#!/bin/sh\necho a CL; echo 0 0; {middle}; echo 4 4\n"
     summary = program(project, script, {"CL": {"column": "CL", "axis": "a", "at": [0, 2, 3]}}).run()
     said = [text for text in summary["warnings"] if "interpolated at a = 2 in some runs" in text]
     assert len(said) == is_said == ("reading_in_doubt" in summary["outputs"]["CL[1]"])
@@ -170,13 +171,13 @@ def test_where_folders_are_gone_a_warning_lasts_and_nothing_is_locked(tmp_path):
     shutil.rmtree(project.out / "runs/000/000000-1")
     (project.out / "runs/000/000001-1/net.rpt").unlink()
     assert project.result().runs["least"].tolist() == [55.6, 55.6, 28.2, 28.2]
-    project.settings["simulation"]["outputs"]["least"]["skip"] = "^Lake"
     warnings = "\n".join(project.run()["warnings"])
     assert (
         "in 1 run, and their folders are gone" in warnings
         and "cannot be read again. In run 1" in warnings
     )
-    with pytest.raises(InputError, match="--keep-results"):
+    project.settings["simulation"]["outputs"]["least"]["skip"] = "^Lake"
+    with pytest.raises(InputError, match="keep_results"):
         project.set().run()
     warnings = "\n".join(project.run(keep_results=True)["warnings"])
     assert "their folders are gone" in warnings and "were gone when 'outputs' changed" in warnings

@@ -142,7 +142,7 @@ def test_series_are_read_as_solvers_write_them(read, text, keys, expected):
         (LOG, THERMO | {"reduce": "mean"}, 5, "several blocks"),
         (LOG, {"regex": r"^(\d+) ", "after": "^Step", "reduce": "first"}, 200, "several blocks"),
         ("1,2,3\nElapsed 12.5 s\nTotal 12.5 s\n", {"column": 2}, 2, "lone lines"),
-        ("0,1,2\n5,6,7\n", {"column": 2}, 7, "numbers the columns"),
+        ("0,1,2\n5,6,7\n", {"column": 2}, 7, "names are numbers"),
         ("t,y\n0,1\nElapsed,12.5\n", {"column": "y"}, 1, "line 3"),
         ("y t\n0 1\n12.5 seconds\n", {"column": "y"}, 0, "line 3"),
         ("t y\n0 1\nn m\n1 2\n", {"column": "y"}, 2, "line 3"),
