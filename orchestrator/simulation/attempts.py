@@ -10,6 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from orchestrator import clock
+from orchestrator.reading.remarks import Doubt
 from orchestrator.simulation import disk, receipts
 from orchestrator.simulation.function import Answer
 from orchestrator.simulation.logs import KEPT_BYTES, WHOLE_BYTES, Log
@@ -63,6 +64,7 @@ class Attempt:
         self.started, self.must_save_at = clock.now(), must_save_at
         self.unread = self.final = self.timed_out = False  # as in AttemptResult
         self.notices: list[str] = []
+        self.doubts: list[Doubt] = []  # about its outputs, should it succeed
         self.whole_logs: Collection[str] = ()  # those that outputs are read from
         self.resumable = False  # as in AttemptResult
         self.has_saved: Callable[[], bool] = lambda: False
@@ -96,10 +98,8 @@ class Attempt:
         """A command has succeeded, but has printed the system's `words` for a fault of a disk."""
         if self.runs[0].attempt == 1:
             raise disk.DiskFault(f"the solver printed '{words}'")
-        self.notices.append(
-            f"A solver printed '{words}' and exited with 0. Such a run is made only once more, "
-            "and then counts: check that its outputs are whole."
-        )
+        cause = f"the solver printed '{words}' and exited with 0"
+        self.doubts.append(Doubt(cause, "Check that its outputs are whole."))
 
     def results(
         self, answers: Sequence[Answer] | None, fault: disk.DiskFault | None = None
@@ -129,7 +129,7 @@ class Attempt:
     def _complete(self, result: AttemptResult, answer: Answer) -> None:
         if not isinstance(answer, str):
             result.status, result.outputs = Outcome.DONE, answer
-            result.remarks = remarks_of(answer)
+            result.remarks = [*(remarks_of(answer) or ()), *self.doubts] or None
             return
         result.status, result.error = Outcome.FAILED, answer
         result.unread, result.final, result.timed_out = self.unread, self.final, self.timed_out

@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator import clock
+from orchestrator.reading.remarks import Doubt
 from orchestrator.simulation import disk, mpi, processes
 from orchestrator.simulation.attempts import Attempt, run_batch
 from orchestrator.simulation.checkpoints import RunFolder, first_step_that_saves
@@ -163,10 +164,8 @@ class Supervisor:
                 at_the_cut = _last_values(program, attempt) if attempt.checkpoint else None
                 outputs = execute(program, attempt, run_command, self.environment.launcher)
             if outputs == at_the_cut:
-                attempt.notices.append(
-                    f"Run {attempt.runs[0].id} went on from a checkpoint, but its outputs are "
-                    "those that it had when it was cut off. Check that the restart ran to the end."
-                )
+                cause = "the outputs after the restart are those from when the run was cut off"
+                attempt.doubts.append(Doubt(cause, "Check that the restart runs to the end."))
             return outputs
         finally:
             if folder:

@@ -172,7 +172,7 @@ def test_a_restart_that_prints_no_new_result_is_not_believed_in_silence(project)
     project.set(
         simulation=project.settings["simulation"] | {"restart": restart, "outputs": outputs}
     )
-    assert any("had when it was cut off" in text for text in project.run()["warnings"])
+    assert any("when the run was cut off" in text for text in project.run()["warnings"])
 
 
 def test_a_run_that_never_goes_on_fails_in_the_end(project):

@@ -43,6 +43,13 @@ def test_a_run_that_met_a_full_disk_is_made_again(project, small_disk, lines):
     assert [float(row["y"]) for row in project.rows()] == [42, 42]
 
 
+def test_a_solver_that_always_speaks_of_a_full_disk_is_run_twice_and_then_doubted(project):
+    project.write("solver", "#!/bin/sh\necho /dev/shm: No space left on device >&2; echo 1")
+    summary = project.set(simulation={"command": "./solver"}, budget={"runs": 1}).run()
+    assert [attempt["status"] for attempt in project.records("attempt")] == ["interrupted", "done"]
+    assert any("No space left" in text for text in summary["warnings"])
+
+
 def test_a_full_quota_shows_although_the_disk_has_room(tmp_path, monkeypatch):
     """A quota needs a file system that tests cannot make, so its answer is made up."""
 
