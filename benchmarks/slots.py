@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.campaigns import bare_client, run_command
-from orchestrator.formats.table import read_table
+from orchestrator.reading.sheet import read_table
 
 SLOTS = 8
 MODEL = """

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from orchestrator.config.campaign_file import load_space
 from orchestrator.errors import InputError
-from orchestrator.formats.points import read_points, read_unit_points
-from orchestrator.formats.table import read_table, write_table_to
+from orchestrator.formats.table import write_table_to
 from orchestrator.formats.terminal import say
+from orchestrator.reading.points import read_points, read_unit_points
+from orchestrator.reading.sheet import read_table
 from workflows.settings import MAX_POINTS
 from workflows.space import Columns, Floats, Space
 

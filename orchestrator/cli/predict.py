@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from orchestrator.errors import InputError
 from orchestrator.formats.formatting import listed
 from orchestrator.formats.numerals import is_number
-from orchestrator.formats.points import read_points
-from orchestrator.formats.table import MAX_CELLS, Table, read_table, write_table_to
+from orchestrator.formats.table import write_table_to
 from orchestrator.formats.terminal import say
+from orchestrator.reading.points import read_points
+from orchestrator.reading.sheet import MAX_CELLS, Table, read_table
 from orchestrator.results.files import output_column
 from orchestrator.results.prediction import Predictor, same_value
 from orchestrator.store.folder import default_folder

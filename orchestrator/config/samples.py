@@ -13,7 +13,7 @@ from orchestrator.config.paths import resolved
 from orchestrator.config.summary_rows import find_summary
 from orchestrator.errors import InputError
 from orchestrator.formats.formatting import listed
-from orchestrator.formats.table import MAX_CELLS, Table, read_table
+from orchestrator.reading.sheet import MAX_CELLS, Table, read_table
 from workflows.parameter import MAX_LEVELS
 from workflows.space import Floats
 

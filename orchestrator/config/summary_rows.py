@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orchestrator.formats.decimals import rounding_of
-from orchestrator.formats.table import Table
+from orchestrator.reading.sheet import Table
 from workflows.space import Floats
 
 _MOST_ROWS = 12  # of a summary

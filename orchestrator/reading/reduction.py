@@ -37,12 +37,11 @@ def reduce_series(rows: Rows, reader: Reader, reading: Reading) -> Value:
         return _over_range(curve, reader, reading)
     curve = _rising(curve, reader)
     rows = [_row_at(curve, place) for place in reader.at]
-    if reader.reduce not in (None, "all"):
-        return _reduce(rows, reader.reduce)
     between_rows = (
         k for k, (y, x, _) in enumerate(rows) if math.isfinite(y) and _index_of(curve, x) is None
     )
-    return _reduce(rows, "all")._replace(interpolated=sum(1 << k for k in between_rows))
+    found = _reduce(rows, reader.reduce or "all")
+    return found._replace(interpolated=sum(1 << k for k in between_rows))
 
 
 def _counted(rows: Rows, reading: Reading) -> Iterator[Row]:

@@ -32,29 +32,31 @@ def reading_warnings(state: State) -> list[tuple[str, str]]:
 
 def _on_missing_rows(state: State) -> Iterator[tuple[str, str]]:
     """Where other runs have a row at a place of `at`, a run without one may have failed there."""
-    runs, lacking = state.campaign.runs, Counter[tuple[str, int]]()
-    marks = Counter(
-        x for found in state.remarks.values() for x in found if isinstance(x, Interpolated)
-    )
-    for mark, count in marks.items():
-        lacking.update({(mark.output, k): count for k in mark.indices()})
-    read = runs.values[runs.status == DONE]
-    having = dict(zip(runs.names, np.isfinite(read).sum(axis=0).tolist(), strict=True))
+    marks: dict[Interpolated, list[int]] = {}  # with the runs that have each
+    for run, remarks in sorted(state.remarks.items()):
+        for mark in (x for x in remarks if isinstance(x, Interpolated)):
+            marks.setdefault(mark, []).append(run)
+    lacking: Counter[tuple[str, int]] = Counter()  # by output and place
+    first_run: dict[tuple[str, int], int] = {}
+    for mark, ids in marks.items():
+        for key in ((mark.output, k) for k in mark.indices()):
+            lacking[key] += len(ids)
+            first_run.setdefault(key, ids[0])
+    runs = state.campaign.runs
+    counts = np.isfinite(runs.values)[runs.status == DONE].sum(axis=0) if lacking else ()
+    having = dict(zip(runs.names, counts, strict=False))
     for name, reader in state.outputs.readers.items():
-        totals = {k: having.get(f"{name}[{k}]", 0) for k in range(len(reader.at or ()))}
-        odd = [k for k, n in totals.items() if 0 < lacking[name, k] <= (1 - _BY_CHANCE) * n]
+        totals = [
+            having.get(f"{name}[{k}]", having.get(name, 0)) for k in range(len(reader.at or ()))
+        ]
+        odd = [k for k, n in enumerate(totals) if 0 < lacking[name, k] <= (1 - _BY_CHANCE) * n]
         if odd and reader.at:
-            run = min(
-                run
-                for run, found in state.remarks.items()
-                for x in found
-                if isinstance(x, Interpolated) and x.output == name and odd[0] in x.indices()
-            )
+            key = name, odd[0]
             places = listed([f"{reader.at[k]:g}" for k in odd], 5)
             text = (
                 f"'{name}' is interpolated at {reader.axis} = {places} in some runs, where others "
-                f"have a row: at the first of those in {counted(lacking[name, odd[0]], 'run')}, "
-                f"such as run {run}. If the solver left the row out as it had no result there, "
+                f"have a row: at the first of those in {counted(lacking[key], 'run')}, "
+                f"such as run {first_run[key]}. If the solver left the row out as it had no result there, "
                 "the value is made up. Let 'fail_on' fail such runs."
             )
             yield name, text

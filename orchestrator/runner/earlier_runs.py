@@ -19,9 +19,9 @@ from orchestrator.config.samples import cell_limit
 from orchestrator.errors import InputError, suggest
 from orchestrator.formats.expression import ExpressionError
 from orchestrator.formats.numerals import is_number
-from orchestrator.formats.points import read_points
-from orchestrator.formats.table import FAILED_WORDS, Table, read_table
 from orchestrator.formats.text import name_key
+from orchestrator.reading.points import read_points
+from orchestrator.reading.sheet import FAILED_WORDS, Table, read_table
 from orchestrator.results.files import OUTPUT_PREFIX
 from orchestrator.runner.planning import allowed, stage_record
 from orchestrator.simulation.messages import Outputs

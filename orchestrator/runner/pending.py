@@ -19,9 +19,10 @@ from orchestrator.errors import InputError
 from orchestrator.formats.decimals import rounding_of
 from orchestrator.formats.formatting import listed
 from orchestrator.formats.numerals import is_number, parse, shown_mark
-from orchestrator.formats.table import FAILED_WORDS, MAX_TABLE_BYTES, Table, read_table, write_table
+from orchestrator.formats.table import write_table
 from orchestrator.formats.text import name_key, read_bytes, replacing
 from orchestrator.reading.formulas import with_formulas
+from orchestrator.reading.sheet import FAILED_WORDS, MAX_TABLE_BYTES, Table, read_table
 from orchestrator.results.files import output_column
 from orchestrator.simulation.function import Answer
 from orchestrator.simulation.messages import AttemptResult, Failure, Outcome

@@ -19,7 +19,7 @@ from orchestrator.reading.table.cells import (
 )
 from orchestrator.reading.table.layout import Table, is_position
 from orchestrator.reading.table.seen import Seen
-from orchestrator.reading.table.shape import Split, is_mostly_values, is_units, split
+from orchestrator.reading.table.split import Split, is_mostly_values, is_units, split
 
 _UNITS = re.compile(r"[(\[][^()\[\]]*[)\]]")
 _CHOOSE = "Choose the lines to read with 'after' and 'until'."

@@ -10,8 +10,9 @@ from orchestrator.reading.series import Question, Reading
 from orchestrator.reading.table import breaks, header
 from orchestrator.reading.table.cells import WORD, Splitter, has_digit, is_rule
 from orchestrator.reading.table.layout import Rank, Table, is_position
+from orchestrator.reading.table.sampling import shapes_at
 from orchestrator.reading.table.seen import Seen
-from orchestrator.reading.table.shape import Shape, shapes_at
+from orchestrator.reading.table.shape import Shape
 
 _NUMBERS_ONLY = re.compile(r"(?:[\s,;|]*+[-+.]*+\d[-+.\deE]*+)++\s*").fullmatch
 _LEARNT = 3  # rows that tell a table's shape, so that it serves below the same header again

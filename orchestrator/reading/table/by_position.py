@@ -23,7 +23,9 @@ from orchestrator.reading.table.cells import (
     uncommented,
 )
 from orchestrator.reading.table.layout import Table, is_position
-from orchestrator.reading.table.shape import Shape, is_mostly_values, is_units, shapes_at, split
+from orchestrator.reading.table.sampling import shapes_at
+from orchestrator.reading.table.shape import Shape
+from orchestrator.reading.table.split import is_mostly_values, is_units, split
 
 _ABOVE = 6  # lines in which a header is looked for
 _MANY = 20  # rows, which make a table of any lines

@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
-from orchestrator.formats import layout as sheet
 from orchestrator.formats.numerals import is_number, parse_printed
+from orchestrator.reading import sheet_layout as sheet
 
 # The kinds of cell. A line's pattern has one of these letters for each of its cells.
 NUMBER = "n"
@@ -27,6 +27,7 @@ _VOID = re.compile(
 _STAMP = re.compile(r"[-+−]?[.,]?\d|\*+[-+.\d]")
 _LONG_EXPONENT = re.compile(r"[eEdD][-+]\d{4}")  # it touches the next number
 _DIGITS = re.compile(r"\d+")
+_DATE_OR_UNIT = re.compile(r"\d\d?\.\d\d?\.\d{2,4}|[^.]*|.*:.*")
 PIPES = "|│┃║"
 _RULE = re.compile(r"[-=_+~*:.,;|\s\u2500-\u257f]*")
 _COMMENT = re.compile(r"\s*(?:#+|%+|!+|//|@|&)\s?")
@@ -73,6 +74,11 @@ def form_of(number: str) -> Form:
     assert found is not None
     exponent = min(2, sum(map(str.isdigit, found[2] or "")))  # a third comes when it is needed
     return -1 if found[1] is None else min(len(found[1]), _ALL_DIGITS), exponent
+
+
+def is_garbled(cell: str) -> bool:
+    """Whether it is numbers that touch, or a number with a word printed into it, and no date."""
+    return kind_of(cell) == STAMP and not _DATE_OR_UNIT.fullmatch(cell)
 
 
 def stem(label: str) -> str:

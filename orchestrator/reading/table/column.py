@@ -19,7 +19,7 @@ from orchestrator.reading.table.cells import NUMBER, WORD, kind_of, uncommented
 from orchestrator.reading.table.fitting import fit
 from orchestrator.reading.table.layout import BEST, is_position
 from orchestrator.reading.table.scan import Scan
-from orchestrator.reading.table.shape import split
+from orchestrator.reading.table.split import split
 
 _WORDS = re.compile(r'[^\s,;|"]+')
 

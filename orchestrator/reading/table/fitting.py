@@ -16,7 +16,8 @@ from orchestrator.reading.table.cells import (
     kind_of,
     pattern_of,
 )
-from orchestrator.reading.table.shape import Shape, Split, cells_touch, has_numbered_label
+from orchestrator.reading.table.shape import Shape
+from orchestrator.reading.table.split import Split, cells_touch, has_numbered_label
 
 
 class How(Enum):
@@ -42,11 +43,11 @@ def fit(line: Split, shape: Shape) -> Fit | None:
     if not shape.splitter.by_blanks:
         return _between_separators(line, spans, shape)
     if len(line.cells) == shape.width and _has_numbers(line.pattern, shape):
-        # A minus sign within touching cells may be an exponent's, as in 0.3-128.
-        touch = cells_touch(spans)
-        return (touch and _by_place(line, _joined(spans), shape)) or Fit(
-            line.cells, spans, How.REGULAR
-        )
+        # The count is right by chance if a minus sign is an exponent's, as in 0.3-128, or if a
+        # label has a number and a cell is blank.
+        is_suspect = cells_touch(spans) or has_numbered_label(line)
+        placed = _by_place(line, _joined(spans), shape) if is_suspect else None
+        return placed or Fit(line.cells, spans, How.REGULAR)
     ways = (
         way(line, spans, shape) for way in (_by_place, _by_run, _by_numbered_label, _by_first_cells)
     )

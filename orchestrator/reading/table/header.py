@@ -52,11 +52,20 @@ def namings(above: Sequence[str], shape: Shape) -> list[Naming]:
         )
     each = [list(_of_line(text, shape)) for text in lines]
     found = [Naming(names, text) for text, some in zip(lines, each, strict=True) for names in some]
+    found = [naming for naming in found if not _is_outweighed(naming, found[0])]
     likeliest = [some[0] for some in each if some]
     if len(likeliest) > 1:  # a name may run down over several lines
         stacked = [_joined([names[j] for names in likeliest[::-1]]) for j in range(shape.width)]
         found.append(Naming(stacked, found[0].text))
     return found
+
+
+def _is_outweighed(naming: Naming, nearest: Naming) -> bool:
+    """A line that names every column outweighs one above it that repeats only some of its names."""
+    if naming.text == nearest.text or all(naming.names) or not all(nearest.names):
+        return False
+    known = {name for names in nearest.names for name in names}
+    return any(not known.isdisjoint(names) for names in naming.names)
 
 
 def matches(name: str, readings: Sequence[Naming]) -> list[Match]:
@@ -118,21 +127,19 @@ def _of_line(text: str, shape: Shape) -> Iterator[list[list[str]]]:
         return
     cuts = list(_cuts(text, bare, shape.splitter))
     counted = [names for names in cuts if _fits_by_count(names, shape, names is cuts[0])]
-    is_lined_up = bool(shape.extents and _on_edges(bare, shape.extents) >= 0.5)
-    if is_lined_up and shape.extents and counted:
-        placed = _by_place(bare, shape.extents)
-        if all(placed[1:]):
-            yield _spelled(placed)
+    on_edges = _on_edges(bare, shape.extents) if shape.extents else 0
+    placed = _by_place(bare, shape.extents) if shape.extents and on_edges >= 0.5 else []
+    if counted and on_edges == 1 and all(placed[1:]):
+        yield _spelled(placed)
     for names in counted:
         yield _spelled((names + [""] * shape.width)[: shape.width])
-        if _has_tag(bare, shape) and not is_lined_up:
+        if _has_tag(bare, shape) and not placed:
             yield _spelled(["", *names[:-1]])
-    if is_lined_up and shape.extents and not counted:
-        yield _spelled(_by_place(bare, shape.extents))
-        if _on_edges(bare, shape.extents) == 1:
-            return
-    for names in cuts if not counted else _below_an_index(bare, shape):
-        yield from map(_spelled, _with_unnamed_cells(names, shape))
+    if placed and not counted:
+        yield _spelled(placed)
+    if counted or on_edges < 1:
+        for names in _below_an_index(bare, shape) if counted else cuts:
+            yield from map(_spelled, _with_unnamed_cells(names, shape))
 
 
 def _below_an_index(text: str, shape: Shape) -> list[list[str]]:
@@ -172,7 +179,7 @@ def _has_tag(text: str, shape: Shape) -> bool:
     tags = {row.cells[0] for row in shape.rows}
     counts = all(row.cells[1].isdigit() for row in shape.rows)
     may_join = counts or bool(re.search(r"(?<!\S)[A-Za-z]{3,} [A-Za-z]{3,}(?!\S)", text))
-    return may_join and (len(tags) == 1 or all(tag.endswith(":") for tag in tags))
+    return (may_join and len(tags) == 1) or all(tag.endswith(":") for tag in tags)
 
 
 def _with_unnamed_cells(names: list[str], shape: Shape) -> Iterator[list[str]]:

@@ -12,9 +12,11 @@ from orchestrator.reading.table.cells import NUMBER, form_of, stem
 from orchestrator.reading.table.fitting import Fit, How, fit
 from orchestrator.reading.table.lines import IS_ROW, LEAVE_OUT
 from orchestrator.reading.table.seen import Seen
-from orchestrator.reading.table.shape import Shape, Split, split
+from orchestrator.reading.table.shape import Shape
+from orchestrator.reading.table.split import Split, split
 
 FOOTER = 8  # rows at most
+_NUMBERED = re.compile(r"\d|:$")
 _IS_ITEM = Question("a row is an item like the others, and no summary", LEAVE_OUT)
 
 # Only one of several signs: the arithmetic and the layout find the labels that these words miss.
@@ -71,8 +73,10 @@ def counts(held: Labelled, seen: Seen, in_footer: bool, ends: bool) -> bool:
     alike, how = shape.is_alike(held.fit.cells), held.fit.how
     is_regular = alike and how in (How.REGULAR, How.REMARK) and not label.endswith(":")
     is_settled = is_regular and reader.skip is not None
+    if not label and alike and not ends:  # its first cell is just empty
+        return True
     if shape.is_labelled:
-        stands_out = how is How.WORDY or (_are_numbered(shape) and "0" not in stem(label))
+        stands_out = how is How.WORDY or (_are_numbered(shape) and not _NUMBERED.search(label))
         is_odd = (stands_out or not alike) if ends else (not alike and how is not How.REGULAR)
         is_plain = is_known or is_settled or not is_odd
         return is_plain or seen.reading.assume(IS_ROW, alike or how is How.REGULAR, number)
@@ -87,9 +91,8 @@ def counts(held: Labelled, seen: Seen, in_footer: bool, ends: bool) -> bool:
 def _are_numbered(shape: Shape) -> bool:
     """Whether the labels are J1, J2 and so on, or repeat, so that another word stands out."""
     repeat = len(shape.rows) > 2 and 2 * len(shape.stems) <= len(shape.rows) + 2
-    return (
-        repeat or sum("0" in label or ":" in label for label in shape.stems) >= len(shape.stems) / 2
-    )
+    tagged = shape.rows[0].cells[shape.lead].endswith(":")
+    return repeat or tagged or sum("0" in label for label in shape.stems) > len(shape.stems) / 2
 
 
 def _sums_up(cells: Sequence[str], numbers: Sequence[float], above: Sequence[list[float]]) -> bool:

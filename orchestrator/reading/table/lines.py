@@ -11,13 +11,15 @@ from orchestrator.reading.table.cells import (
     VOID,
     WORD,
     count_values,
+    form_of,
+    is_garbled,
     is_message,
     is_rule,
     kind_of,
 )
 from orchestrator.reading.table.fitting import Fit, How
 from orchestrator.reading.table.seen import Seen
-from orchestrator.reading.table.shape import Split, is_mostly_values, is_units
+from orchestrator.reading.table.split import Split, is_mostly_values, is_units
 
 LEAVE_OUT = "If it is none, leave it out with 'skip' or 'until', or choose one with 'row'."
 IS_ROW = Question("a line is a row of its table", f"{LEAVE_OUT} With 'skip', the others count.")
@@ -47,7 +49,7 @@ def kind_of_line(row: Split, found: Fit | None, seen: Seen) -> Kind:
         return Kind.PROSE
     if found is None:
         return _unfitting(row, seen)
-    if _is_cut(row, found, seen):
+    if _is_cut(row, found, seen) or _is_shifted(found, seen):
         return Kind.DAMAGED
     has_label = row.pattern[shape.lead] == WORD
     if has_label and not seen.is_chosen(found.cells):
@@ -71,6 +73,13 @@ def _damaged_or(otherwise: Kind, row: Split, seen: Seen, likelier: bool = False)
     return Kind.DAMAGED if seen.reading.assume(_IS_DAMAGED, likelier, row.number) else otherwise
 
 
+def _is_shifted(found: Fit, seen: Seen) -> bool:
+    """Whether cells before the wanted one have run together, or a message has split the row."""
+    shape = seen.shape
+    before = found.cells[shape.lead + shape.is_labelled : max(seen.table.columns)]
+    return seen.is_mid_row or (shape.splitter.by_blanks and any(map(is_garbled, before)))
+
+
 def _is_cut(row: Split, found: Fit, seen: Seen) -> bool:
     """A last line with no line end is cut off if it lacks cells or digits that the others have."""
     shape, wanted = seen.shape, max(seen.table.columns)
@@ -85,7 +94,9 @@ def _is_cut(row: Split, found: Fit, seen: Seen) -> bool:
     breaks_the_format = shape.forms[last] is not None and not shape.prints_so(cell, last)
     if is_short or breaks_the_format or kind_of(cell) == EMPTY:
         return True
-    is_suspect = kind_of(cell) == NUMBER and shape.has_fewest_decimals(cell, last)
+    is_suspect = kind_of(cell) == NUMBER and (
+        shape.has_fewest_decimals(cell, last) or form_of(cell)[1] == 1
+    )
     return is_suspect and seen.reading.assume(_IS_DAMAGED, False, row.number)
 
 
@@ -187,7 +198,7 @@ def _lies_among_rows(row: Split, seen: Seen) -> bool:
 def _starts_as_the_next(row: Split, seen: Seen) -> bool:
     """Whether its first cell could be the next row's, as that of "100 steps done" seldom can."""
     shape = seen.shape
-    if row.pattern[shape.lead] != NUMBER:
+    if row.pattern[shape.lead] != NUMBER or not seen.has_rows:
         return True
     directions = {step > 0 for step in seen.steps_to(row.cells)[:-1]}
     if len(directions) == 1:

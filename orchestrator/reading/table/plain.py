@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from orchestrator.reading.table.cells import EMPTY, NUMBER, STAMP, WORD
 from orchestrator.reading.table.layout import Table
+from orchestrator.reading.table.split import has_numbered_label
 
 _WORD_START = r"[^\W\d]"
 
@@ -21,6 +22,8 @@ def plain_row(table: Table) -> Callable[[str], re.Match[str] | None]:
         edge, gap, quote = f"{blank}*", rf"(?:{blank}++|(?<=[eEdD][-+]\d\d)(?=-))", ""
         cell = {NUMBER: number, WORD: rf'{_WORD_START}[^\s"=]*+', STAMP: r"\d++[-/:][\d/:T.-]++"}
         others = cell
+        if shape.is_labelled and shape.extents and not has_numbered_label(shape.rows[0]):
+            cell = cell | {WORD: cell[WORD] + r"(?! \d+  )"}  # as in `Tank 2`, above a blank cell
     else:
         mark = re.escape(splitter.separator)
         edge, gap, quote = " *+", f" *+{mark} *+", '"?+' if '"' in shape.rows[0].text else ""

@@ -21,7 +21,7 @@ from orchestrator.reading.table.layout import Rank, Table
 from orchestrator.reading.table.lines import Kind
 from orchestrator.reading.table.plain import plain_row
 from orchestrator.reading.table.seen import Seen
-from orchestrator.reading.table.shape import Split, is_mostly_values, split
+from orchestrator.reading.table.split import Split, is_mostly_values, split
 
 _GAP = 60  # lines that are remembered between rows; a header may list a name on each
 _IS_LOST = Question("an empty cell in the last rows is a value that was lost", lines.LEAVE_OUT)
@@ -60,7 +60,12 @@ class Scan:
                 continue
             yield from self._judge(line, block)
             seen = self._seen
-            if seen and seen.is_open and seen.has_rows and not (self._gap or self._empty_since):
+            if (
+                seen
+                and seen.is_open
+                and seen.has_rows
+                and not (self._gap or self._empty_since or seen.is_mid_row)
+            ):
                 yield from self._plain_rows(block, seen)
         yield from self._release(ends=True)
         yield from self._if_lost()
@@ -162,6 +167,7 @@ class Scan:
             yield from self._cells(row.cells, row.number, seen)
 
     def _as_prose(self, row: Split, seen: Seen, fits: bool) -> Iterator[Row]:
+        seen.is_mid_row = False
         self.reading.skipped += seen.has_rows and seen.adjoins and not seen.is_apart
         is_unclear = lines.begins_as_a_row(row, seen)
         if is_unclear and self.reading.assume(lines.IS_ROW, False, row.number):
@@ -176,6 +182,7 @@ class Scan:
         if not seen.has_rows:
             self.reading.first_rows.add(row.number)
         apart, seen.has_rows = seen.has_rows and seen.is_set_off, True
+        seen.is_mid_row = found is None and row.pattern.endswith(2 * WORD)
         self._gap.clear()
         has_label = found and kind_of(found.cells[seen.shape.lead]) in (WORD, EMPTY)
         if found and has_label and self.reader.row is None:

@@ -12,7 +12,8 @@ from orchestrator.reading.entries import Reader
 from orchestrator.reading.series import Reading
 from orchestrator.reading.table.cells import NOTICE, NUMBER, WORD, is_rule, stem, uncommented
 from orchestrator.reading.table.layout import Table
-from orchestrator.reading.table.shape import Shape, Split
+from orchestrator.reading.table.shape import Shape
+from orchestrator.reading.table.split import Split
 
 _RECENT = 400  # rows that a summary is compared with
 
@@ -25,6 +26,7 @@ class Seen:
     gap: deque[Line]  # the lines since the latest row
     recent: deque[str] = field(default_factory=lambda: deque(maxlen=_RECENT))  # the latest rows
     has_rows: bool = False
+    is_mid_row: bool = False  # whether the latest line was a row's start, and then a message
     is_open: bool = True  # whether no other table has begun since
 
     @property

@@ -129,7 +129,8 @@ def _summaries(draft: Draft) -> None:
 
     key = rng.choice(["skip", "until"])
     if draft.chance(0.2) and key not in draft.entry:
-        draft.entry[key] = "|".join(labels if key == "skip" else labels[:1])
+        chosen = labels if key == "skip" else labels[:1]
+        draft.entry[key] = "|".join(rf"\b{label}" for label in chosen)  # ALL must not match OUTFALL
         draft.note(f"{key}:summary")
         for row in rows:
             row.doubtful = False

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from orchestrator.errors import InputError
-from orchestrator.formats.points import read_points
-from orchestrator.formats.table import read_table, safe_text, write_table
+from orchestrator.formats.table import safe_text, write_table
+from orchestrator.reading.points import read_points
+from orchestrator.reading.sheet import read_table
 from tests.support import seeded
 from workflows.space import Parameter, Space
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.formats.numerals import parse
-from orchestrator.formats.table import Table
 from orchestrator.formats.text import name_key
+from orchestrator.reading.sheet import Table
 from workflows.parameter import Parameter, Tabulated
 from workflows.space import Space
 
