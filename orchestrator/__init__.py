@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from orchestrator.api import Result, load, run
     from orchestrator.errors import InputError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["InputError", "Result", "__version__", "design", "load", "run"]
 
 

@@ -33,6 +33,7 @@ def example(tmp_path, monkeypatch):
         before = sorted(home.rglob("*"))
         result = orchestrator.run(home / "campaign.yaml", tmp_path / "out")
         assert sorted(home.rglob("*")) == before
+        assert not any("reading_in_doubt" in x for x in result.summary["outputs"].values())
         return result, sorted(result.folder.glob("runs/*/*"))
 
     return run
@@ -71,7 +72,7 @@ def test_epanet(example, monkeypatch):
     toolkit = pytest.importorskip("epanet.toolkit")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     result, folders = example("epanet", **FEW)
-    assert len(folders) == 6 and not any("depends on" in x for x in result.summary["warnings"])
+    assert len(folders) == 6
     for folder, least in zip(folders, result.runs["least"], strict=True):
         project = toolkit.createproject()
         toolkit.open(project, str(folder / "town.inp"), str(folder / "again.rpt"), "")
