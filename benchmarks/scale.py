@@ -121,7 +121,7 @@ def main() -> None:
     internal_packages.load()
     print("| Slots | Ramp | Busy once filled | Busy with the ramp | The loop's time a run |")
     print("|---|---|---|---|---|")
-    for slots in map(int, sys.argv[1:] or (100, 1000, 10_000)):
+    for slots in map(int, sys.argv[1:] or [10_000]):
         print(measure(slots), flush=True)
 
 
