@@ -56,8 +56,8 @@ def _on_missing_rows(state: State) -> Iterator[tuple[str, str]]:
             text = (
                 f"'{name}' is interpolated at {reader.axis} = {places} in some runs, where others "
                 f"have a row: at the first of those in {counted(lacking[key], 'run')}, "
-                f"such as run {first_run[key]}. If the solver left the row out as it had no result there, "
-                "the value is made up. Let 'fail_on' fail such runs."
+                f"such as run {first_run[key]}. If the solver left the row out as it had no "
+                "result there, the value is made up. Let 'fail_on' fail such runs."
             )
             yield name, text
 
