@@ -14,12 +14,13 @@ from orchestrator.config.campaign_file import Config, load, located, settings_of
 from orchestrator.formats.formatting import counted, duration, near, percent_below
 from orchestrator.formats.terminal import say
 from orchestrator.formats.text import decode
+from orchestrator.reading.entries import LABEL
 from orchestrator.reading.remarks import Doubt, Source
 from orchestrator.runner import trial
 from orchestrator.runner.choose import proven_slots
 from orchestrator.runner.earlier_runs import EarlierRuns, first_stage, read_earlier
 from orchestrator.runner.resume import start_record
-from orchestrator.simulation.messages import LABEL, AttemptResult, Program, Run
+from orchestrator.simulation.messages import AttemptResult, Program, Run
 from orchestrator.simulation.placeholders import fill
 from orchestrator.simulation.program import placeholder_values
 from orchestrator.store.folder import default_folder, stored_defaults

@@ -19,6 +19,7 @@ from orchestrator import __version__, internal_packages
 from orchestrator.cli.design import design
 from orchestrator.errors import InputError
 from orchestrator.formats.terminal import say
+from orchestrator.own_files import own_path
 
 EXIT_CODES = {"converged": 0, "finished": 0, "failed": 1, "budget_exhausted": 3, "paused": 75}
 _BAD_INPUT, _CTRL_C = 2, 130
@@ -148,14 +149,16 @@ def init(folder: Path) -> None:
     """Write a small campaign and model that run as they are."""
     starter = Path(__file__).with_name("starter")
     files = {name: (starter / name).read_text() for name in ("campaign.yaml", "model.py")}
-    for name in files:
-        if (folder / name).exists():
+    schema = folder / "campaign.schema.json"
+    is_foreign = own_path(schema, "A campaign for lhs-orchestrator") != schema
+    for name in [*files, schema.name] if is_foreign else files:
+        if os.path.lexists(folder / name):
             raise InputError(
                 f"{folder / name} exists already. Name a new folder: orchestrate init DIR"
             )
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name, text in (files | {"campaign.schema.json": _schema()}).items():
+        for name, text in (files | {schema.name: _schema()}).items():
             (folder / name).write_text(text)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror}). Name another.") from None

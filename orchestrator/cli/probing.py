@@ -10,8 +10,9 @@ import numpy as np
 
 from orchestrator.formats.formatting import listed
 from orchestrator.formats.numerals import spell
+from orchestrator.reading.entries import LABEL
 from orchestrator.runner.planning import allowed
-from orchestrator.simulation.messages import LABEL, AttemptResult, Batch, Outcome, Run
+from orchestrator.simulation.messages import AttemptResult, Batch, Outcome, Run
 from orchestrator.simulation.slots import Slots, SupervisorError
 from orchestrator.store.inputs import columns_of, numbers_at
 from orchestrator.store.state import State

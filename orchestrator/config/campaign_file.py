@@ -23,7 +23,8 @@ from orchestrator.config.parameters import build_space, normalise
 from orchestrator.config.schema import CampaignFile, section_of
 from orchestrator.config.simulation import build_model
 from orchestrator.errors import suggest
-from orchestrator.simulation.messages import Outputs, Simulation
+from orchestrator.reading.entries import Outputs
+from orchestrator.simulation.messages import Simulation
 from workflows.settings import MAX_POINTS, Budget, Design, Settings
 from workflows.space import Space
 

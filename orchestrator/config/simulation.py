@@ -18,9 +18,10 @@ from orchestrator.config.paths import existing
 from orchestrator.config.templates import MAX_TEMPLATE_BYTES, Placeholders, finest_formats
 from orchestrator.formats.formatting import listed
 from orchestrator.formats.text import open_text
+from orchestrator.reading.entries import Outputs
 from orchestrator.reading.outputs import source_of
 from orchestrator.simulation.logs import STDERR, STDOUT
-from orchestrator.simulation.messages import Function, Manual, Outputs, Pieces, Program
+from orchestrator.simulation.messages import Function, Manual, Pieces, Program
 from orchestrator.simulation.placeholders import PLACEHOLDER
 from orchestrator.simulation.workspace import contents
 from workflows.space import Space

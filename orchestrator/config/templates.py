@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from orchestrator.config.checks import refuse
 from orchestrator.config.document import Place, Problem
-from orchestrator.errors import InputError, suggest
+from orchestrator.errors import Failure, InputError, suggest
 from orchestrator.formats.numerals import as_spelled
 from orchestrator.formats.text import CODE_PAGES, decode, encoding_of, read_bytes
-from orchestrator.simulation.messages import Failure, Pieces, Placeholder, Template
+from orchestrator.simulation.messages import Pieces, Placeholder, Template
 from orchestrator.simulation.placeholders import spelled, split, written
 
 MAX_TEMPLATE_BYTES = 16 * 2**20

@@ -7,12 +7,12 @@ from typing import Any
 
 from orchestrator.config.campaign_file import Config
 from orchestrator.config.cluster import BATCH_KINDS
-from orchestrator.errors import InputError
+from orchestrator.errors import Failure, InputError
 from orchestrator.pools.placement import DoesNotFit, Placement, place
 from orchestrator.pools.pool import Deliver, NoRoomError, Pool
 from orchestrator.pools.serial import InProcessPool, RefusingPool, SupervisedPool, in_process
 from orchestrator.runner.signals import Signals
-from orchestrator.simulation.messages import Failure, Function
+from orchestrator.simulation.messages import Function
 from orchestrator.simulation.slots import Slots, SupervisorError, portable
 from orchestrator.store.journal import NAME as JOURNAL
 

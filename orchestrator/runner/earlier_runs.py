@@ -20,11 +20,11 @@ from orchestrator.errors import InputError, suggest
 from orchestrator.formats.expression import ExpressionError
 from orchestrator.formats.numerals import is_number
 from orchestrator.formats.text import name_key
+from orchestrator.reading.entries import Outputs
 from orchestrator.reading.points import read_points
 from orchestrator.reading.sheet import FAILED_WORDS, Table, read_table
 from orchestrator.results.files import OUTPUT_PREFIX
 from orchestrator.runner.planning import allowed, stage_record
-from orchestrator.simulation.messages import Outputs
 from orchestrator.store.records import Import, Stage
 from orchestrator.store.state import State
 from workflows.scheduling.growth import split_allowed, start_from, stream

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.errors import InputError
+from orchestrator.errors import Failure, InputError
 from orchestrator.formats.decimals import rounding_of
 from orchestrator.formats.formatting import listed
 from orchestrator.formats.numerals import is_number, parse, shown_mark
@@ -25,7 +25,7 @@ from orchestrator.reading.formulas import with_formulas
 from orchestrator.reading.sheet import FAILED_WORDS, MAX_TABLE_BYTES, Table, read_table
 from orchestrator.results.files import output_column
 from orchestrator.simulation.function import Answer
-from orchestrator.simulation.messages import AttemptResult, Failure, Outcome
+from orchestrator.simulation.messages import AttemptResult, Outcome
 from orchestrator.store.records import Notice, Reread
 from orchestrator.store.state import State
 from workflows.scheduling.runs import FAILED, PENDING

@@ -10,17 +10,12 @@ from typing import Any
 
 from orchestrator.config.campaign_file import Config
 from orchestrator.config.edits.fingerprint import Fingerprint
+from orchestrator.errors import Failure
 from orchestrator.reading import READING_VERSION
+from orchestrator.reading.remarks import remarks_of
 from orchestrator.runner.planning import stage_planner
 from orchestrator.simulation.attempts import new_folder
-from orchestrator.simulation.messages import (
-    AttemptResult,
-    Failure,
-    Outcome,
-    Program,
-    Run,
-    remarks_of,
-)
+from orchestrator.simulation.messages import AttemptResult, Outcome, Program, Run
 from orchestrator.simulation.program import read_attempt
 from orchestrator.store.folder import Store, default_folder
 from orchestrator.store.records import Stage

@@ -10,7 +10,8 @@ from itertools import count
 from pathlib import Path
 
 from orchestrator import clock
-from orchestrator.reading.remarks import Doubt
+from orchestrator.errors import Failure, FinalFailure
+from orchestrator.reading.remarks import Doubt, remarks_of
 from orchestrator.simulation import disk, receipts
 from orchestrator.simulation.function import Answer
 from orchestrator.simulation.logs import KEPT_BYTES, WHOLE_BYTES, Log
@@ -18,14 +19,11 @@ from orchestrator.simulation.messages import (
     AttemptResult,
     Batch,
     Checkpoint,
-    Failure,
-    FinalFailure,
     Function,
     Interrupted,
     Outcome,
     Run,
     Simulation,
-    remarks_of,
 )
 
 BATCH_SECONDS = 4.5  # after which the rest of a batch goes back, for other slots to share

@@ -10,9 +10,10 @@ from pathlib import Path
 import psutil
 
 from orchestrator import clock
+from orchestrator.errors import Failure
 from orchestrator.simulation.attempts import Attempt
 from orchestrator.simulation.logs import STDERR, STDOUT
-from orchestrator.simulation.messages import Failure, Pieces, Restart
+from orchestrator.simulation.messages import Pieces, Restart
 from orchestrator.simulation.placeholders import written
 
 _IN_USE = ".in-use-"  # begins the name of a file with a heartbeat

@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator import clock
+from orchestrator.errors import Failure
 from orchestrator.simulation import processes
 from orchestrator.simulation.logs import STDERR, STDOUT, Log, failure_report
-from orchestrator.simulation.messages import Failure, Interrupted
+from orchestrator.simulation.messages import Interrupted
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2)
 # A scheduler signals a job's processes one by one. So after a child's end, wait these seconds for

@@ -11,10 +11,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from orchestrator.errors import suggest
+from orchestrator.errors import Failure, suggest
 from orchestrator.formats.expression import normal
 from orchestrator.reading.returned import function_outputs
-from orchestrator.simulation.messages import Failure, Function, Run
+from orchestrator.simulation.messages import Function, Run
 from orchestrator.simulation.vectorized import Vectorized
 
 Answer = dict[str, float] | str  # the outputs of a run, or its error

@@ -6,8 +6,8 @@ import pickle
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
+from orchestrator.errors import Failure
 from orchestrator.simulation.function import load
-from orchestrator.simulation.messages import Failure
 
 
 def main(descriptor: int) -> None:

@@ -8,26 +8,12 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from orchestrator.errors import Failure, FinalFailure, MissingOutput
-from orchestrator.reading.entries import LABEL, MAX_OUTPUTS, Outputs, Reader
+from orchestrator.reading.entries import Outputs
 from orchestrator.reading.remarks import (
     Remark,
     decode_remarks,
     encode_remarks,
-    remarks_of,
-    with_remarks,
 )
-
-__all__ = [
-    "LABEL",
-    "MAX_OUTPUTS",
-    "Failure",
-    "FinalFailure",
-    "MissingOutput",
-    "Reader",
-    "remarks_of",
-    "with_remarks",
-]
 
 
 @dataclass(frozen=True)

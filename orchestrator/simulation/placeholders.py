@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from orchestrator.errors import Failure
 from orchestrator.formats.numerals import spell
-from orchestrator.simulation.messages import Failure, Pieces, Placeholder
+from orchestrator.simulation.messages import Pieces, Placeholder
 
 PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\n]{1,200}?)[ \t]*\}\}")
 RUN_FIELDS = ("run.id", "run.seed", "run.mpi")

@@ -9,25 +9,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from orchestrator.errors import Failure, FinalFailure, MissingOutput
 from orchestrator.formats.text import open_text
 from orchestrator.reading.blocks import GAP, lines_of
 from orchestrator.reading.outputs import read_outputs, source_of
-from orchestrator.reading.remarks import Doubt
+from orchestrator.reading.remarks import Doubt, remarks_of, with_remarks
 from orchestrator.reading.time_limit import time_limit
 from orchestrator.simulation.attempts import Attempt
 from orchestrator.simulation.checkpoints import expecting_new_outputs
 from orchestrator.simulation.logs import STDERR, STDOUT, solver_error
-from orchestrator.simulation.messages import (
-    Failure,
-    FinalFailure,
-    MissingOutput,
-    Pieces,
-    Placeholder,
-    Program,
-    Run,
-    remarks_of,
-    with_remarks,
-)
+from orchestrator.simulation.messages import Pieces, Placeholder, Program, Run
 from orchestrator.simulation.output_files import find_file
 from orchestrator.simulation.placeholders import RUN_FIELDS, fill, written
 from orchestrator.simulation.shared_files import guarding_shared_files

@@ -13,7 +13,8 @@ from functools import cache
 from itertools import islice
 from pathlib import Path
 
-from orchestrator.simulation.messages import Failure, Program
+from orchestrator.errors import Failure
+from orchestrator.simulation.messages import Program
 from orchestrator.simulation.workspace import WATCHED_FILES, contents
 
 _FILES_AN_ATTEMPT = 100  # of those in folders

@@ -13,15 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator import clock
+from orchestrator.errors import Failure
 from orchestrator.simulation import processes
-from orchestrator.simulation.messages import (
-    AttemptResult,
-    Batch,
-    Failure,
-    Function,
-    Program,
-    Simulation,
-)
+from orchestrator.simulation.messages import AttemptResult, Batch, Function, Program, Simulation
 from orchestrator.simulation.share import Request, Share
 
 # With the parameters' names, the campaign's folder, and what each run needs.

@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator import clock
+from orchestrator.errors import Failure
 from orchestrator.reading.remarks import Doubt
 from orchestrator.simulation import disk, mpi, processes
 from orchestrator.simulation.attempts import Attempt, run_batch
@@ -31,7 +32,6 @@ from orchestrator.simulation.logs import STDERR, Log
 from orchestrator.simulation.messages import (
     AttemptResult,
     Batch,
-    Failure,
     Function,
     Interrupted,
     Program,

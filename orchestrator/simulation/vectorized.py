@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from orchestrator.simulation.messages import FinalFailure
+from orchestrator.errors import FinalFailure
 
 
 @dataclass(frozen=True)

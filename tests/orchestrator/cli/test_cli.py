@@ -73,6 +73,14 @@ def test_init_check_and_run(project):
     assert project.cli("run", "new/campaign.yaml").stdout.startswith("converged")
 
 
+def test_init_replaces_its_own_schema_but_not_the_users(project):
+    schema = project.write("new/campaign.schema.json", "{}")
+    assert "exists already" in project.cli("init", "new", code=2).stderr
+    assert schema.read_text() == "{}"
+    schema.write_text(project.cli("schema").stdout)
+    project.cli("init", "new")
+
+
 def test_check_shows_a_failure(project):
     project.write("model.py", "def f(a, b): return 1 / 0")
     project.env["TMPDIR"] = str(project.folder)

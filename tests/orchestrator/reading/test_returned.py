@@ -6,8 +6,9 @@ import pytest
 
 import orchestrator
 from orchestrator import InputError
+from orchestrator.errors import Failure
+from orchestrator.reading.entries import Outputs
 from orchestrator.reading.values import flatten
-from orchestrator.simulation.messages import Failure, Outputs
 
 
 def run(project, function, runs=12, **simulation):

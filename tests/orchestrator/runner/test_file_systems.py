@@ -7,9 +7,10 @@ import subprocess
 
 import pytest
 
+from orchestrator.errors import Failure
 from orchestrator.runner import invocation
 from orchestrator.simulation import disk, shared_files
-from orchestrator.simulation.messages import Failure, Program
+from orchestrator.simulation.messages import Program
 from tests.support import finish, unavailable, wait_for
 
 
