@@ -1,6 +1,6 @@
 """Runs to a tolerance, and how often the result is truly within it, beside QMCPy.
 
-python -m benchmarks.convergence six|more|fresh|hard [--seeds 10] [--estimator mean]
+python -m benchmarks.convergence six|more|fresh|hard [--seeds 10] [--estimator mean] [--start 64]
 python -m benchmarks.convergence plot --seeds 3
 """
 
@@ -50,8 +50,10 @@ def ours(problem: Problem, seed: int, estimator: str) -> tuple[float, float, flo
     return np.inf, np.nan, np.nan
 
 
-def peer(problem: Problem, seed: int, rtol: float, limit: int = 2**22) -> tuple[int, float, float]:
-    """The same from QMCPy's CubQMCRepStudentT, on replicates of 8 Sobol' points and more."""
+def peer(
+    problem: Problem, seed: int, rtol: float, start: int, limit: int = 2**22
+) -> tuple[int, float, float]:
+    """The same from QMCPy's CubQMCRepStudentT, from `start` runs in all its replicates."""
     noise = np.random.default_rng(seed)
 
     def function(u: np.ndarray) -> np.ndarray:
@@ -59,7 +61,9 @@ def peer(problem: Problem, seed: int, rtol: float, limit: int = 2**22) -> tuple[
 
     points = qmcpy.DigitalNetB2(problem.d, seed=seed, replications=REPLICATES)
     integrand = qmcpy.CustomFun(qmcpy.Uniform(points), function)
-    rule = qmcpy.CubQMCRepStudentT(integrand, 0, rtol, n_init=8, n_limit=limit, alpha=0.05)
+    rule = qmcpy.CubQMCRepStudentT(
+        integrand, 0, rtol, n_init=start // REPLICATES, n_limit=limit, alpha=0.05
+    )
     with warnings.catch_warnings(action="ignore"):  # that the limit was reached
         value, data = rule.integrate()
     return int(data.n_total), float(value), float(data.ci_half_width)
@@ -74,7 +78,7 @@ def summarise(problem: Problem, results: list[tuple[float, float, float]]) -> li
     return [np.median(runs), ended.mean(), within.mean(), (errors <= half_widths[ended]).mean()]
 
 
-def table(name: str, seeds: int, estimator: str) -> None:
+def table(name: str, seeds: int, estimator: str, start: int) -> None:
     ratios = []
 
     def row(problem: Problem) -> list[object]:
@@ -83,7 +87,7 @@ def table(name: str, seeds: int, estimator: str) -> None:
         cells += [f"{share:.1%}" for share in shares]
         if problem.kind == "failed runs":  # QMCPy has no notion of them
             return [*cells, "–", "–", "–"]
-        theirs = summarise(problem, [peer(problem, s, problem.rtol) for s in range(seeds)])
+        theirs = summarise(problem, [peer(problem, s, problem.rtol, start) for s in range(seeds)])
         ratios.append(runs / theirs[0])
         return [*cells, f"{theirs[0]:,.0f}", f"{theirs[2]:.1%}", f"{ratios[-1]:.2f}"]
 
@@ -99,8 +103,10 @@ def plot(seeds: int, path: Path) -> None:
     for problem, panel in zip(SIX.values(), panels.flat, strict=True):
         campaigns = [list(stages(problem, Goal(), seed, 1200)) for seed in range(seeds)]
         own = [[(n, e.estimate, e.half_width) for n, e in found] for found in campaigns]
-        limits = 64, 128, 256, 512, 1024, 2048, 4096
-        theirs = [[peer(problem, seed, 1e-12, n) for n in limits] for seed in range(seeds)]
+        limits = 256, 512, 1024, 2048, 4096
+        theirs = [
+            [peer(problem, seed, 1e-12, limits[0], n) for n in limits] for seed in range(seeds)
+        ]
         for label, results, colour in ("This project", own, "C0"), ("QMCPy", theirs, "C1"):
             runs, estimates, half_widths = np.transpose(results) / problem.mean
             runs = runs[:, 0] * problem.mean
@@ -124,8 +130,9 @@ if __name__ == "__main__":
     parser.add_argument("what", choices=[*TABLES, "plot"])
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--estimator", choices=["auto", "mean"], default="auto")
+    parser.add_argument("--start", type=int, default=64, help="QMCPy's first runs")
     arguments = parser.parse_args()
     if arguments.what == "plot":
         plot(arguments.seeds, Path(__file__).parents[1] / "docs/convergence.png")
     else:
-        table(arguments.what, arguments.seeds, arguments.estimator)
+        table(arguments.what, arguments.seeds, arguments.estimator, arguments.start)
