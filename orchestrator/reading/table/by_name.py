@@ -22,6 +22,7 @@ _FIRST_NAMED = Question(
     "To settle it, give the column's position, or a name that only it has.",
 )
 _LAST_UNNAMED = _FIRST_NAMED._replace(whether="the cell that has no name is the last of its row")
+_MOVED = _FIRST_NAMED._replace(whether="its name heads another column below a repeated header")
 
 
 class Headers:
@@ -50,7 +51,9 @@ class Headers:
             below = list(self._unskipped(block.following()))
             anew = _under_header(above, below, self._wanted, self._reading)
             if anew and (table is None or _evidence(anew) > _evidence(table)):
-                return anew
+                agree = table is None or anew.columns == table.columns
+                if agree or self._reading.assume(_MOVED, True, above[-1][0]):
+                    return anew
         return table
 
     def accept(self, table: Table, line: Line, seen: Seen | None) -> bool:

@@ -10,6 +10,7 @@ from orchestrator.reading.blocks import Line, Lookahead
 from orchestrator.reading.series import Question, Reading
 from orchestrator.reading.table.cells import (
     EMPTY,
+    NOTICE,
     NUMBER,
     PIPES,
     WORD,
@@ -134,11 +135,20 @@ def by_position(found: Candidate, wanted: Sequence[str], reading: Reading) -> tu
 
 def _heading(above: list[Line], splitter: Splitter) -> list[Line]:
     """The last line of words, and the one before if they are names and units."""
-    lines = [line for line in above if not (is_rule(line[1]) or _NUMBER_FIRST.match(line[1]))][-2:]
+    lines = [line for line in above if _could_head(line, splitter)][-2:]
     cut = [split((number, uncommented(text)), splitter) for number, text in lines]
     adjoin = len(cut) == 2 and cut[0].number + 1 == cut[1].number
     is_pair = adjoin and all(map(is_units, cut)) and len(cut[0].cells) == len(cut[1].cells)
     return lines if is_pair else lines[-1:]
+
+
+def _could_head(line: Line, splitter: Splitter) -> bool:
+    text = line[1]
+    if is_rule(text) or NOTICE.match(text) or _NUMBER_FIRST.match(text):
+        return False
+    row = split(line, splitter)
+    has_data = is_mostly_values(row) and sum("." in cell for cell in row.cells) > 1
+    return splitter.is_comment(text) or not has_data
 
 
 def _with_or_without_comma(

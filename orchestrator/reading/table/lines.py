@@ -135,7 +135,7 @@ def _counts_as_row(row: Split, found: Fit, seen: Seen) -> bool:
 
 def _is_elsewhere(row: Split, seen: Seen) -> bool:
     """Whether prose or another header lies between the table and this line."""
-    has_header = seen.has_rows and bool(names_in_gap(row, seen))
+    has_header = seen.has_rows and any(not is_message(x.text) for x in names_in_gap(row, seen))
     return not seen.adjoins or (has_header and not seen.continues(row.cells))
 
 

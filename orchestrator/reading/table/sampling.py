@@ -69,7 +69,8 @@ def _sample(splitter: Splitter, lines: Sequence[Line], header: str | None) -> li
             if again and is_units(row):
                 continue
             is_another = prose and (apart or (len(found) > 2 and row.outline != found[-1].outline))
-            if is_another and not again:
+            was_prose = apart and len(found) == 1 and found[0].pattern.endswith(2 * WORD)
+            if (is_another and not again) or (was_prose and row.pattern[0] != found[0].pattern[0]):
                 break
             found.append(row)
             prose = apart = again = False
