@@ -49,6 +49,7 @@ def read_outputs(
         except Exception as error:  # such as a lack of memory; the program is not to blame
             failures.append(FinalFailure(f"{subject}cannot be read ({error!r})"))
         if len(failures) == _NAMED:
+            failures.append(Failure("Any further outputs were not tried."))
             break
     if failures:
         raise type(failures[0])("\n".join(map(str, failures)))

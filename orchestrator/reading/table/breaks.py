@@ -45,6 +45,8 @@ def goes_on(row: Split, seen: Seen, by_name: bool) -> bool:
     is_below_header = seen.is_open and not seen.has_rows and not _follows_empty_table(row, seen)
     if not worded or is_below_header:
         return seen.is_open
+    if _has_the_tag(row, seen):
+        return True
     at, last = worded[-1]
     headers, continues = names_in_gap(row, seen), seen.continues(row.cells)
     if not seen.is_open or any(_is_header(line, row, seen) for line in headers):
@@ -62,6 +64,13 @@ def goes_on(row: Split, seen: Seen, by_name: bool) -> bool:
     if alike and (all(map(NOTICE.match, seen.prose)) or (messages_only and not is_heading)):
         return True
     return seen.reading.assume(_GOES_ON, alike and (messages_only or not seen.is_apart), at)
+
+
+def _has_the_tag(row: Split, seen: Seen) -> bool:
+    """A solver starts each row with a tag such as `ENERGY:` so that it is found amid a log."""
+    first = seen.shape.rows[0]
+    is_tag = first.cells[0].endswith(":") and row.cells[0] == first.cells[0]
+    return is_tag and row.pattern == first.pattern and not names_in_gap(row, seen)
 
 
 def _follows_empty_table(row: Split, seen: Seen) -> bool:

@@ -40,6 +40,9 @@ _EMPTY_COUNTS = Question(
     "an empty cell at a border, or between two tabs, counts as a column",
     "To settle it, give the column's name.",
 )
+_WORDS_COUNT = Question(
+    "a word that only some rows have counts as a column", "To settle it, give the column's name."
+)
 _THIS_LINE = Question(
     "of several lone lines with numbers this is the one to read",
     "Choose it with 'after' and 'until', or give the column's name.",
@@ -60,6 +63,7 @@ class Candidate(NamedTuple):
     merit: Merit
     above: list[Line]
     shape: Shape
+    wordy: Shape | None  # the same with a column of words that only some rows have
 
 
 def main_table(lines: Lookahead, reading: Reading, width: int = 1) -> Candidate | None:
@@ -101,8 +105,24 @@ def _candidates(lines: Lookahead, width: int) -> Iterator[Candidate]:
                     if splitters_for(x.text) == splitters_for(shape.rows[0].text)
                 )
                 passed = max(row.number for row in (*alike, *shape.rows))
-                yield Candidate(_merit(shape, width), earlier[-_ABOVE:], shape)
+                yield Candidate(
+                    _merit(shape, width),
+                    earlier[-_ABOVE:],
+                    shape,
+                    _with_words(shape, shapes, width),
+                )
         above.append(line)
+
+
+def _with_words(shape: Shape, others: list[Shape], width: int) -> Shape | None:
+    """Only if the words lie before the wanted column, and so would move it."""
+    for other in others:
+        start = other.pattern[:width]
+        is_moved = NUMBER + WORD in start and start[-1] == NUMBER and start != shape.pattern[:width]
+        is_same = other.rows[0].outline == shape.rows[0].outline
+        if is_moved and is_same and other.splitter == shape.splitter:
+            return other
+    return None
 
 
 def _merit(shape: Shape, width: int) -> Merit:
@@ -116,6 +136,8 @@ def _merit(shape: Shape, width: int) -> Merit:
 def by_position(found: Candidate, wanted: Sequence[str], reading: Reading) -> tuple[Table, int]:
     """The table, and the number of the line above its rows. A name goes before a position."""
     shape, splitter = found.shape, found.shape.splitter
+    if found.wordy and reading.assume(_WORDS_COUNT, True, found.wordy.rows[0].number):
+        shape = found.wordy
     heading = _heading(found.above, splitter)
     text = heading[0][1] if heading else ""
     names = [] if splitter.is_comment(text) else splitter.cells(text)

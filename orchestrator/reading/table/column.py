@@ -3,18 +3,19 @@
 import re
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from difflib import get_close_matches
 from functools import partial
 from itertools import product
 
 from orchestrator.errors import Failure, FinalFailure, MissingOutput, suggest
 from orchestrator.formats.text import name_key
-from orchestrator.reading.blocks import Lookahead, Text
+from orchestrator.reading.blocks import Line, Lookahead, Text
 from orchestrator.reading.reduction import reduce_series
 from orchestrator.reading.series import Reading, Row, Spot, Value
 from orchestrator.reading.table import header
 from orchestrator.reading.table.by_position import by_position, main_table
+from orchestrator.reading.table.carriage import has_carriage_control, without_control
 from orchestrator.reading.table.cells import NUMBER, WORD, kind_of, uncommented
 from orchestrator.reading.table.fitting import fit
 from orchestrator.reading.table.layout import BEST, is_position
@@ -31,14 +32,20 @@ def read_column(text: Text, reading: Reading) -> Value:
 
 def _in_blocks(text: Text, blocks: list[range], reading: Reading) -> Iterator[Row]:
     """If no table has the very names, it starts again with those that come nearest."""
-    rank = BEST
+    rank, controlled = BEST, has_carriage_control(text, blocks[-1], reading)
+
+    def each_block() -> Iterator[Iterator[Line]]:
+        return (
+            map(without_control, text.in_blocks(blocks)) if controlled else text.in_blocks(blocks)
+        )
+
     while True:
         scan, earlier = Scan(text.reader, reading, rank), dict(reading.guesses)
-        reading.locate = partial(_locate, text, scan)
+        reading.locate = partial(_locate, text, scan, controlled)
         if _is_by_position(text, scan, blocks):
-            rows = _by_position(text, scan, blocks)
+            rows = _by_position(each_block, scan, len(blocks) > 1)
         else:
-            rows = (row for lines in text.in_blocks(blocks) for row in scan.rows(Lookahead(lines)))
+            rows = (row for lines in each_block() for row in scan.rows(Lookahead(lines)))
         if (first := next(rows, None)) is not None:
             _warn_of_other_case(scan, reading)
             yield first
@@ -59,13 +66,15 @@ def _is_by_position(text: Text, scan: Scan, blocks: list[range]) -> bool:
     return kind_of(next(words, "")) == NUMBER
 
 
-def _by_position(text: Text, scan: Scan, blocks: list[range]) -> Iterator[Row]:
+def _by_position(
+    each_block: Callable[[], Iterator[Iterator[Line]]], scan: Scan, several: bool
+) -> Iterator[Row]:
     """Each block is read twice: once to find its table, and once for the rows."""
     width = max(int(name.removeprefix("x")) for name in scan.wanted)
-    for ahead, lines in zip(text.in_blocks(blocks), text.in_blocks(blocks), strict=True):
+    for ahead, lines in zip(each_block(), each_block(), strict=True):
         if found := main_table(Lookahead(scan.unskipped(ahead)), scan.reading, width):
             yield from scan.rows(Lookahead(lines), *by_position(found, scan.wanted, scan.reading))
-        for rest in (ahead, lines) if len(blocks) > 1 else ():
+        for rest in (ahead, lines) if several else ():
             deque(rest, maxlen=0)
 
 
@@ -77,8 +86,10 @@ def _warn_of_other_case(scan: Scan, reading: Reading) -> None:
             reading.caution(cause, start, "If that is right, spell it so.")
 
 
-def _locate(text: Text, scan: Scan, number: int) -> Spot:
+def _locate(text: Text, scan: Scan, controlled: bool, number: int) -> Spot:
     line = text.line(number)
+    if controlled:
+        _, line = next(without_control(iter([(number, line)])))
     if not scan.tables:
         return Spot(f"line {number}", line)
     _, table = scan.tables[max(0, bisect_left(scan.tables, number, key=lambda x: x[0]) - 1)]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from orchestrator.formats.text import name_key
@@ -128,8 +129,11 @@ def _of_line(text: str, shape: Shape) -> Iterator[list[list[str]]]:
     cuts = list(_cuts(text, bare, shape.splitter))
     counted = [names for names in cuts if _fits_by_count(names, shape, names is cuts[0])]
     on_edges = _on_edges(bare, shape.extents) if shape.extents else 0
-    placed = _by_place(bare, shape.extents) if shape.extents and on_edges >= 0.5 else []
-    if counted and on_edges == 1 and all(placed[1:]):
+    is_over = bool(shape.extents and _lie_over_columns(groups, shape.extents))
+    placed = (
+        _by_place(bare, shape.extents) if shape.extents and (is_over or on_edges >= 0.5) else []
+    )
+    if counted and (is_over or (on_edges == 1 and all(placed[1:]))):
         yield _spelled(placed)
     for names in counted:
         yield _spelled((names + [""] * shape.width)[: shape.width])
@@ -215,6 +219,14 @@ def _stand_apart(groups: list[re.Match[str]], extents: list[Span]) -> bool:
     below = [_columns_below(group.span(), extents) for group in groups]
     distinct = len({columns[0] for columns in below if len(columns) == 1}) == len(groups)
     return distinct and (len(groups) == len(extents) - 1 or below[-1] == [len(extents) - 1])
+
+
+def _lie_over_columns(groups: list[re.Match[str]], extents: list[Span]) -> bool:
+    """Whether wide gaps set most names over a column each, though they share no edge with it."""
+    below = [_columns_below(group.span(), extents) for group in groups]
+    single = [columns[0] for columns in below if len(columns) == 1]
+    is_spread = any(b.start() - a.end() > 2 for a, b in pairwise(groups))
+    return is_spread and len(set(single)) == len(single) >= max(2, 0.7 * len(groups))
 
 
 def _placed(text: str, extents: list[Span]) -> list[list[Span]]:

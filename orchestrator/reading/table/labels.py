@@ -52,6 +52,8 @@ def footer_start(tail: Sequence[Labelled], seen: Seen) -> int:
         first = len(cells) - len(tail) + k
         if not first or [stem(labels[k])] == [*map(stem, [*above, *labels[:k]][-1:])]:
             continue
+        if not labels[k] and seen.has_empty_firsts and not held.apart:
+            continue
         if held.apart or not labels[k] or SUMMARY_WORD.search(labels[k]):
             return k
         footer = zip(cells[first:], numbers[first:], labels[k:], strict=True)
@@ -73,7 +75,8 @@ def counts(held: Labelled, seen: Seen, in_footer: bool, ends: bool) -> bool:
     alike, how = shape.is_alike(held.fit.cells), held.fit.how
     is_regular = alike and how in (How.REGULAR, How.REMARK) and not label.endswith(":")
     is_settled = is_regular and reader.skip is not None
-    if not label and alike and not ends:  # its first cell is just empty
+    if not label and alike and (not ends or seen.has_empty_firsts):
+        seen.has_empty_firsts = True
         return True
     if shape.is_labelled:
         stands_out = how is How.WORDY or (_are_numbered(shape) and not _NUMBERED.search(label))

@@ -27,6 +27,7 @@ class Seen:
     recent: deque[str] = field(default_factory=lambda: deque(maxlen=_RECENT))  # the latest rows
     has_rows: bool = False
     is_mid_row: bool = False  # whether the latest line was a row's start, and then a message
+    has_empty_firsts: bool = False  # whether rows within the table leave their first cell empty
     is_open: bool = True  # whether no other table has begun since
 
     @property

@@ -31,6 +31,16 @@ RMM:   3   -0.12500E+02  -0.50000E+00  -0.4000E+00 61440   0.300E+01   0.700E+00
 RMM:   4   -0.12510E+02  -0.10000E-01  -0.2000E-02 61440   0.100E+00
    1 F= -.12510000E+02 E0= -.12510000E+02  d E =0.000000E+00
 """
+PRINTER = """\
+  PART       DEPTH          FORCE-X        FORCE-Y       PEAK SHEAR
+0      8   -1.2500E-01    -1.5677E+02     1.0149E+04     9.3703E+01
+            1.2500E-01    -6.6668E+01     1.0435E+04     7.0787E+01
+0      9   -1.2500E-01     2.0504E+03     9.6833E+03    -3.5473E+02
+            1.2500E-01     2.1428E+03     9.9526E+03    -3.7388E+02
+"""
+TAGGED = (
+    "TITLE: n T/E: 0 300.5/LDB: moved 3 of 4//Wrote it/Done/E: 50 290.5/P: 50 1 2 3/E: 99 309.0"
+)
 Q, U = {"column": "q", "axis": "t"}, {"column": "u", "axis": "t"}
 
 
@@ -70,6 +80,9 @@ def lines(table):
         (STORM, {"column": "HGL", "row": "Out 1", "after": "Node Depth"}, 961.4),
         (STORM, {"column": "Average", "reduce": "max"}, 0.11),
         (ELECTRONS, {"column": "dE"}, -0.01),
+        (PRINTER, {"column": "FORCE-X", "reduce": "max"}, 2142.8),
+        (PRINTER, {"column": "PEAK SHEAR", "reduce": "first"}, 93.703),
+        (TAGGED, {"column": 3, "row": "E:", "reduce": "mean"}, 300),
         (ELECTRONS, {"column": "ncg", "reduce": "max"}, 102400),
         ('VARIABLES = "i","c"/ZONE T="a"/0, 1.5/1, 2.5', {"column": "c", "axis": "i"}, 2.5),
         ('@ s0 legend "Pot"/@ s1 legend "Kin"/0 -5 1/1 -6 2', {"column": "Pot"}, -6),
@@ -99,6 +112,8 @@ def test_it_is_read_right_and_in_silence(read, table, keys, expected):
         (STEPS, U | {"reduce": "max"}, 9, "restarted.*line 5"),
         (STEPS.replace("3/0", "3/t u/0"), U | {"reduce": "max"}, 4, "restarted.*9"),
         ("go/u/1/5/go/u/2/3", {"column": "u", "after": "go", "reduce": "max"}, 3, "blocks.*5"),
+        (PRINTER, {"column": 2, "row": 9}, -0.125, "carriage control"),
+        ("0 1.5 7.5 2/1 2.5 ROUND 8.5 3/2 3.5 ROUND 9.5 4", {"column": 4}, 9.5, "only some rows"),
         ("t,y/0,1/1,", {"column": "y"}, 1, "line 3.*no value"),
         ("t,U/0,1/1,2", {"column": "u"}, 2, "column 'U'"),
         ("| t | u |/| 1 | 5 |/| 2 | 6 |", {"column": 2}, 6, "border.*name"),
