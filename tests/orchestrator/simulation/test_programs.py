@@ -293,7 +293,7 @@ def test_series_formulas_and_optional_outputs_are_read_again_with_no_simulation(
     [
         ({"axis": "t", "between": [0, 99], "reduce": "max"}, "a part of its range only"),
         ({"axis": "t", "reduce": "mean"}, "steps are uneven"),
-        ({"after": "^next", "reduce": "max"}, "all of several blocks"),
+        ({"after": "^next", "reduce": "mean"}, "all of several blocks"),
     ],
 )
 def test_a_doubtful_reading_is_warned_of_until_it_is_mended(project, keys, words):
