@@ -91,6 +91,14 @@ def counts(held: Labelled, seen: Seen, in_footer: bool, ends: bool) -> bool:
     return seen.reading.assume(IS_ROW, are_names and not reader.takes_last, number)
 
 
+def looks_like_a_row(held: Labelled, seen: Seen, ends: bool) -> bool:
+    """Whether its numbers are printed as those of the rows, and nothing marks it as a summary."""
+    label = held.fit.cells[seen.shape.lead]
+    is_name = label and not any(map(str.isdigit, label))
+    is_summary = SUMMARY_WORD.search(label) or (ends and (is_name or held.apart))
+    return seen.shape.is_alike(held.fit.cells) and not is_summary
+
+
 def _are_numbered(shape: Shape) -> bool:
     """Whether the labels are J1, J2 and so on, or repeat, so that another word stands out."""
     repeat = len(shape.rows) > 2 and 2 * len(shape.stems) <= len(shape.rows) + 2

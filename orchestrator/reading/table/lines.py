@@ -23,7 +23,7 @@ from orchestrator.reading.table.split import Split, is_mostly_values, is_units
 
 LEAVE_OUT = "If it is none, leave it out with 'skip' or 'until', or choose one with 'row'."
 IS_ROW = Question("a line is a row of its table", f"{LEAVE_OUT} With 'skip', the others count.")
-_IS_DAMAGED = Question("a line is a damaged row of its table", LEAVE_OUT)
+IS_DAMAGED = Question("a line is a damaged row of its table", LEAVE_OUT)
 
 
 class Kind(Enum):
@@ -70,7 +70,7 @@ def _states_units(row: Split, seen: Seen) -> bool:
 
 
 def _damaged_or(otherwise: Kind, row: Split, seen: Seen, likelier: bool = False) -> Kind:
-    return Kind.DAMAGED if seen.reading.assume(_IS_DAMAGED, likelier, row.number) else otherwise
+    return Kind.DAMAGED if seen.reading.assume(IS_DAMAGED, likelier, row.number) else otherwise
 
 
 def _is_shifted(found: Fit, seen: Seen) -> bool:
@@ -97,7 +97,7 @@ def _is_cut(row: Split, found: Fit, seen: Seen) -> bool:
     is_suspect = kind_of(cell) == NUMBER and (
         shape.has_fewest_decimals(cell, last) or form_of(cell)[1] == 1
     )
-    return is_suspect and seen.reading.assume(_IS_DAMAGED, False, row.number)
+    return is_suspect and seen.reading.assume(IS_DAMAGED, False, row.number)
 
 
 def _is_prose(row: Split, found: Fit, seen: Seen) -> bool:

@@ -208,14 +208,17 @@ class Scan:
             yield from self._labelled(held, seen, k >= items, ends)
 
     def _labelled(self, held: Labelled, seen: Seen, in_footer: bool, ends: bool) -> Iterator[Row]:
-        cells = held.fit.cells
+        cells, number = held.fit.cells, held.row.number
         has_no_place = any(kind_of(cells[j]) in (WORD, EMPTY) for j in seen.table.columns[1:])
         if has_no_place or not labels.counts(held, seen, in_footer, ends):
             self.reading.skipped += 1
+            lost_its_place = has_no_place and labels.looks_like_a_row(held, seen, ends)
+            if lost_its_place and self.reading.assume(lines.IS_DAMAGED, False, number):
+                yield math.nan, math.nan, number
             return
         if not in_footer:
             seen.recent.append(held.row.text)
-        yield from self._cells(cells, held.row.number, seen)
+        yield from self._cells(cells, number, seen)
 
     def _cells(self, cells: Sequence[str], number: int, seen: Seen) -> Iterator[Row]:
         if self.reader.row is not None and not seen.is_chosen(cells):
