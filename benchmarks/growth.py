@@ -7,8 +7,8 @@ from scipy.stats import qmc
 
 from benchmarks.measuring import THESIS, campaign_sizes, grown, print_table
 from benchmarks.problems import MORE, PROBLEMS, SIX, Problem
-from kernels.hypercube import latin_hypercube
-from kernels.strata import Floats
+from kernels.arrays import Floats
+from kernels.design.hypercube import latin_hypercube
 
 Method = Callable[[int, np.random.Generator], Floats]
 BY_FIFTY = range(100, 1001, 50)

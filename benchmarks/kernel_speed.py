@@ -12,16 +12,16 @@ from expandLHS import ExpandLHS
 from scipy.stats import qmc
 
 from benchmarks.measuring import campaign_sizes, grown, print_table, timed
-from kernels.criteria import centered_discrepancy
-from kernels.expansion import expand
-from kernels.hypercube import latin_hypercube
+from kernels.design.criteria import centered_discrepancy
+from kernels.design.expansion import expand
+from kernels.design.hypercube import latin_hypercube
+from kernels.design.reuse import reuse
 from kernels.jit import thread_count
-from kernels.reuse import reuse
 
 FIRST_STAGES = """
 import time, numpy as np
-from kernels.expansion import expand
-from kernels.strata import grade
+from kernels.design.expansion import expand
+from kernels.design.strata import grade
 start, rng = time.perf_counter(), np.random.default_rng(0)
 points = expand(np.empty((0, 3)), 64, rng=rng)
 grade(np.vstack([points, expand(points, 100, rng=rng)]))

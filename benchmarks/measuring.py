@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from kernels.expansion import expand
-from kernels.strata import Floats
+from kernels.arrays import Floats
+from kernels.design.expansion import expand
 
 THESIS = {"vacancies": "random", "criterion": "maximin", "throws": 10}
 

@@ -9,7 +9,7 @@ from scipy import interpolate, stats
 
 from benchmarks.measuring import print_table, timed
 from benchmarks.problems import SIX
-from kernels.strata import Floats
+from kernels.arrays import Floats
 from orchestrator import design
 
 # docs/designs.md lists the sources.

@@ -12,9 +12,10 @@ from scipy.stats import qmc
 
 from benchmarks.measuring import THESIS, grow, grown, print_table
 from benchmarks.problems import SIX
-from kernels.criteria import min_distance
-from kernels.hypercube import latin_hypercube
-from kernels.strata import Floats, grade
+from kernels.arrays import Floats
+from kernels.design.criteria import min_distance
+from kernels.design.hypercube import latin_hypercube
+from kernels.design.strata import grade
 
 
 def designs(

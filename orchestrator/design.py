@@ -13,18 +13,19 @@ from orchestrator import internal_packages
 
 internal_packages.load()
 
-from kernels.augment import augment as _augment
-from kernels.bakeoff import Fit, Function
-from kernels.bakeoff import bakeoff as _bakeoff
-from kernels.boslhs import boslhs as _boslhs
-from kernels.boslhs import is_binning_optimal
-from kernels.criteria import DEFAULT_P, centered_discrepancy, maxpro, min_distance, phi_p
-from kernels.expansion import expand as _expand
-from kernels.grids import grid as _grid
-from kernels.hypercube import latin_hypercube as _latin_hypercube
-from kernels.hypercube import optimize as _optimize
-from kernels.reuse import reuse as _reuse
-from kernels.strata import Floats, Integers, as_count, grade
+from kernels.arrays import Floats, Integers
+from kernels.design.augment import augment as _augment
+from kernels.design.bakeoff import Fit, Function
+from kernels.design.bakeoff import bakeoff as _bakeoff
+from kernels.design.boslhs import boslhs as _boslhs
+from kernels.design.boslhs import is_binning_optimal
+from kernels.design.criteria import DEFAULT_P, centered_discrepancy, maxpro, min_distance, phi_p
+from kernels.design.expansion import expand as _expand
+from kernels.design.grids import grid as _grid
+from kernels.design.hypercube import latin_hypercube as _latin_hypercube
+from kernels.design.hypercube import optimize as _optimize
+from kernels.design.reuse import reuse as _reuse
+from kernels.design.strata import as_count, grade
 
 __all__ = [
     "ExpandingLatinHypercube",

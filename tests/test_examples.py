@@ -72,7 +72,7 @@ def test_an_installed_copy_runs_the_integral(tmp_path, route):
     assert summary["status"] == "converged"
     assert summary["outputs"]["f"]["estimate"] == pytest.approx(0.0569867871, rel=0.002)
     assert (example / "campaign.out/report.html").exists()
-    assert list(site.glob("kernels/__pycache__/*.nbi"))
+    assert list(site.glob("kernels/*/__pycache__/*.nbi"))
     call(env / "bin/orchestrate", "init", "new", cwd=tmp_path)
 
 

@@ -130,7 +130,7 @@ class Case:
 
 def design(d: int, seed: int, sizes: tuple[int, ...]) -> Floats:
     def grown() -> Floats:
-        from kernels.expansion import expand
+        from kernels.design.expansion import expand
 
         points, rng = np.empty((0, d)), np.random.default_rng([d, seed])
         for n in sizes:

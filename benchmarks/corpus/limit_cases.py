@@ -16,7 +16,7 @@ from benchmarks.corpus.cases import cached
 from benchmarks.corpus.families import Model, direction
 from benchmarks.corpus.inputs import Inputs, draw_inputs
 from benchmarks.corpus.limit_families import LIMIT_FAMILIES, Setting
-from kernels.rare_events import Function, adapted_mixture, climb
+from kernels.fitting.rare_events import Function, adapted_mixture, climb
 from workflows.parameter import EDGE
 from workflows.space import Floats, Space
 

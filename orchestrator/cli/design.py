@@ -148,9 +148,9 @@ def expand(
     with _working(out):
         import numpy as np
 
-        from kernels.augment import augment, choose_candidates
-        from kernels.expansion import expand as grow
-        from kernels.strata import grade
+        from kernels.design.augment import augment, choose_candidates
+        from kernels.design.expansion import expand as grow
+        from kernels.design.strata import grade
         from orchestrator.cli.design_files import check_size, read_design, write_design
 
         rng = np.random.default_rng(seed)
@@ -189,7 +189,7 @@ def reuse(
     with _working(out):
         import numpy as np
 
-        from kernels.reuse import reuse as keep_most
+        from kernels.design.reuse import reuse as keep_most
         from orchestrator.cli.design_files import check_size, read_design, write_design
 
         rng = np.random.default_rng(seed)
@@ -218,9 +218,9 @@ def score(file: Path, campaign: Path | None, sizes: str | None, as_json: bool) -
     with _working():
         import numpy as np
 
-        from kernels.criteria import DEFAULT_P, centered_discrepancy, min_distance, phi_p
-        from kernels.expansion import grown_grade
-        from kernels.strata import grade
+        from kernels.design.criteria import DEFAULT_P, centered_discrepancy, min_distance, phi_p
+        from kernels.design.expansion import grown_grade
+        from kernels.design.strata import grade
         from orchestrator.cli.design_files import check_size, read_design
 
         points = read_design(file, campaign, np.random.default_rng(0)).points

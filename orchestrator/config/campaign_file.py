@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from kernels.boslhs import valid_size
+from kernels.design.boslhs import valid_size
 from orchestrator.config.checks import checking, warn
 from orchestrator.config.cluster import check_cluster
 from orchestrator.config.defaults import FORMAT, Defaults, current_defaults

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels.strata import grade as grade_of
+from kernels.design.strata import grade as grade_of
 from orchestrator.config.goal import watched
 from orchestrator.formats.formatting import percent_below
 from orchestrator.results.facts import output_facts

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.strata import grade
+from kernels.design.strata import grade
 from orchestrator.store.inputs import columns_of, make_inputs, numbers_at
 from orchestrator.store.records import Import, Stage
 from orchestrator.store.state import State

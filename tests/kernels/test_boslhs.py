@@ -3,12 +3,12 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from kernels.boslhs import boslhs, is_binning_optimal, orthogonal_axes, valid_size, z_values
-from kernels.criteria import centered_discrepancy
-from kernels.grids import grid
-from kernels.hypercube import latin_hypercube
-from kernels.orientations import first_leaders, hadamard_words, spaced_leaders
-from kernels.strata import grade
+from kernels.design.boslhs import boslhs, is_binning_optimal, orthogonal_axes, valid_size, z_values
+from kernels.design.criteria import centered_discrepancy
+from kernels.design.grids import grid
+from kernels.design.hypercube import latin_hypercube
+from kernels.design.orientations import first_leaders, hadamard_words, spaced_leaders
+from kernels.design.strata import grade
 
 
 @pytest.fixture

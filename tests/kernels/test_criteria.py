@@ -4,7 +4,7 @@ from scipy.spatial.distance import pdist
 from scipy.special import logsumexp
 from scipy.stats import qmc
 
-from kernels.criteria import centered_discrepancy, maxpro, min_distance, phi_p
+from kernels.design.criteria import centered_discrepancy, maxpro, min_distance, phi_p
 
 
 @pytest.fixture(params=[(2, 1), (17, 2), (600, 5), (600, 20), (40, 300)], ids=str)

@@ -5,11 +5,11 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 from scipy.stats import qmc
 
-from kernels.augment import augment
-from kernels.criteria import KINDS, centered_discrepancy, loss, min_distance, phi_p
-from kernels.exchange import PROFILES, _set_up, _total_energy, _try_moves
-from kernels.hypercube import latin_hypercube, optimize
-from kernels.strata import grade
+from kernels.design.augment import augment
+from kernels.design.criteria import KINDS, centered_discrepancy, loss, min_distance, phi_p
+from kernels.design.exchange import PROFILES, _set_up, _total_energy, _try_moves
+from kernels.design.hypercube import latin_hypercube, optimize
+from kernels.design.strata import grade
 
 
 @pytest.fixture

@@ -5,11 +5,11 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 from scipy.stats import qmc
 
-from kernels.criteria import KINDS, loss
-from kernels.expansion import best_draw, expand, grown_grade
-from kernels.pairing import _improve_block, kernel_weight
-from kernels.strata import grade
-from kernels.vacancies import balanced_vacancies, fill_vacancies
+from kernels.design.criteria import KINDS, loss
+from kernels.design.expansion import best_draw, expand, grown_grade
+from kernels.design.pairing import _improve_block, kernel_weight
+from kernels.design.strata import grade
+from kernels.design.vacancies import balanced_vacancies, fill_vacancies
 
 
 def lhs(n, d, seed=0):

@@ -7,8 +7,8 @@ from pathlib import Path
 import numba
 import numpy as np
 
-from kernels.criteria import centered_discrepancy
-from kernels.expansion import expand
+from kernels.design.criteria import centered_discrepancy
+from kernels.design.expansion import expand
 from kernels.jit import kernel
 
 # Through the public door, with a user's own kernels.py first on the path.

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from kernels.boxes import best_step, enclose, leave_one_out
-from kernels.kriging import Kernel, _loss, fit_kernel, solve
-from kernels.matern import POLYNOMIALS
-from kernels.mixture import separate, split
+from kernels.fitting.boxes import best_step, enclose, leave_one_out
+from kernels.fitting.kriging import Kernel, _loss, fit_kernel, solve
+from kernels.fitting.matern import POLYNOMIALS
+from kernels.fitting.mixture import separate, split
 
 RNG = np.random.default_rng
 

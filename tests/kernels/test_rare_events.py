@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kernels.branches import fit_planes
-from kernels.censored import below_the_floor
-from kernels.kriging import Kernel, local_errors
-from kernels.rare_events import adapted_mixture, climb
+from kernels.fitting.branches import fit_planes
+from kernels.fitting.censored import below_the_floor
+from kernels.fitting.kriging import Kernel, local_errors
+from kernels.fitting.rare_events import adapted_mixture, climb
 
 TAILS = {
     "a plane in 50 inputs": (50, lambda z: z.sum(1) / 50**0.5, 4.75, stats.norm.sf(4.75)),

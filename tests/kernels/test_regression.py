@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import interpolate, optimize, special, stats
 
-from kernels.evenness import distortion
-from kernels.logistic import FOLDS, PENALTY, classify
-from kernels.regression import independent, leverages, orthonormal, products, regress
-from kernels.ridge import cardinal_splines, fit_ridge
-from kernels.selection import _backward_elimination, _forward_selection, select_terms
-from kernels.tails import tail
+from kernels.design.evenness import distortion
+from kernels.fitting.logistic import FOLDS, PENALTY, classify
+from kernels.fitting.regression import independent, leverages, orthonormal, products, regress
+from kernels.fitting.ridge import cardinal_splines, fit_ridge
+from kernels.fitting.selection import _backward_elimination, _forward_selection, select_terms
+from kernels.fitting.tails import tail
 
 
 @pytest.fixture

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from kernels.hypercube import latin_hypercube
-from kernels.reuse import _search, _solve, reuse
-from kernels.strata import grade, strata_of
+from kernels.design.hypercube import latin_hypercube
+from kernels.design.reuse import _search, _solve, reuse
+from kernels.design.strata import grade, strata_of
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import qmc
 
-from kernels.strata import grade, jitter, occupancy, place, strata_of
+from kernels.design.strata import grade, jitter, occupancy, place, strata_of
 
 
 @pytest.mark.parametrize(("size", "n"), [(0, 5), (1, 1), (13, 17), (90_000, 100_003)])

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.evenness import distortion
-from kernels.regression import products
-from kernels.tails import tail
+from kernels.design.evenness import distortion
+from kernels.fitting.regression import products
+from kernels.fitting.tails import tail
 from workflows.estimation.choices import ChoiceRuns, choice_runs
 from workflows.estimation.interval import tail_index
 from workflows.estimation.output import CONTENDER, Output
@@ -30,7 +30,7 @@ FEW_CHOICES = 5  # So many that the hypercube lacks get runs of their own, howev
 class DesignCheck:
     """How well the points stand for the parameters' distribution."""
 
-    distortion: float = 0.0  # see kernels.evenness
+    distortion: float = 0.0  # see kernels.design.evenness
     doubt: str | None = None
     min_runs: int = MIN_RUNS
     points: int = 0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from kernels.tails import tail
+from kernels.fitting.tails import tail
 from workflows.space import Floats
 from workflows.surrogates.values import rounding
 

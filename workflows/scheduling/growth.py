@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.boslhs import boslhs
-from kernels.expansion import expand
-from kernels.reuse import Reuse, reuse
-from kernels.strata import jitter
+from kernels.design.boslhs import boslhs
+from kernels.design.expansion import expand
+from kernels.design.reuse import Reuse, reuse
+from kernels.design.strata import jitter
 from workflows.settings import Design
 from workflows.space import Floats
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import interpolate, special
 
-from kernels.regression import orthonormal
+from kernels.fitting.regression import orthonormal
 from workflows.parameter import EDGE, MAX_LEVELS, Floats, Parameter
 
 MAX_DEGREE = 40

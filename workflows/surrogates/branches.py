@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from kernels.branches import fit_planes
-from kernels.regression import products
-from kernels.selection import MAX_FACTORS
+from kernels.fitting.branches import fit_planes
+from kernels.fitting.regression import products
+from kernels.fitting.selection import MAX_FACTORS
 from workflows.space import Floats
 from workflows.surrogates.polynomial import Expansion, Polynomial, fit_polynomial, fit_terms
 from workflows.surrogates.protocol import Surrogate, selection_inflation

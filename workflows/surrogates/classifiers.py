@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from kernels.boxes import Box, Flags, enclose, leave_one_out
-from kernels.logistic import classify
-from kernels.regression import products
-from kernels.strata import Integers
+from kernels.arrays import Integers
+from kernels.fitting.boxes import Box, Flags, enclose, leave_one_out
+from kernels.fitting.logistic import classify
+from kernels.fitting.regression import products
 from workflows.space import Floats
 from workflows.surrogates.blend import blend
 from workflows.surrogates.gaussian_process import fit_gaussian_process

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from kernels.matern import LARGEST
-from kernels.strata import Integers
+from kernels.arrays import Integers
+from kernels.fitting.matern import LARGEST
 from workflows.parameter import Floats, Parameter
 from workflows.space import Space
 from workflows.surrogates.bases import Basis, bases_of, level_edges

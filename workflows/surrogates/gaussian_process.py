@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.kriging import Kernel, System, fit_kernel, solve
-from kernels.regression import products
-from kernels.strata import Integers
+from kernels.arrays import Integers
+from kernels.fitting.kriging import Kernel, System, fit_kernel, solve
+from kernels.fitting.regression import products
 from workflows.space import Floats
 from workflows.surrogates.polynomial import Expansion, Polynomial
 from workflows.surrogates.protocol import Surrogate, held_out_everywhere, selection_inflation

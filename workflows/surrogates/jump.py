@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.boxes import Flags, best_step
-from kernels.mixture import separate, split
-from kernels.regression import products
+from kernels.fitting.boxes import Flags, best_step
+from kernels.fitting.mixture import separate, split
+from kernels.fitting.regression import products
 from workflows.space import Floats
 from workflows.surrogates.classifiers import fit_classifier
 from workflows.surrogates.polynomial import Polynomial, fit_polynomial

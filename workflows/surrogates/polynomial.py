@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kernels.regression import products, regress
-from kernels.selection import MAX_FACTORS
-from kernels.strata import Integers
+from kernels.arrays import Integers
+from kernels.fitting.regression import products, regress
+from kernels.fitting.selection import MAX_FACTORS
 from workflows.space import Floats
 from workflows.surrogates.features import Features
 from workflows.surrogates.protocol import (

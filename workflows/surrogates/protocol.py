@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from kernels.strata import Integers
+from kernels.arrays import Integers
 from workflows.space import Floats
 from workflows.surrogates.training import TrainingSet
 

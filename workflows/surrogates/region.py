@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import qmc
 
-from kernels.tails import tail
+from kernels.fitting.tails import tail
 from workflows.space import Floats, Space
 
 SCRAMBLES = 8  # independent Sobol' sequences, whose spread gives the error

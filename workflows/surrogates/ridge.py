@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.regression import products
-from kernels.ridge import fit_ridge
-from kernels.selection import MAX_TERMS
-from kernels.strata import Integers
+from kernels.arrays import Integers
+from kernels.fitting.regression import products
+from kernels.fitting.ridge import fit_ridge
+from kernels.fitting.selection import MAX_TERMS
 from workflows.space import Floats
 from workflows.surrogates.polynomial import Expansion, Polynomial
 from workflows.surrogates.protocol import Surrogate, held_out_everywhere, selection_inflation

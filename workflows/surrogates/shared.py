@@ -9,9 +9,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from kernels.regression import independent, products
-from kernels.selection import MAX_FACTORS, MAX_TERMS
-from kernels.strata import Integers
+from kernels.arrays import Integers
+from kernels.fitting.regression import independent, products
+from kernels.fitting.selection import MAX_FACTORS, MAX_TERMS
 from workflows.space import Floats
 from workflows.surrogates.gaussian_process import NAME as PROCESS_NAME
 from workflows.surrogates.gaussian_process import tune_smoother

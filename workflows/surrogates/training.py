@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.selection import select_terms
-from kernels.strata import Integers
+from kernels.arrays import Integers
+from kernels.fitting.selection import select_terms
 from workflows.space import Floats
 from workflows.surrogates.features import Features
 from workflows.surrogates.region import Region

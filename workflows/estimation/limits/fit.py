@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from kernels.censored import below_the_floor
-from kernels.kriging import local_errors
-from kernels.regression import products
+from kernels.fitting.censored import below_the_floor
+from kernels.fitting.kriging import local_errors
+from kernels.fitting.regression import products
 from workflows.estimation.fitting import fit_every_kind
 from workflows.estimation.output import Output
 from workflows.space import Floats

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from kernels.rare_events import SEQUENCES, adapted_mixture, climb
+from kernels.fitting.rare_events import SEQUENCES, adapted_mixture, climb
 from workflows.estimation.limits.fit import LimitFit
 from workflows.estimation.limits.scores import Scores
 from workflows.space import Floats, Space

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.rare_events import centres_of, differences, squared_distances
+from kernels.fitting.rare_events import centres_of, differences, squared_distances
 from workflows.estimation.limits.nodes import Nodes
 from workflows.space import Floats
 

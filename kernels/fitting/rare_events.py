@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from kernels.strata import Floats
+from kernels.arrays import Floats
 
 Function = Callable[[Floats], Floats]  # of rows of scores; −inf where it has no value
 

@@ -5,11 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels.criteria import DEFAULT_P, kind_of, loss
-from kernels.exchange import WORK, anneal
-from kernels.pairing import pair
-from kernels.strata import Floats, as_count, as_points, occupancy
-from kernels.vacancies import VACANCIES, fill_vacancies
+from kernels.arrays import Floats
+from kernels.design.criteria import DEFAULT_P, kind_of, loss
+from kernels.design.exchange import WORK, anneal
+from kernels.design.pairing import pair
+from kernels.design.strata import as_count, as_points, occupancy
+from kernels.design.vacancies import VACANCIES, fill_vacancies
 
 
 def expand(

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from kernels.arrays import Floats, Integers
 from kernels.jit import fast_kernel
-from kernels.strata import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, sparse
 from scipy.sparse import csgraph
 
-from kernels.expansion import expand
+from kernels.arrays import Floats, Integers
+from kernels.design.expansion import expand
+from kernels.design.strata import as_count, as_points, strata_of
 from kernels.jit import kernel
-from kernels.strata import Floats, Integers, as_count, as_points, strata_of
 
 Flags = NDArray[np.bool_]
 

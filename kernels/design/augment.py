@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from kernels.criteria import CENTERED, DEFAULT_P, KINDS, as_power
-from kernels.exchange import anneal
-from kernels.strata import Floats, Integers, as_count, as_points
+from kernels.arrays import Floats, Integers
+from kernels.design.criteria import CENTERED, DEFAULT_P, KINDS, as_power
+from kernels.design.exchange import anneal
+from kernels.design.strata import as_count, as_points
 
 _PASSES = 20  # of exchanging each chosen candidate for a better one
 _WORK = 10**9  # coordinates of candidates that the exchange passes may visit

@@ -7,8 +7,9 @@ drift. The balanced choice leaves out those that best make up for the overlaps.
 
 import numpy as np
 
+from kernels.arrays import Floats, Integers
+from kernels.design.strata import THREADED_COORDINATES, occupancy, place, strata_of
 from kernels.jit import kernel, parallel_map
-from kernels.strata import THREADED_COORDINATES, Floats, Integers, occupancy, place, strata_of
 
 VACANCIES = ("balanced", "random")
 

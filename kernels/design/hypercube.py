@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels.criteria import DEFAULT_P, as_power, loss
-from kernels.exchange import anneal
-from kernels.expansion import as_criterion, best_draw
-from kernels.strata import Floats, as_count, as_points, jitter, place
+from kernels.arrays import Floats
+from kernels.design.criteria import DEFAULT_P, as_power, loss
+from kernels.design.exchange import anneal
+from kernels.design.expansion import as_criterion, best_draw
+from kernels.design.strata import as_count, as_points, jitter, place
 
 _REDRAWS = 64  # of a column's places within its strata
 _REDRAW_WORK = 10**8  # pair values that the redraws may compute

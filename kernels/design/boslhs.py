@@ -7,9 +7,10 @@ gets a mirror image in the opposite one. Neighbours in Z-order go to octants far
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels.criteria import centered_discrepancy
-from kernels.orientations import hadamard_words, spaced_leaders
-from kernels.strata import Floats, Integers, as_count, as_points, place, strata_of
+from kernels.arrays import Floats, Integers
+from kernels.design.criteria import centered_discrepancy
+from kernels.design.orientations import hadamard_words, spaced_leaders
+from kernels.design.strata import as_count, as_points, place, strata_of
 
 MAX_DIMENSIONS = 32
 MAX_SIZE = 2**20  # the leaders for 32 dimensions reach no further

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from kernels.strata import Floats
+from kernels.arrays import Floats
 
 FOLDS = 8
 PENALTY = 2e-3  # keeps the boundary finite in sharpness where it separates the points exactly

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kernels.arrays import Floats
 from kernels.jit import fast_kernel
-from kernels.strata import Floats
 
 # c₁ to c₄ for each smoothness ν.
 POLYNOMIALS = {

@@ -17,8 +17,8 @@ import math
 import numpy as np
 from scipy.stats import qmc
 
+from kernels.arrays import Floats, Integers
 from kernels.jit import kernel
-from kernels.strata import Floats, Integers
 
 _BLOCK = 64  # points that can swap with each other at a time
 _SWEEPS = 6  # visits to each new point; more gain under 5% in error

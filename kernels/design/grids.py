@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from kernels.strata import Floats, as_count, place
+from kernels.arrays import Floats
+from kernels.design.strata import as_count, place
 
 
 def grid(n: int, d: int, *, jittered: bool = False, rng: np.random.Generator) -> Floats:

@@ -14,8 +14,15 @@ import numpy as np
 from scipy import linalg, optimize, special
 from scipy.linalg import lapack
 
-from kernels.matern import POLYNOMIALS, Coordinates, coordinates, cross, gradient, lower_gram
-from kernels.strata import Floats
+from kernels.arrays import Floats
+from kernels.fitting.matern import (
+    POLYNOMIALS,
+    Coordinates,
+    coordinates,
+    cross,
+    gradient,
+    lower_gram,
+)
 
 FIRST_SEARCH_RUNS = 128  # The smoothness is chosen on this many runs,
 SEARCH_RUNS = 400  # and the other hyperparameters are then refined on this many.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.strata import Floats, Integers
+from kernels.arrays import Floats, Integers
 
 Flags = NDArray[np.bool_]
 MAX_FACES = 6

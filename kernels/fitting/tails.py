@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.strata import Floats
+from kernels.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.criteria import (
+from kernels.arrays import Floats, Integers
+from kernels.design.criteria import (
     CENTERED,
     DEFAULT_P,
     DISTANCE,
@@ -22,8 +23,8 @@ from kernels.criteria import (
     pair_values,
     row_energy,
 )
+from kernels.design.strata import BELOW_ONE
 from kernels.jit import fast_kernel
-from kernels.strata import BELOW_ONE, Floats, Integers
 
 WORK = 10**9  # pair values that a search may update, unless `iterations` is given
 _KEPT_VALUES = 2**21  # 16 MB of pair values; more points than that covers move in blocks

@@ -5,10 +5,8 @@ import operator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from kernels.arrays import Floats, Integers
 from kernels.jit import kernel, parallel_map
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 THREADED_COORDINATES = 200_000  # below this many, starting threads costs more than it saves
 _PARTS = 4  # that a large design is split into, for threads

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from kernels.strata import Floats
+from kernels.arrays import Floats
 
 STEPS = 300  # They are cheap, and progress is slow where few values lie above the floor.
 RIDGE = 0.01

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels.hypercube import latin_hypercube
-from kernels.strata import Floats, as_count
+from kernels.arrays import Floats
+from kernels.design.hypercube import latin_hypercube
+from kernels.design.strata import as_count
 
 Function = Callable[[Floats], ArrayLike]  # from (n, d) points to n values
 Fit = Callable[[Floats, Floats], Function]  # from points and values to a predictor

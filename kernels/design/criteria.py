@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
+from kernels.arrays import Floats
+from kernels.design.strata import THREADED_COORDINATES, as_count, as_points
 from kernels.jit import fast_kernel, parallel_map, thread_count
-from kernels.strata import THREADED_COORDINATES, Floats, as_count, as_points
 
 # The pair values: CL2's kernel, the squared distance, and MaxPro's product.
 CENTERED, DISTANCE, PROJECTION = range(3)

@@ -9,7 +9,7 @@ from itertools import chain, combinations
 
 import numpy as np
 
-from kernels.strata import Integers
+from kernels.arrays import Integers
 
 
 def hadamard_words(d: int) -> Integers:

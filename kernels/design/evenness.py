@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from kernels.strata import Floats
+from kernels.arrays import Floats
 
 DEGREE = 4  # of the polynomials in each coordinate
 PAIRED = 64  # the first coordinates, whose pairs are tested

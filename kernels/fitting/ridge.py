@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate
 
-from kernels.strata import Floats
+from kernels.arrays import Floats
 
 STEPS = 12  # of Gauss–Newton
 MIN_GAIN = 0.04  # They end with one that removes a smaller share of the squared residuals.

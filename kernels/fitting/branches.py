@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.strata import Floats, Integers
+from kernels.arrays import Floats, Integers
 
 MAX_BRANCHES = 8
 TRIES, STEPS = 5, 8

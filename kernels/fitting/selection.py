@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from kernels.arrays import Floats, Integers
+from kernels.fitting.regression import products
 from kernels.jit import fast_kernel
-from kernels.regression import products
-from kernels.strata import Floats, Integers
 
 MAX_FACTORS = 6  # features in a term
 MAX_TERMS = 160

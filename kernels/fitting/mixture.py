@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kernels.boxes import Flags
-from kernels.strata import Floats
+from kernels.arrays import Floats
+from kernels.fitting.boxes import Flags
 
 ROUNDS = 12
 SHRINKAGE = 0.5  # of the slopes of the jump, in runs' worth of evidence that it is constant

@@ -1,0 +1,7 @@
+"""The types of array that kernels take and give."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]

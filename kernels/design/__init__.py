@@ -1,0 +1,1 @@
+"""Where to put points: Latin hypercubes, their growth, and what makes a design good."""

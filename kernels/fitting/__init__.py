@@ -1,0 +1,1 @@
+"""What the runs say: regressions, Gaussian processes, tails and rare events."""
