@@ -2,7 +2,7 @@
 
 python -m benchmarks.corpus.means [--problems 10] [--seeds 8]
 
-Run benchmarks/corpus/peers.py first, with the same options.
+For the columns on QMCPy, first run benchmarks.corpus.peers with the same options.
 """
 
 import argparse
@@ -42,15 +42,6 @@ def tally(case: Case, seeds: int) -> Tally:
                     abs(end.estimate - mean) <= end.half_width + case.slack("mean")
                 )
             _forecasts(stages, target, found)
-            if release := peer("release", case, seed):
-                before = stop([Stage(*row) for row in release["stages"]], target)
-                if before:
-                    found["release within"].append(abs(before.estimate - mean) <= target)
-                # A release that has not stopped is counted as if it did at the next stage.
-                if (before and before.runs > STAGES[0]) or (end and not before):
-                    found["over release"].append(
-                        runs / (before.runs if before else 1.25 * STAGES[-1])
-                    )
             for rule in "QMCPy", "Bayesian":
                 if qmcpy := peer(rule, case, seed):
                     theirs, estimate = qmcpy[tolerance]
@@ -88,8 +79,6 @@ def _small_budget(case: Case, seeds: int, found: Tally) -> None:
             # A model that is fitted exactly must not pull the geometric mean to zero.
             half = max(at_24.half_width, min(TOLERANCES) * std)
             found["width at 24"].append(half / std)
-            if release := peer("release", case, seed):
-                found["over release at 24"].append(half / release["half_width_at_24"])
         for tolerance in 0.2, 0.1, *TOLERANCES:
             if end := stop(stages, tolerance * std):
                 found["small within"].append(abs(end.estimate - mean) <= tolerance * std)
@@ -119,7 +108,6 @@ STOPS: Columns = {
     "Within tolerance": (share, "within"),
     "Within interval": (share, "covered"),
     "Width": (ratio, "width"),
-    "Runs / 7cdece3's": (ratio, "over release"),
     "Runs / QMCPy's": (ratio, "over QMCPy"),
     "QMCPy within tolerance": (share, "QMCPy within"),
     "Runs / its Bayesian rule's": (ratio, "over Bayesian"),
@@ -127,7 +115,6 @@ STOPS: Columns = {
 }
 SMALL: Columns = {
     "Half-width / std at 24": (ratio, "width at 24"),
-    "Over 7cdece3's": (ratio, "over release at 24"),
     "Within interval at 24": (share, "covered at 24"),
     "Stops by 48": (len, "small within"),
     "Within tolerance": (share, "small within"),
@@ -156,7 +143,6 @@ def main() -> None:
         print(
             f"QMCPy needs fewer runs on {fewer} of {len(losses)}; at most {max(losses):.2f} times."
         )
-    print(f"7cdece3 was within tolerance in {share(whole['release within'])}.")
 
 
 if __name__ == "__main__":

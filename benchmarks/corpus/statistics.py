@@ -1,8 +1,6 @@
-"""The other statistics at 200 runs: their coverage, their width, and OpenTURNS on the same runs.
+"""The other statistics at 200 runs: their coverage, and OpenTURNS on the same runs.
 
 python -m benchmarks.corpus.statistics [--problems 10] [--seeds 8]
-
-Run benchmarks/corpus/peers.py first, with the same options.
 """
 
 import argparse
@@ -16,7 +14,7 @@ from scipy.stats import qmc
 
 from benchmarks.corpus.cases import LEVELS, Case, cached, chosen_cases, results_folder
 from benchmarks.corpus.families import FAMILIES
-from benchmarks.corpus.means import Tally, merged, peer, ratio, share
+from benchmarks.corpus.means import Tally, merged, ratio, share
 from benchmarks.measuring import print_table
 from workflows.estimation.statistics import describe
 from workflows.sample import Sample
@@ -100,14 +98,10 @@ def tally(case: Case, seed: int) -> Tally:
     small = case.space.d <= MAX_INPUTS and not case.family.startswith("failing")
     independent = small and not case.space.correlations
     chaos = independent and not seed and cached("chaos", name, partial(sparse_chaos, case, sample))
-    release = (peer("release", case, seed) or {}).get("statistics")
     for statistic, (value, interval) in figures(ours).items():
         kind, truth, slack = statistic.split()[0], case.truth[statistic][0], case.slack(statistic)
         if interval:
             found[kind].append(interval[0] - slack <= truth <= interval[1] + slack)
-        before = release and figures(release)[statistic][1]
-        if interval and before and np.ptp(before):
-            found[f"{kind} width"].append(max(np.ptp(interval) / np.ptp(before), 0.01))
         if chaos:
             floor = ERROR_FLOOR * (1 if kind == "exceedance" else case.truth["std"][0])
             errors = (max(abs(x - truth), floor) for x in (value, chaos[statistic]))
@@ -138,7 +132,6 @@ def main() -> None:
     groups = {name: merged(t for f, t in tallies if f in names) for name, names in members.items()}
     for title, suffix, summary in [
         (f"Coverage at {RUNS} runs: {len(cases)} problems, {seeds} seeds", "", share),
-        ("Width over 7cdece3's", " width", ratio),
         ("Error over that of OpenTURNS's sparse chaos", " error", ratio),
     ]:
         rows = ([name, *(summary(t[k + suffix]) for k in KINDS)] for name, t in groups.items() if t)
