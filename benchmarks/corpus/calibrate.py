@@ -70,7 +70,7 @@ def _record(case: Case, _: str, figures: Figures) -> Record:
         "reference_error": case.slack("mean") / figures.scale,
         "std": truth["std"][0],
         "evidence": evidence,
-        "doubt": figures.estimate().doubt,
+        "doubt": bool(figures.estimate().doubt),
     }
     if len(law.y) >= 24:
         record["variance"] = law.variance, truth["std"]

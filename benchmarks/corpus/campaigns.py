@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from benchmarks.corpus.cases import STAGES, TOLERANCES, Case, cached, results_folder
 from workflows.estimation.stopping import assess
+from workflows.notices import Code
 from workflows.settings import Goal
 
 
@@ -28,8 +29,8 @@ def _run(case: Case, seed: int, sizes: tuple[int, ...]) -> list[tuple[int, float
     stages = []
     for sample in case.samples(seed, sizes):
         found = assess(sample, Goal())["y"]
-        if any("the fit failed" in note for note in found.notes):
-            raise RuntimeError(f"{case}, seed {seed}: {found.notes[0]}")
+        if any(note.code is Code.FIT_FAILED for note in found.notes):
+            raise RuntimeError(f"{case}, seed {seed}: {found.notes[0].text}")
         stages.append((len(sample.points), found.estimate, found.half_width, bool(found.doubt)))
         met = found.half_width <= min(TOLERANCES) * case.truth["std"][0] and not found.doubt
         if met and len(sample.points) >= 24:

@@ -11,6 +11,7 @@ from benchmarks.corpus.cases import cached, results_folder
 from benchmarks.corpus.limit_cases import LimitCase
 from workflows.estimation.assessment import assessment_of
 from workflows.estimation.stopping import assess
+from workflows.notices import Code
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Assess, Grow, Stop
 from workflows.scheduling.focus import focused_points
@@ -57,8 +58,8 @@ def campaign_on(case: LimitCase, kind: str, focus: bool = True) -> list[Stage]:
             case Assess(stage):
                 sample = campaign.sample(stage)
                 found = assess(sample, goal)
-                if any("the fit failed" in note for note in found[key].notes):
-                    raise RuntimeError(f"{case}: {found[key].notes[0]}")
+                if any(note.code is Code.FIT_FAILED for note in found[key].notes):
+                    raise RuntimeError(f"{case}: {found[key].notes[0].text}")
                 campaign.add_estimates(stage, found)
                 found = campaign.history[-1][1]
                 stages.append(
@@ -66,7 +67,7 @@ def campaign_on(case: LimitCase, kind: str, focus: bool = True) -> list[Stage]:
                         "runs": runs.sizes[stage],
                         "estimate": found[key].estimate,
                         "half_width": found[key].half_width,
-                        "doubt": found[key].doubt,
+                        "doubt": (doubt := found[key].doubt) and doubt.text,
                         "seconds": time.process_time() - started,
                         **_parts(*assessment_of(sample, goal).limits(0).values()),
                     }

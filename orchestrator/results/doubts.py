@@ -10,13 +10,14 @@ from orchestrator.formats.expression import normal
 from orchestrator.formats.formatting import counted, listed
 from orchestrator.reading.remarks import Doubt, Interpolated
 from orchestrator.store.state import State
+from workflows.notices import Code, Notice
 from workflows.scheduling.runs import DONE
 
 _BY_CHANCE = 0.05  # the share of runs in which a varying step may just happen to hit a place
 
 
-def reading_warnings(state: State) -> list[tuple[str, str]]:
-    """Each with the output that it concerns, or "" for all."""
+def reading_warnings(state: State) -> list[Notice]:
+    """A warning that names no output concerns them all."""
     counts: Counter[tuple[str, str]] = Counter()
     details: dict[tuple[str, str], str] = {}
     for run, remarks in sorted(state.remarks.items()):
@@ -27,10 +28,14 @@ def reading_warnings(state: State) -> list[tuple[str, str]]:
     found = [
         (key[0], f"In {counted(n, 'run')}, {key[1]}.{details[key]}") for key, n in counts.items()
     ]
-    return [*sorted(found), *_on_missing_rows(state)]
+    notices = [
+        Notice(Code.READING_AMBIGUOUS, text, (name,) if name else ())
+        for name, text in sorted(found)
+    ]
+    return [*notices, *_on_missing_rows(state)]
 
 
-def _on_missing_rows(state: State) -> Iterator[tuple[str, str]]:
+def _on_missing_rows(state: State) -> Iterator[Notice]:
     """Where other runs have a row at a place of `at`, a run without one may have failed there."""
     marks: dict[Interpolated, list[int]] = {}  # with the runs that have each
     for run, remarks in sorted(state.remarks.items()):
@@ -59,12 +64,12 @@ def _on_missing_rows(state: State) -> Iterator[tuple[str, str]]:
                 f"such as run {first_run[key]}. If the solver left the row out as it had no "
                 "result there, the value is made up. Let 'fail_on' fail such runs."
             )
-            yield name, text
+            yield Notice(Code.ROW_INTERPOLATED, text, (name,))
 
 
 def doubtful_outputs(state: State) -> set[str]:
     """Of the outputs that were read, and those that formulas compute from them."""
-    names = {name for name, _ in reading_warnings(state)}
+    names = {name for notice in reading_warnings(state) for name in notice.outputs or ("",)}
     for name, formula in state.outputs.formulas.items():
         if not {*map(normal, names)}.isdisjoint(formula.names):
             names.add(name)

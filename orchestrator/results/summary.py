@@ -15,6 +15,7 @@ from orchestrator.results.warnings import warnings_of
 from orchestrator.store.state import State
 from workflows.estimation.failures import suspect
 from workflows.estimation.statistics import describe
+from workflows.notices import Code, Notice
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Stop
 from workflows.scheduling.runs import DONE, FAILED, IMPORTED
@@ -28,7 +29,7 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
     size = campaign.history[-1][0] if campaign.history else len(runs)
     ended = runs.fair(runs.ended())
     pointer = suspect(state.space, runs.points[ended], runs.status[ended] == FAILED)
-    warnings = [*warnings_of(state, stop, size), *([pointer[1]] if pointer else [])]
+    warnings = [*warnings_of(state, stop, size), *([pointer.notice] if pointer else [])]
     outputs = _outputs(state, size, warnings)
     needed = campaign.verdict and campaign.verdict.runs_range
     return {
@@ -36,7 +37,8 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
         "name": state.file.name,
         "status": stop.status.value,
         "reason": _reason(state, stop, size),
-        "warnings": warnings,
+        "warnings": [notice.text for notice in warnings],
+        "notices": [_notice_entry(notice) for notice in warnings],
         "seed": campaign.settings.seed,
         "confidence": campaign.settings.goal.confidence,
         "core_hours": campaign.core_seconds / 3600,
@@ -47,9 +49,19 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
         "feasible_share": state.space.feasible_share,
         "outputs": outputs,
         "stages": _stages(state),
-        "failures": {"parameter": pointer and pointer[0], **_failures(state)},
+        "failures": {"parameter": pointer and pointer.parameter, **_failures(state)},
         "rows_left_out": state.imported.left_out if state.imported else [],
     }
+
+
+def add_warning(summary: dict[str, Any], notice: Notice) -> None:
+    summary["warnings"].append(notice.text)
+    summary["notices"].append(_notice_entry(notice))
+
+
+def _notice_entry(notice: Notice) -> dict[str, Any]:
+    only_output = notice.outputs[0] if len(notice.outputs) == 1 else None
+    return notice.to_json() | {"output": only_output}
 
 
 def _counts(state: State) -> dict[str, int]:
@@ -86,7 +98,7 @@ def _stages(state: State) -> list[dict[str, Any]]:
     ]
 
 
-def _outputs(state: State, size: int, warnings: list[str]) -> dict[str, dict[str, Any]]:
+def _outputs(state: State, size: int, warnings: list[Notice]) -> dict[str, dict[str, Any]]:
     """An error in the statistics costs only those, and adds to the `warnings`."""
     campaign, asked = state.campaign, state.file.statistics
     facts = output_facts(state, size)
@@ -97,7 +109,8 @@ def _outputs(state: State, size: int, warnings: list[str]) -> dict[str, dict[str
         details = describe(sample, goal, asked.quantiles, asked.exceedance)
     except Exception as error:
         details = {}
-        warnings.append(f"The quantiles and sensitivities could not be computed ({error!r}).")
+        text = f"The quantiles and sensitivities could not be computed ({error!r})."
+        warnings.append(Notice(Code.STATISTICS_FAILED, text))
     outputs = {}
     for name, e in campaign.history[-1][1].items():
         outputs[name] = {

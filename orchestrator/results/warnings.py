@@ -8,103 +8,124 @@ from scipy import stats
 from orchestrator.formats.formatting import counted, listed, percent_below
 from orchestrator.results.doubts import reading_warnings
 from orchestrator.store.state import State
+from workflows.notices import Code, Notice
 from workflows.scheduling.decisions import Ending, Stop
 from workflows.scheduling.runs import DONE, FAILED, IMPORTED, PENDING
 
 _COMPARED = 20  # outputs, between imported and simulated runs
 
 
-def warnings_of(state: State, stop: Stop, size: int) -> Iterator[str]:
+def warnings_of(state: State, stop: Stop, size: int) -> Iterator[Notice]:
     """`size` is that of the design which the estimate rests on."""
     campaign, runs = state.campaign, state.campaign.runs
     failed = runs.count_fair(FAILED, size)
     total = len(runs.fair(runs.ended(size)))
     if 0 < failed < total:
-        yield (
+        yield Notice(
+            Code.RUNS_FAILED,
             f"{failed:,} of {total:,} runs ({100 * failed / total:.3g}%) failed. The estimate "
             "covers the others only, and failures are seldom at random. Where they mark out a "
-            "region they also widen the interval, so mending them may save many runs."
+            "region they also widen the interval, so mending them may save many runs.",
         )
     if lost := runs.count(FAILED, size) - failed:
-        yield (
+        yield Notice(
+            Code.FOCUSED_RUNS_FAILED,
             f"{lost:,} of {runs.focused_count(size):,} focused runs failed. They lie at extreme "
-            "inputs, and may have been on either side of a limit."
+            "inputs, and may have been on either side of a limit.",
         )
-    yield from dict.fromkeys([*state.start.warnings, *state.lasting_warnings, *state.notices])
-    yield from (text for _, text in reading_warnings(state))
+    stored = dict.fromkeys([*state.start.warnings, *state.lasting_warnings, *state.notices])
+    yield from map(Notice.from_json, stored)
+    yield from reading_warnings(state)
     yield from _on_import(state, size)
     yield from _on_optional(state, size)
     yield from campaign.verdict.warnings if campaign.verdict else []
     cut_off = (runs.status == PENDING) & (runs.attempts > 0)
     seconds = runs.seconds[cut_off] / runs.attempts[cut_off]
     if hung := np.flatnonzero(cut_off)[campaign.times.looks_hung(seconds)].tolist():
-        yield (
+        yield Notice(
+            Code.SLOW_RUNS,
             f"Runs that took far longer than the others were cut off: {listed(hung)}. "
-            "If they hang, set simulation.timeout."
+            "If they hang, set simulation.timeout.",
         )
     ahead = runs.count(DONE) - runs.count(DONE, size)
     if not runs.count(DONE) and stop.status is Ending.FINISHED:
-        yield "The budget was too small for a single run."
+        yield Notice(Code.BUDGET_TOO_SMALL, "The budget was too small for a single run.")
     elif not campaign.history and runs.count(DONE):
         advice = " Go on with more budget, or give a new campaign a smaller design.initial."
         waits = stop.status in (Ending.RUNNING, Ending.FAILED) or state.file.simulation.manual
-        yield (
+        yield Notice(
+            Code.FIRST_STAGE_UNFINISHED,
             "The first stage is unfinished, so the mean is provisional and has no interval."
-            + ("" if waits else advice)
+            + ("" if waits else advice),
         )
     elif campaign.partial:
         missing = size - len(runs.ended(size))
         bias = f" The {missing:,} among them that were cut off are the slower ones, and may differ."
-        yield (
+        yield Notice(
+            Code.FIRST_STAGE_CUT_SHORT,
             f"Time ran out in the first stage, so the estimate rests on the first {size:,} of its "
-            f"{runs.sizes[0]:,} points.{bias if missing else ''} Go on with more budget."
+            f"{runs.sizes[0]:,} points.{bias if missing else ''} Go on with more budget.",
         )
     elif ahead and stop.status not in (Ending.CONVERGED, Ending.RUNNING):
-        yield f"Kept, but not in the estimate yet: {counted(ahead, 'run')} of an unfinished stage."
+        yield Notice(
+            Code.RUNS_NOT_IN_ESTIMATE,
+            f"Kept, but not in the estimate yet: {counted(ahead, 'run')} of an unfinished stage.",
+        )
 
 
-def _on_optional(state: State, size: int) -> Iterator[str]:
+def _on_optional(state: State, size: int) -> Iterator[Notice]:
     runs = state.campaign.runs
     has = np.isfinite(runs.values[runs.fair(runs.successful(size)), len(runs.required) :])
     shares = dict(
         zip(runs.names[len(runs.required) :], has.sum(axis=0) / max(1, len(has)), strict=True)
     )
-    if partly := [f"'{name}' ({percent_below(x)})" for name, x in shares.items() if 0 < x < 1]:
-        yield (
-            f"Only some runs have {listed(partly, 5)}. Each estimate is among the runs that have "
-            "that output, which are seldom typical."
+    if partly := tuple(name for name, share in shares.items() if 0 < share < 1):
+        shown = [f"'{name}' ({percent_below(shares[name])})" for name in partly]
+        yield Notice(
+            Code.OUTPUT_IN_SOME_RUNS,
+            f"Only some runs have {listed(shown, 5)}. Each estimate is among the runs that have "
+            "that output, which are seldom typical.",
+            partly,
         )
     seen = [name for name, share in shares.items() if share]
-    unseen = [f"'{name}'" for name in state.outputs.unseen(seen)]
+    unseen = tuple(state.outputs.unseen(seen))
     if unseen and len(has):
-        yield (
-            f"No run has the optional output {listed(unseen, 5)}. Check its name and how it is "
-            "read."
+        names = listed([f"'{name}'" for name in unseen], 5)
+        yield Notice(
+            Code.OUTPUT_IN_NO_RUN,
+            f"No run has the optional output {names}. Check its name and how it is read.",
+            unseen,
         )
 
 
-def _on_import(state: State, size: int) -> Iterator[str]:
+def _on_import(state: State, size: int) -> Iterator[Notice]:
     if not state.imported:
         return
     if not state.campaign.runs.outputs_known and state.campaign.history:
-        yield "The model has not run yet, so the imported columns may not be its outputs."
+        yield Notice(
+            Code.IMPORT_OUTPUTS_UNCHECKED,
+            "The model has not run yet, so the imported columns may not be its outputs.",
+        )
     if rows := state.imported.left_out:
         constraints = " or the constraints" if state.space.constrained else ""
         search = "" if state.imported.exact else " A heuristic chose them, so fewer might do."
-        yield (
+        yield Notice(
+            Code.IMPORT_ROWS_LEFT_OUT,
             f"{len(rows):,} of the {len(rows) + len(state.imported.kept):,} rows of "
             f"{state.file.design.import_} do not fit the Latin hypercube{constraints} and are "
             "left out: "
-            f"rows {listed(rows)}.{search}"
+            f"rows {listed(rows)}.{search}",
         )
     runs = state.campaign.runs
     fair = runs.fair(runs.successful(size))
     theirs, ours = (runs.values[fair[runs.status[fair] == kind]] for kind in (IMPORTED, DONE))
     for j, name in enumerate(runs.required[:_COMPARED] if len(theirs) and len(ours) else ()):
         if stats.mannwhitneyu(theirs[:, j], ours[:, j]).pvalue < 1e-5:
-            yield (
+            yield Notice(
+                Code.IMPORT_DISAGREES,
                 f"The imported and the simulated runs disagree on '{name}': their medians are "
                 f"{np.median(theirs[:, j]):.4g} and {np.median(ours[:, j]):.4g}. Unless the import "
-                "covers only part of the ranges, check its units and its model."
+                "covers only part of the ranges, check its units and its model.",
+                (name,),
             )
             return

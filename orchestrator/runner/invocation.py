@@ -14,7 +14,7 @@ from orchestrator.errors import InputError
 from orchestrator.pools.jobs import cancel_leftovers
 from orchestrator.results.files import run_columns, write_results, write_summary
 from orchestrator.results.result import Result
-from orchestrator.results.summary import summarise
+from orchestrator.results.summary import add_warning, summarise
 from orchestrator.runner.choose import open_pool
 from orchestrator.runner.controller import Controller
 from orchestrator.runner.deadline import Deadline
@@ -28,6 +28,7 @@ from orchestrator.runner.signals import Signals
 from orchestrator.runner.stalling import unless_stalled
 from orchestrator.simulation import receipts
 from orchestrator.store.folder import REPORT, Store, default_folder, refuse_foreign, stored_defaults
+from workflows.notices import Code, Notice
 from workflows.scheduling.decisions import Ending, Stop
 
 
@@ -106,15 +107,17 @@ def _finish(store: Store, stop: Stop) -> Result:
     except OSError as error:
         unwritten = error
     except Exception as error:
-        summary["warnings"].append(f"report.html could not be drawn ({error!r}).")
+        text = f"report.html could not be drawn ({error!r})."
+        add_warning(summary, Notice(Code.REPORT_FAILED, text))
         (store.root / REPORT).unlink(missing_ok=True)  # an older one would mislead
     try:
         write_summary(store.root, summary)
     except OSError as error:
         unwritten = error
     if unwritten:
-        summary["warnings"].append(
+        text = (
             f"The result files are not up to date ({unwritten.strerror}). The journal has every "
             "run; run the same command to write them."
         )
+        add_warning(summary, Notice(Code.RESULTS_NOT_WRITTEN, text))
     return Result(summary, columns, store.root, focused)

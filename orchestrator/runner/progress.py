@@ -87,7 +87,7 @@ class Progress:
                 with suppress(OSError):
                     self._live.update(self._spinner, refresh=True)
             for warning in campaign.verdict.lasting_warnings[:5] if campaign.verdict else []:
-                self._say_once(f"warning: {warning}")
+                self._say_once(f"warning: {warning.text}")
 
     def _say_once(self, line: str) -> None:
         """Once for each wording, whatever its figures."""

@@ -17,6 +17,7 @@ from orchestrator.config.edits.fingerprint import Fingerprint
 from orchestrator.reading.remarks import Remark, decode_remarks, encode_remarks
 from orchestrator.simulation.messages import AttemptResult
 from workflows.estimation.estimate import ESTIMATOR_VERSION, Estimate
+from workflows.notices import Notice as Warned
 from workflows.sample import Focus
 from workflows.scheduling.decisions import Ending
 from workflows.space import Floats
@@ -179,7 +180,13 @@ def encode(record: Record) -> Json:
         case Import():
             return {"type": "import", **asdict(record)}
         case Estimates():
-            return {"type": "estimates", "estimator": ESTIMATOR_VERSION, **asdict(record)}
+            outputs = {name: _encode_estimate(found) for name, found in record.outputs.items()}
+            return {
+                "type": "estimates",
+                "estimator": ESTIMATOR_VERSION,
+                "stage": record.stage,
+                "outputs": outputs,
+            }
         case Retry():
             return {"type": "retry"}
         case Reread():
@@ -274,16 +281,24 @@ def _decode_estimates(fields: Json) -> Estimates | OutdatedEstimates:
     same_fields = all(stored.keys() == names for stored in fields["outputs"].values())
     if fields.get("estimator", 1) != ESTIMATOR_VERSION or not same_fields:
         return OutdatedEstimates(fields["stage"])
-    outputs = {
-        output: Estimate(**{name: _tuples(value) for name, value in stored.items()})
-        for output, stored in fields["outputs"].items()
-    }
+    outputs = {name: _decode_estimate(stored) for name, stored in fields["outputs"].items()}
     return Estimates(fields["stage"], outputs)
 
 
-def _tuples(value: Any) -> Any:
-    """JSON has turned tuples into lists."""
-    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+def _encode_estimate(estimate: Estimate) -> Json:
+    return vars(estimate) | {
+        "doubt": estimate.doubt and estimate.doubt.to_json(),
+        "notes": [note.to_json() for note in estimate.notes],
+    }
+
+
+def _decode_estimate(stored: Json) -> Estimate:
+    typed: Json = {
+        "interval": stored["interval"] and tuple(stored["interval"]),
+        "doubt": stored["doubt"] and Warned.from_json(stored["doubt"]),
+        "notes": tuple(map(Warned.from_json, stored["notes"])),
+    }
+    return Estimate(**stored | typed)
 
 
 def _pack(array: NDArray[Any], dtype: str) -> str:

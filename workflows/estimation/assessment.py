@@ -11,9 +11,10 @@ import numpy as np
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.figures import Figures
 from workflows.estimation.fitting import Fitter, reproducible
-from workflows.estimation.guards import MIN_RUNS, check_design, constant_doubt, constant_note
+from workflows.estimation.guards import MIN_RUNS, check_design, constant_note
 from workflows.estimation.limits.limit import Limit
 from workflows.estimation.output import Output
+from workflows.notices import Code
 from workflows.sample import Focus, Sample
 from workflows.settings import Goal, Statistic, array_name
 from workflows.space import Floats
@@ -190,7 +191,7 @@ class Assessment:
                 n = int(np.isfinite(self.sample.values[:, column]).sum())
                 for key in names[column], *self.goal.statistics(names[column]):
                     found = estimates[key]
-                    if found.doubt and found.doubt == constant_doubt(n, self.goal.confidence):
+                    if found.doubt and found.doubt.code is Code.ALL_RUNS_EQUAL:
                         notes = (constant_note(n, self.goal.confidence),)
                         fixed[key] = replace(found, doubt=None, notes=notes)
         return fixed

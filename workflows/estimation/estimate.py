@@ -5,6 +5,8 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from workflows.notices import Notice
+
 # Raise this with any change in results: stored estimates of another version are made again.
 ESTIMATOR_VERSION = 3
 
@@ -15,11 +17,11 @@ class Estimate:
     estimate: float
     interval: tuple[float, float] | None
     std: float  # of the runs
-    doubt: str | None = None  # why the interval cannot be trusted yet
+    doubt: Notice | None = None  # why the interval cannot be trusted yet
     # Whether all runs gave the same value. There is then no interval, as nothing bounds the size
     # of an event that no run has met. Without a doubt, any tolerance counts as met.
     constant: bool = False
-    notes: tuple[str, ...] = ()  # what else its reader should know
+    notes: tuple[Notice, ...] = ()  # what else its reader should know
     needs: str | None = None  # the `Focus` of the runs that would help; None is the hypercube
 
     @property

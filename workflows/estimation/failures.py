@@ -1,13 +1,21 @@
 """Where in the parameters' ranges the failed runs lie."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from workflows.notices import Code, Notice
 from workflows.space import Floats, Parameter, Space
 
 
-def suspect(space: Space, points: Floats, failed: NDArray[np.bool_]) -> tuple[str, str] | None:
+class Suspect(NamedTuple):
+    parameter: str
+    notice: Notice
+
+
+def suspect(space: Space, points: Floats, failed: NDArray[np.bool_]) -> Suspect | None:
     """The parameter that best tells failed runs from the others, and where they lie."""
     if failed.sum() < 2 or (~failed).sum() < 2:
         return None
@@ -15,7 +23,8 @@ def suspect(space: Space, points: Floats, failed: NDArray[np.bool_]) -> tuple[st
     p = [stats.ks_2samp(x[failed], x[~failed], method="auto").pvalue for x in u.T]
     axes = [axis for axis in np.argsort(p)[:3] if p[axis] * space.d <= 0.05]
     sentences = [_where(space.parameters[axis], u[failed, axis]) for axis in axes]
-    return (space.names[axes[0]], " ".join(sentences)) if axes else None
+    notice = Notice(Code.FAILURES_DEPEND_ON_PARAMETER, " ".join(sentences))
+    return Suspect(space.names[axes[0]], notice) if axes else None
 
 
 def _where(parameter: Parameter, u: Floats) -> str:

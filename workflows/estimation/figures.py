@@ -28,6 +28,7 @@ from workflows.estimation.output import Output
 from workflows.estimation.plain import Figure, holding, plain_probability, plain_quantile, plain_std
 from workflows.estimation.rare_choices import RareChoice, RareChoices
 from workflows.estimation.sensitivity import sensitivity, withheld
+from workflows.notices import Code, Notice
 from workflows.sample import Focus, Focused
 from workflows.settings import Goal, Statistic
 from workflows.space import Floats
@@ -217,7 +218,7 @@ class Figures:
         # Equal runs fix a quantile only if they are enough to bound it.
         constant = self._all_equal and kind not in "<>" and (kind != "quantile" or bool(interval))
         doubt, needs = self._design_doubt, self._design_needs
-        remarks: tuple[str, ...] = ()
+        remarks: tuple[Notice, ...] = ()
         if statistic and statistic.is_limit and n and not constant:
             judged = self._judged(statistic)
             if not doubt:
@@ -227,8 +228,9 @@ class Figures:
             doubt = doubt or constant_doubt(n, self.goal.confidence)
         elif not doubt:
             doubt, needs = self._tail_doubt, needs or self._needs_for_moment(kind)
-        if kind == "sobol" and not interval and not constant:
-            doubt = doubt or self.sensitivity["withheld"]
+        if kind == "sobol" and not (interval or constant or doubt):
+            reason = self.sensitivity["withheld"]
+            doubt = Notice(Code.SENSITIVITY_WITHHELD, reason) if reason else None
         if kind in "<>":
             std = math.sqrt(plain * (1 - plain) * n / max(n - 1, 1))
         else:
@@ -242,7 +244,7 @@ class Figures:
         return Estimate(plain, value, interval, std, doubt, constant, notes, needs and needs.value)
 
     @cached_property
-    def _design_doubt(self) -> str | None:
+    def _design_doubt(self) -> Notice | None:
         return too_few(len(self.y), self.design) or self.design.doubt
 
     @property
@@ -269,29 +271,32 @@ class Figures:
         return bool(self._tail_doubt) and unexplained > EXPLAINED**2
 
     @cached_property
-    def _tail_doubt(self) -> str | None:
+    def _tail_doubt(self) -> Notice | None:
         return tail_doubt(self.y, self.output, self.goal.confidence)
 
     @property
-    def _failure_note(self) -> tuple[str, ...]:
+    def _failure_note(self) -> tuple[Notice, ...]:
         if not self.failure:
             return ()
-        return (f"the fit failed ({self.failure}), so the figures are from the runs alone",)
+        text = f"the fit failed ({self.failure}), so the figures are from the runs alone"
+        return (Notice(Code.FIT_FAILED, text),)
 
     @cached_property
-    def _notes(self) -> tuple[str, ...]:
+    def _notes(self) -> tuple[Notice, ...]:
         n, notes = len(self.y), []
         if n < 2:
             return ()
         if len(self.choices.choices) < len(self.design.unmet):
-            notes.append("the runs of a rare choice gave no value, so the estimate leaves it out")
+            text = "the runs of a rare choice gave no value, so the estimate leaves it out"
+            notes.append(Notice(Code.CHOICE_WITHOUT_VALUE, text))
         if self._all_equal:
             notes.append(constant_note(n, self.goal.confidence))
         elif n < FEW_RUNS:
             notes.append(small_sample_note(n, self.goal.confidence))
         if self.output and self.output.missing is None and not self.output.training.usable.all():
-            notes.append(
+            text = (
                 "the runs without a value show no pattern, so they are taken for accidents and the "
                 "fit stands in for them; if the parameters do cause them, the interval may miss"
             )
+            notes.append(Notice(Code.FAILURES_TAKEN_AS_RANDOM, text))
         return tuple(notes)

@@ -1,4 +1,4 @@
-"""Reasons not to trust an interval yet. Each is a sentence for the user."""
+"""Reasons not to trust an interval yet. The text of each is a clause for the user."""
 
 import math
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from kernels.fitting.tails import tail
 from workflows.estimation.choices import ChoiceRuns, choice_runs
 from workflows.estimation.interval import tail_index
 from workflows.estimation.output import CONTENDER, Output
+from workflows.notices import Code, Notice
 from workflows.sample import Focus, Sample
 from workflows.space import Floats
 from workflows.surrogates.bases import has_mean
@@ -31,7 +32,7 @@ class DesignCheck:
     """How well the points stand for the parameters' distribution."""
 
     distortion: float = 0.0  # see kernels.design.evenness
-    doubt: str | None = None
+    doubt: Notice | None = None
     min_runs: int = MIN_RUNS
     points: int = 0
     unmet: tuple[ChoiceRuns, ...] = ()  # the choices that the hypercube lacks, and their own runs
@@ -60,19 +61,21 @@ def check_design(sample: Sample) -> DesignCheck:
     return DesignCheck(bias, doubt, min_runs, len(sample.points), unmet, needs, can_focus)
 
 
-def _choice_doubt(unrun: list[str]) -> str | None:
+def _choice_doubt(unrun: list[str]) -> Notice | None:
     if not unrun:
         return None
     more = f" and {len(unrun) - 3:,} more" if len(unrun) > 3 else ""
-    return f"{', '.join(unrun[:3])}{more} {'has' if len(unrun) == 1 else 'have'} not been run"
+    verb = "has" if len(unrun) == 1 else "have"
+    return Notice(Code.CHOICE_NOT_RUN, f"{', '.join(unrun[:3])}{more} {verb} not been run")
 
 
-def _import_doubt(sample: Sample, bias: float) -> str | None:
+def _import_doubt(sample: Sample, bias: float) -> Notice | None:
     # Below a tenth of the design, what is left of their unevenness only widens the interval.
     if bias and 10 * sample.imported >= len(sample.points):
-        return (
+        return Notice(
+            Code.IMPORT_UNEVEN,
             "the imported runs cover the parameters too unevenly to stand for their distribution; "
-            "growing the design evens this out"
+            "growing the design evens this out",
         )
     return None
 
@@ -82,19 +85,25 @@ def runs_to_rule_out(confidence: float) -> int:
     return math.ceil(math.log(min(1 - confidence, 0.05)) / math.log(1 - RARE))
 
 
-def too_few(n: int, design: DesignCheck) -> str | None:
+def too_few(n: int, design: DesignCheck) -> Notice | None:
     if n < 2:
-        return "fewer than two runs have given a value"
+        return Notice(Code.TOO_FEW_RUNS, "fewer than two runs have given a value")
     if n < design.min_runs:
-        return f"{n} runs are too few to trust an interval; it takes {design.min_runs}"
+        return Notice(
+            Code.TOO_FEW_RUNS,
+            f"{n} runs are too few to trust an interval; it takes {design.min_runs}",
+        )
     return None
 
 
-def constant_doubt(n: int, confidence: float) -> str | None:
+def constant_doubt(n: int, confidence: float) -> Notice | None:
     needed = runs_to_rule_out(confidence)
     if n >= needed:
         return None
-    return f"all {n} runs gave the same value; it takes {needed} to rule out a {RARE:.0%} event"
+    return Notice(
+        Code.ALL_RUNS_EQUAL,
+        f"all {n} runs gave the same value; it takes {needed} to rule out a {RARE:.0%} event",
+    )
 
 
 def _unseen_share(n: int, confidence: float) -> float:
@@ -102,26 +111,33 @@ def _unseen_share(n: int, confidence: float) -> float:
     return float(1 - (1 - confidence) ** (1 / n))
 
 
-def constant_note(n: int, confidence: float) -> str:
+def constant_note(n: int, confidence: float) -> Notice:
     share = _unseen_share(n, confidence)
-    return f"all runs gave the same value; an event rarer than {share:.2%} may have been missed"
-
-
-def small_sample_note(n: int, confidence: float) -> str:
-    return (
-        f"the interval rests on {n} runs, which could all have missed a region that holds "
-        f"{_unseen_share(n, confidence):.0%} of the probability"
+    return Notice(
+        Code.CONSTANT_OUTPUT,
+        f"all runs gave the same value; an event rarer than {share:.2%} may have been missed",
     )
 
 
-def tail_doubt(y: Floats, output: Output | None, confidence: float) -> str | None:
+def small_sample_note(n: int, confidence: float) -> Notice:
+    return Notice(
+        Code.SMALL_SAMPLE,
+        f"the interval rests on {n} runs, which could all have missed a region that holds "
+        f"{_unseen_share(n, confidence):.0%} of the probability",
+    )
+
+
+def tail_doubt(y: Floats, output: Output | None, confidence: float) -> Notice | None:
     """Whether the extremes of the values `y`, or of their residuals, are still unresolved."""
     if is_binary(y):  # The size of the event is known, and the interval allows for it.
         return None
     far_runs = tail_index(y) > (HEAVY_TAIL if len(y) >= USUAL_MIN_RUNS else 1)
     if output:
         if name := _grows_without_mean(output, far_runs):
-            return f"it grows with '{name}', which has no mean, so its own mean may not exist"
+            return Notice(
+                Code.MEAN_MAY_NOT_EXIST,
+                f"it grows with '{name}', which has no mean, so its own mean may not exist",
+            )
         unexplained = output.squared_error(output.fit) / y.var()
         if unexplained < 0.5 and sum(w for w, part in output.fit.parts if part.jump) >= 0.5:
             # The far runs are the other side of a jump, unless one is far from those as well.
@@ -132,9 +148,10 @@ def tail_doubt(y: Floats, output: Output | None, confidence: float) -> str | Non
             far_runs = (far_runs and unexplained > EXPLAINED) or (early and _far_residuals(output))
     if not far_runs:
         return None
-    return (
+    return Notice(
+        Code.HEAVY_TAIL,
         "a few runs lie far from the rest (a rare event, a sharp peak or a heavy tail), so more "
-        "extreme values may not have been seen yet, and the mean may not even exist"
+        "extreme values may not have been seen yet, and the mean may not even exist",
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from workflows.estimation.assessment import assess, excesses, over_target
 from workflows.estimation.estimate import Estimate
+from workflows.notices import Code, Notice
 from workflows.sample import Focus
 from workflows.settings import Goal, statistic_of
 
@@ -28,9 +29,9 @@ class Verdict:
     worst: str | None = None  # the watched output furthest from its target
     target: float | None = None  # the half-width that it is allowed
     runs_range: tuple[int, int] | None = None  # for how many more runs the tolerance needs
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     # Those of them that the next focused stages are not about to end.
-    lasting_warnings: list[str] = field(default_factory=list)
+    lasting_warnings: list[Notice] = field(default_factory=list)
 
     @property
     def runs_needed(self) -> int | None:
@@ -68,9 +69,8 @@ def confirmed(
         target = goal.target(name, new.estimate) or 0.0
         moved = abs(new.estimate - old.estimate) > MAX_MOVE * target
         if moved or old.half_width > MAX_EXCESS_BEFORE * target:
-            found[name] = replace(
-                new, doubt="it has changed in the last stage, so one more must confirm it"
-            )
+            text = "it has changed in the last stage, so one more must confirm it"
+            found[name] = replace(new, doubt=Notice(Code.LIMIT_UNCONFIRMED, text))
     return found
 
 
@@ -83,23 +83,30 @@ def runs_range(n: int, excess: float) -> tuple[int, int] | None:
     return max(1, math.floor(low)), math.ceil(high)
 
 
-def _warnings(estimates: dict[str, Estimate], goal: Goal) -> list[str]:
-    subjects: dict[str, list[str]] = {}
+def _warnings(estimates: dict[str, Estimate], goal: Goal) -> list[Notice]:
+    """One sentence for all the estimates that have the same doubt or note."""
+    subjects: dict[Notice, list[str]] = {}
     for name, found in estimates.items():
         for remark in _remarks(name, found, goal):
             subjects.setdefault(remark, []).append(name)
-    return [f"For {_listed(names)}, {remark}." for remark, names in subjects.items()]
+    return [
+        Notice(remark.code, f"For {_listed(names)}, {remark.text}.", tuple(names))
+        for remark, names in subjects.items()
+    ]
 
 
-def _remarks(name: str, found: Estimate, goal: Goal) -> Iterator[str]:
+def _remarks(name: str, found: Estimate, goal: Goal) -> Iterator[Notice]:
     if found.doubt:
-        yield f"the interval cannot be trusted yet: {found.doubt}"
+        yield Notice(found.doubt.code, f"the interval cannot be trusted yet: {found.doubt.text}")
     yield from found.notes
     tolerance = goal.tolerance(name)
     near_zero = 0 < found.half_width < math.inf and found.half_width >= abs(found.estimate)
     if near_zero and not found.needs and tolerance and not tolerance.atol:
         subject = "it" if statistic_of(name) else "the mean"
-        yield f"{subject} may be zero, and then rtol is never met: set atol as well"
+        yield Notice(
+            Code.ESTIMATE_NEAR_ZERO,
+            f"{subject} may be zero, and then rtol is never met: set atol as well",
+        )
 
 
 def _listed(names: list[str]) -> str:

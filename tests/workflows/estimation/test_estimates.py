@@ -21,6 +21,7 @@ from tests.workflows.sampling import (
 )
 from workflows.estimation.statistics import describe
 from workflows.estimation.stopping import assess, verdict
+from workflows.notices import Code
 from workflows.parameter import Tabulated
 from workflows.scheduling.growth import grow
 from workflows.settings import Design, Goal, Tolerance
@@ -198,7 +199,7 @@ def test_an_error_in_a_fit_leaves_the_plain_figures(monkeypatch, part, outputs):
     found = assess(sample, goal)[sample.names[-1]]
     assert found.estimate == found.mean
     assert covers(found.interval, 0.5)
-    assert "the fit failed (MemoryError: no room)" in found.notes[0]
+    assert "the fit failed (MemoryError: no room)" in found.notes[0].text
     assert covers(describe(sample, goal, [0.5], {})[sample.names[0]]["std_interval"], 12**-0.5)
 
 
@@ -263,7 +264,9 @@ def test_a_few_scattered_failures_do_not_multiply_the_cost():
     assert all(
         e["y"].estimate == pytest.approx(borehole.mean, rel=borehole.rtol) for _, e, _ in ends
     )
-    assert any("taken for accidents" in "".join(found.warnings) for _, _, found in ends)
+    assert any(
+        x.code is Code.FAILURES_TAKEN_AS_RANDOM for _, _, found in ends for x in found.warnings
+    )
 
 
 @pytest.mark.parametrize(

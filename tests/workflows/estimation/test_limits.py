@@ -8,6 +8,7 @@ from tests.workflows.sampling import covers, design_of, sample_of
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.statistics import describe
 from workflows.estimation.stopping import assess, confirmed
+from workflows.notices import Code
 from workflows.parameter import Tabulated
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Assess, Grow, Stop
@@ -129,7 +130,7 @@ def test_a_limit_that_cannot_be_passed_is_bounded_by_the_hypercube_alone():
     status, found, _ = played(square, lambda a, b: a + b, {"y > 3": Tolerance(atol=0.03)})
     assert status == "converged" and found["y > 3"].estimate == 0
     status, found, _ = played(square, lambda a, b: a + b, {"y > 3": TENTH}, budget=100)
-    assert status == "budget_exhausted" and "no run has passed" in found["y > 3"].doubt
+    assert status == "budget_exhausted" and found["y > 3"].doubt.code is Code.LIMIT_NOT_PASSED
 
 
 def test_runs_that_fail_past_the_limit_keep_it_from_converging():

@@ -19,6 +19,7 @@ from tests.workflows.sampling import (
 )
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.stopping import assess, verdict
+from workflows.notices import Code, Notice
 from workflows.settings import Design, Goal, Tolerance
 
 # Guards
@@ -28,7 +29,7 @@ from workflows.settings import Design, Goal, Tolerance
 def test_a_constant_ends_but_not_at_once(value):
     n, estimates, found = campaign(problem_of(lambda x: np.full(len(x), value)))
     assert (n, found.converged, estimates["y"].estimate) == (305, True, value)
-    assert "may have been missed" in found.warnings[0]
+    assert "may have been missed" in found.warnings[0].text
     assert estimates["y"].interval is None
 
 
@@ -50,7 +51,7 @@ def test_the_foot_of_an_unseen_peak_raises_a_doubt():
         values = base + 20 * bell(points, 0.5, 0.03)
         found = assess(sample_of(cube(2), points, values), UNWATCHED)["y"]
         assert found.half_width < 0.01
-        assert "sharp peak" in found.doubt
+        assert "sharp peak" in found.doubt.text
 
 
 def test_a_jump_that_two_runs_have_met_gets_room_for_three_more():
@@ -67,13 +68,13 @@ def test_an_output_without_a_mean_does_not_converge():
 def test_a_small_first_stage_converges_from_12_runs_and_says_what_it_may_have_missed():
     n, _, found = campaign(problem_of(lambda x: 9 + x[:, 0], rtol=0.5), design=Design(initial=2))
     assert (n, found.converged) == (12, True)
-    assert "a region that holds 22% of the probability" in found.warnings[0]
+    assert "a region that holds 22% of the probability" in found.warnings[0].text
 
 
 def test_a_usual_first_stage_with_few_values_is_not_a_small_one():
     points = design_of(2, 64)
     values = np.where(points[:, 1] < 0.3, points[:, 0], np.nan)
-    assert "it takes 30" in assess(sample_of(cube(2), points, values), UNWATCHED)["y"].doubt
+    assert "it takes 30" in assess(sample_of(cube(2), points, values), UNWATCHED)["y"].doubt.text
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,7 @@ def test_no_mean_is_claimed_where_there_is_none(law, function):
     for seed in range(2):
         found = campaign(problem, seed, budget=200)[2]
         assert not found.converged
-        assert "exist" in found.warnings[0]
+        assert "exist" in found.warnings[0].text
 
 
 def test_a_bounded_function_of_a_parameter_without_a_mean_converges():
@@ -106,20 +107,22 @@ def test_a_fixed_element_of_an_array_waits_only_if_others_show_a_threshold():
     smooth = times * (1 + points[:, :1])
     found = verdict([(64, assess(sample_of(cube(2), points, smooth), goal))], goal)
     assert found.converged
-    assert "For 'y[0]', all runs gave the same value; an event rarer" in found.warnings[0]
-    assert "299" in assess(sample_of(cube(2), points, (smooth - 1.5).clip(0)), goal)["y[0]"].doubt
+    assert "For 'y[0]', all runs gave the same value; an event rarer" in found.warnings[0].text
+    assert (
+        "299" in assess(sample_of(cube(2), points, (smooth - 1.5).clip(0)), goal)["y[0]"].doubt.text
+    )
 
 
 def test_a_switch_that_was_never_on_raises_a_doubt():
     points = design_of(2, 64) * [0.98, 1]
     sample = sample_of(space(stats.bernoulli(0.01), (0, 1)), points, points[:, 1])
-    assert "x0 = 1 has not been run" in assess(sample, UNWATCHED)["y"].doubt
+    assert "x0 = 1 has not been run" in assess(sample, UNWATCHED)["y"].doubt.text
 
 
 def test_uneven_imports_are_doubted_until_growth_outweighs_them():
     problem = replace(PROBLEMS["thesis"], rtol=0.05)
     diagonal = np.repeat((np.arange(32)[:, None] + 0.5) / 32, 3, axis=1)
-    assert "imported runs" in campaign(problem, start=diagonal, budget=32)[2].warnings[0]
+    assert "imported runs" in campaign(problem, start=diagonal, budget=32)[2].warnings[0].text
     n, estimates, _ = campaign(problem, start=diagonal)
     assert 320 < n < 500
     assert covers(estimates["y"].interval, problem.mean)
@@ -133,7 +136,7 @@ def test_a_mean_of_zero_under_rtol_is_named_at_the_first_stage():
     problem = problem_of(lambda x: x[:, 0] - x[:, 1])
     found = campaign(problem, budget=64)[2]
     assert (found.converged, found.runs_range) == (False, None)
-    assert "atol" in found.warnings[0]
+    assert "atol" in found.warnings[0].text
     found = campaign(problem, goal=Goal(Tolerance(0.01, 1e-6)))[2]
     assert (found.converged, found.warnings) == (True, [])
 
@@ -142,12 +145,13 @@ def test_the_worst_watched_output_decides():
     def about(half, doubt=None):
         return Estimate(10, 10, (10 - half, 10 + half), 1, doubt)
 
+    odd = Notice(Code.HEAVY_TAIL, "it is odd")
     goal = Goal(outputs={"a": Tolerance(0.1), "b": Tolerance(0.01, atol=0.5)})
     found = verdict([(100, {"a": about(1.5), "b": about(1), "c": about(99)})], goal)
     assert (found.converged, found.worst, found.target) == (False, "b", 0.5)
     assert found.runs_range[0] < 300 <= found.runs_range[1]  # 300 at the rate of Monte Carlo
-    assert verdict([(100, {"a": about(1), "b": about(0.5), "c": about(9, "odd")})], goal).converged
-    found = verdict([(100, {"a": about(0.1, "odd"), "b": about(0.5)})], goal)
+    assert verdict([(100, {"a": about(1), "b": about(0.5), "c": about(9, odd)})], goal).converged
+    found = verdict([(100, {"a": about(0.1, odd), "b": about(0.5)})], goal)
     assert (found.converged, found.worst) == (False, "a")
     assert not verdict([(100, {"a": about(0)})], UNWATCHED).converged
 

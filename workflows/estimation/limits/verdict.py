@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 from workflows.estimation.limits.limit import RUNS_A_SIDE, Limit
 from workflows.estimation.plain import Figure, holding
+from workflows.notices import Code, Notice
 from workflows.sample import Focus
 
 
 class Judged(NamedTuple):
     figure: Figure
-    doubt: str | None = None
+    doubt: Notice | None = None
     needs: Focus | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
 
 
 def judge(limit: Limit, counted: Figure, can_focus: bool) -> Judged:
@@ -29,34 +30,45 @@ def judge(limit: Limit, counted: Figure, can_focus: bool) -> Judged:
     if counted.error <= limit.allowed_error(counted.value) < figure.error:
         return Judged(counted)
     if limit.tail.failure_error > limit.tail.half_width / 2:
-        notes = (
+        note = Notice(
+            Code.FAILURES_NEAR_LIMIT,
             "runs near the limit or past it give no value, and the interval allows for their lying "
             "on either side; mend them, or have the simulation report such a run as past the limit",
         )
-        return Judged(figure, None, focus, notes)._replace(doubt=_unsearched(limit, can_focus))
+        return Judged(figure, _unsearched(limit, can_focus), focus, (note,))
     unsearched = () if can_focus or not limit.needs_search else (_NO_SEARCH,)
     return Judged(figure, _unsearched(limit, can_focus), focus, unsearched)
 
 
-_NO_SEARCH = (
+_NO_SEARCH = Notice(
+    Code.LIMIT_NOT_SEARCHED,
     "with design.focus off, no run has searched for other ways to pass the limit than those that "
-    "the hypercube shows"
+    "the hypercube shows",
 )
 
 
-def _untested(limit: Limit) -> str:
+def _untested(limit: Limit) -> Notice:
     if not limit.past.any():
-        return "no run has passed the limit, so nothing tests the fit there"
+        return Notice(
+            Code.LIMIT_NOT_PASSED, "no run has passed the limit, so nothing tests the fit there"
+        )
     short, past = limit.runs_near
-    return (
+    return Notice(
+        Code.LIMIT_UNTESTED,
         f"the runs near the limit are too few to test the fit: {short} short of it and {past} past "
-        f"it, and it takes {RUNS_A_SIDE} of each"
+        f"it, and it takes {RUNS_A_SIDE} of each",
     )
 
 
-def _unsearched(limit: Limit, can_focus: bool) -> str | None:
+def _unsearched(limit: Limit, can_focus: bool) -> Notice | None:
     if can_focus and limit.needs_search:
-        return "the search for other ways to pass the limit is not finished"
+        return Notice(
+            Code.LIMIT_SEARCH_UNFINISHED,
+            "the search for other ways to pass the limit is not finished",
+        )
     if limit.untested_regions:
-        return "the limit can be passed in a further way, which too few runs have tested"
+        return Notice(
+            Code.LIMIT_UNTESTED,
+            "the limit can be passed in a further way, which too few runs have tested",
+        )
     return None

@@ -1,0 +1,27 @@
+"""The codes of warnings, the source that uses them and the manual's page agree."""
+
+import json
+import re
+
+from tests.support import ROOT
+from workflows.notices import Code, Notice
+
+SOURCES = [*ROOT.glob("orchestrator/**/*.py"), *ROOT.glob("workflows/**/*.py")]
+
+
+def test_the_manual_gives_each_code_once_with_its_meaning_and_a_remedy():
+    page = (ROOT / "docs/warnings.md").read_text()
+    rows = re.findall(r"(?m)^\| `(\w+)` \| (.+?) \| \S.* \|$", page)
+    assert sorted(rows) == sorted((str(code), code.value) for code in Code)
+
+
+def test_no_code_is_unused():
+    used = set(re.findall(r"\bCode\.([A-Z_]+)\b", "".join(path.read_text() for path in SOURCES)))
+    assert used == set(Code.__members__)
+
+
+def test_a_notice_comes_back_from_json_and_a_stored_text_keeps_its_words():
+    notice = Notice(Code.HEAVY_TAIL, "Look.", ("a", "b"))
+    assert Notice.from_json(json.loads(json.dumps(notice.to_json()))) == notice
+    assert Notice.from_json("Look.") == Notice(Code.UNCLASSIFIED, "Look.")
+    assert Notice.from_json(notice.to_json() | {"code": "later"}).code is Code.UNCLASSIFIED
