@@ -21,6 +21,7 @@ from orchestrator import internal_packages
 from orchestrator.pools.host_health import HostHealth
 from orchestrator.pools.pool import Cores, Deliver, Need, Slot, Worker
 from orchestrator.simulation.messages import AttemptResult, Batch, Outcome
+from workflows.notices import Notice
 
 SLOTS_A_WORKER, RUNS_A_SLOT = 100, 8
 
@@ -73,7 +74,7 @@ class SimulatedPool:
 
     def flush(self) -> None: ...
 
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Notice]:
         return []
 
     def notice_losses(self) -> None: ...

@@ -26,6 +26,7 @@ from kernels.design.hypercube import latin_hypercube as _latin_hypercube
 from kernels.design.hypercube import optimize as _optimize
 from kernels.design.reuse import reuse as _reuse
 from kernels.design.strata import as_count, grade
+from workflows.notices import Code, Notice
 
 __all__ = [
     "ExpandingLatinHypercube",
@@ -140,7 +141,7 @@ def reuse(points: ArrayLike, n: int, *, rng: _Seed = None) -> tuple[Integers, Fl
     kept, new, exact = _reuse(points, n, rng=np.random.default_rng(rng))
     if not exact:
         message = f"a heuristic chose the {len(kept)} points to keep; a few more might fit"
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(Notice(Code.REUSE_BY_HEURISTIC, message).labelled, stacklevel=2)
     return kept, new
 
 

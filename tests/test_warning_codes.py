@@ -2,7 +2,9 @@
 
 import json
 import re
+from typing import get_args
 
+from orchestrator.reading.remarks import RunCode
 from tests.support import ROOT
 from workflows.notices import Code, Notice
 
@@ -16,8 +18,16 @@ def test_the_manual_gives_each_code_once_with_its_meaning_and_a_remedy():
 
 
 def test_no_code_is_unused():
-    used = set(re.findall(r"\bCode\.([A-Z_]+)\b", "".join(path.read_text() for path in SOURCES)))
+    source = "".join(path.read_text() for path in SOURCES)
+    in_runs = set(get_args(RunCode))
+    assert all(source.count(f'"{name}"') > 1 for name in in_runs)  # once is the list itself
+    used = {*re.findall(r"\bCode\.([A-Z_]+)\b", source), *map(str.upper, in_runs)}
     assert used == set(Code.__members__)
+
+
+def test_no_warning_is_printed_without_a_code():
+    printing = [path.name for path in SOURCES if re.search(r'"warning: ', path.read_text())]
+    assert printing == ["notices.py"]
 
 
 def test_a_notice_comes_back_from_json_and_a_stored_text_keeps_its_words():

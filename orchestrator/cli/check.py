@@ -25,6 +25,7 @@ from orchestrator.simulation.placeholders import fill
 from orchestrator.simulation.program import placeholder_values
 from orchestrator.store.folder import default_folder, stored_defaults
 from orchestrator.store.state import State
+from workflows.notices import Code, Notice
 from workflows.settings import MAX_POINTS, array_name
 
 _LISTED = 20
@@ -42,7 +43,7 @@ def check(file: Path) -> bool:
     for stage in [first_stage(earlier, state)] if earlier else trial.opening_stage(state):
         state.apply(stage)
     for warning in config.warnings:
-        say(f"warning: {warning}", sys.stderr)
+        say(warning.line, sys.stderr)
     if config.file.simulation.manual:
         _print(*_overview(file, config, earlier), "Its runs are manual, so none was tried.")
         return True
@@ -66,12 +67,13 @@ def check(file: Path) -> bool:
                 _show_outputs(config, earlier, result)
             for doubt in (x for x in result.remarks or () if isinstance(x, Doubt)):
                 detail = doubt.detail[:1].upper() + doubt.detail[1:]
-                say(f"warning: {doubt.cause}. {detail}".rstrip(), sys.stderr)
+                notice = Notice(Code.named(doubt.code), f"{doubt.cause}. {detail}".rstrip())
+                say(notice.line, sys.stderr)
             if result.outputs is not None and result.seconds < _QUICK:
                 tried, warnings = probe(state, slots, run, result.outputs)
                 _print(f"Also tried: {', '.join(tried) or 'nothing'}.")
                 for warning in warnings:
-                    say(f"warning: {warning}", sys.stderr)
+                    say(warning.line, sys.stderr)
         if result.outputs is None:
             _print(f"It failed: {(result.error or 'it was interrupted').rstrip()}")
             if result.folder:

@@ -14,6 +14,7 @@ from orchestrator.formats.table import write_table_to
 from orchestrator.formats.terminal import say
 from orchestrator.reading.points import read_points, read_unit_points
 from orchestrator.reading.sheet import read_table
+from workflows.notices import Code, Notice
 from workflows.settings import MAX_POINTS
 from workflows.space import Columns, Floats, Space
 
@@ -43,11 +44,10 @@ class DesignFile:
 def _space_of(campaign: Path) -> Space:
     space = load_space(campaign)
     if space.formulas or space.constrained:
-        say(
-            "warning: a design has the parameters that vary only; formulas and constraints are "
-            "not applied.",
-            sys.stderr,
+        text = (
+            "a design has the parameters that vary only; formulas and constraints are not applied."
         )
+        say(Notice(Code.DESIGN_IGNORES_FORMULAS, text).line, sys.stderr)
     return space
 
 

@@ -10,6 +10,7 @@ from orchestrator.formats.terminal import say, table_lines
 from orchestrator.results.limits import limit_lines
 from orchestrator.results.overview import estimates_table
 from orchestrator.results.usage import allocation_lines
+from workflows.notices import Code, Notice
 
 _ROWS = 12
 _CAUSES = 3
@@ -20,16 +21,14 @@ _LOG_LINES = 30
 def show_summary(summary: dict[str, Any], folder: Path, as_json: bool, usage: bool = False) -> None:
     """The result goes to standard output, warnings and errors to standard error."""
     _show_failures(summary, folder)
-    for warning in summary["warnings"][:_ROWS]:
-        say(f"warning: {warning}", sys.stderr)
+    for entry in summary["notices"][:_ROWS]:
+        say(Notice(Code.named(entry["code"]), entry["message"]).line, sys.stderr)
     if more := len(summary["warnings"][_ROWS:]):
-        say(f"warning: summary.json has {counted(more, 'more warning')}.", sys.stderr)
+        say(f"summary.json has {counted(more, 'more warning')}.", sys.stderr)
     if as_json:
         print(json.dumps(summary, indent=1, allow_nan=False))
         return
-    lines = [
-        f"{summary['status']}: {summary['reason']}".replace(". The estimates ", ".\nThe estimates ")
-    ]
+    lines = [f"{summary['status']}: {summary['reason']}"]
     if outputs := summary["outputs"]:
         lines += table_lines(estimates_table(summary, _ROWS), needed=3)
         if len(outputs) > _ROWS:

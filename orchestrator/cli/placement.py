@@ -55,7 +55,7 @@ class Preview:
         else:
             yield f"Slots: {self.slots:,}, each with {_needs(request)}"
             yield from self._hosts(placement)
-            yield from (f"  {notice}" for notice in placement.notices)
+            yield from (f"  {notice.text}" for notice in placement.notices)
         if isinstance(self._config.simulation.model, Program):
             words = launcher_words(request.ranks or request.cores, os.environ)
             yield f"Launcher: {{{{run.mpi}}}} is {shlex.join(words)}"

@@ -1,6 +1,7 @@
 """`orchestrate predict`: the fits of a campaign at the points of a CSV file."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ def predict(folder: Path, path: Path, out: Path | None) -> None:
         raise InputError(f"{path}: no rows of numbers. It needs a row a point.")
     _check_constants(table, space)
     numbers = [_column(table, parameter) for parameter in space.parameters]
-    predicted, remarks = predictor.at(np.column_stack(numbers))
+    predicted, warnings = predictor.at(np.column_stack(numbers))
 
     columns: dict[str, NDArray[Any]] = {
         p.name: p.values(x) if p.choices or (p.whole and not (x % 1).any()) else x
@@ -48,9 +49,9 @@ def predict(folder: Path, path: Path, out: Path | None) -> None:
             error_column += ERROR_SUFFIX
         taken.add(error_column)
         columns |= {column: found.values, error_column: np.full(len(found.values), found.error)}
-    for remark, rows in remarks:
+    for notice, rows in warnings:
         where = f" Rows of {path}: {listed([table.rows[i] for i in rows], 10)}." if rows else ""
-        say(f"warning: {remark}{where}", sys.stderr)
+        say(replace(notice, text=notice.text + where).line, sys.stderr)
     write_table_to(out, columns)
 
 

@@ -16,6 +16,7 @@ from orchestrator.simulation.messages import AttemptResult, Batch, Outcome, Run
 from orchestrator.simulation.slots import Slots, SupervisorError
 from orchestrator.store.inputs import columns_of, numbers_at
 from orchestrator.store.state import State
+from workflows.notices import Code, Notice
 from workflows.scheduling.output_names import OutputValues
 
 Values = dict[str, Any]
@@ -43,7 +44,7 @@ def attempts(slots: Slots, runs: list[Run], until: float = math.inf) -> list[Att
 
 def probe(
     state: State, slots: Slots, first: Run, outputs: OutputValues
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[str], list[Notice]]:
     """The names of the points that were tried, and warnings. `outputs` are those of `first`."""
     until, warnings = time.monotonic() + _SECONDS, []
 
@@ -58,15 +59,18 @@ def probe(
             good.append((values, result.outputs))
             continue
         cause = (result.error or f"no result within {_SECONDS:g} s").partition("\n")[0]
-        warnings.append(f"It failed at {name} ({_shown(values, state)}): {cause}")
+        text = f"It failed at {name} ({_shown(values, state)}): {cause}"
+        warnings.append(Notice(Code.TRIAL_FAILED, text))
         if result.status is Outcome.INTERRUPTED:
             break
     if len(good) > 1 and all(found == outputs for _, found in good):
-        warnings.append("All points gave the same outputs. Check that the values reach the model.")
+        text = "All points gave the same outputs. Check that the values reach the model."
+        warnings.append(Notice(Code.TRIAL_OUTPUTS_EQUAL, text))
     if any(_required(state, found) != _required(state, outputs) for _, found in good):
-        warnings.append("The points gave different sets of outputs. Runs that differ so will fail.")
+        text = "The points gave different sets of outputs. Runs that differ so will fail."
+        warnings.append(Notice(Code.TRIAL_OUTPUT_NAMES_VARY, text))
     if state.start.formats:
-        warnings += islice((text for pair in good for text in _misread(*pair, outputs, at)), 1)
+        warnings += islice((found for pair in good for found in _misread(*pair, outputs, at)), 1)
     if state.file.simulation.vectorized:
         warnings += _coupled([(first.values, outputs), *good], at)
     return tried, warnings
@@ -84,17 +88,21 @@ def _jumps(a: OutputValues, b: OutputValues, typical: OutputValues) -> list[str]
     ]
 
 
-def _coupled(alone: list[tuple[Values, OutputValues]], at: Evaluate) -> Iterator[str]:
+def _coupled(alone: list[tuple[Values, OutputValues]], at: Evaluate) -> Iterator[Notice]:
     """A vectorized function that sums or takes a maximum along the wrong axis mixes its points."""
     together, typical = at(*(values for values, _ in alone)), alone[0][1]
     if together[0].status is Outcome.FAILED:
-        yield f"It failed for several points at once: {together[0].error}"
+        yield Notice(
+            Code.TRIAL_FAILED, f"It failed for several points at once: {together[0].error}"
+        )
     for (values, outputs), result in zip(alone, together, strict=True):
         jumps = _jumps(outputs, result.outputs or {}, typical)
         if jumps and at(values)[0].outputs == outputs:  # else it is noise
-            yield (
+            yield Notice(
+                Code.TRIAL_POINTS_COUPLED,
                 f"'{jumps[0]}' at one point depends on the other points of the call. Check the "
-                "axis of each sum, maximum or norm in the function."
+                "axis of each sum, maximum or norm in the function.",
+                (jumps[0],),
             )
             return
 
@@ -128,7 +136,7 @@ def _awkward_points(state: State) -> dict[str, Values]:
 
 def _misread(
     values: Values, outputs: OutputValues, typical: OutputValues, at: Evaluate
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """A solver that reads only part of a long number gives another result for a shorter one."""
 
     def rounded(digits: int) -> dict[str, float]:
@@ -141,10 +149,12 @@ def _misread(
     for name in _jumps(outputs, short, typical)[:1]:
         shorter = rounded(_SHORT_DIGITS - 1)  # noise and chaos also set two short spellings apart
         if name in shorter and name not in _jumps(short, shorter, typical):
-            yield (
+            yield Notice(
+                Code.TRIAL_NUMBERS_MISREAD,
                 f"'{name}' goes from {outputs[name]:.6g} to {short[name]:.6g} when the inputs are "
                 f"rounded to {_SHORT_DIGITS} digits, so the program seems to misread long "
-                "numbers. Give the placeholders a format, such as {{x:.6e}}."
+                "numbers. Give the placeholders a format, such as {{x:.6e}}.",
+                (name,),
             )
 
 

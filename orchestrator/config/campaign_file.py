@@ -25,6 +25,7 @@ from orchestrator.config.simulation import build_model
 from orchestrator.errors import suggest
 from orchestrator.reading.entries import Outputs
 from orchestrator.simulation.messages import Simulation
+from workflows.notices import Code, Notice
 from workflows.settings import MAX_POINTS, Budget, Design, Settings
 from workflows.space import Space
 
@@ -50,7 +51,7 @@ class Config:
     simulation: Simulation
     defaults: Defaults
     formats: dict[str, str]  # by parameter: the format in which a program gets it
-    warnings: list[str]
+    warnings: list[Notice]
 
     @property
     def path(self) -> Path | None:
@@ -81,7 +82,7 @@ def load(
         document, home = Document(dict(source)), Path.cwd()
     else:
         document, home = read_document(Path(source)), Path(os.path.abspath(source)).parent
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     with located(document), checking(defaults.format, document, warnings):
         _validate(document.data)  # as it was written, so that an error names the user's own keys
         file = _validate(defaults.fill(document.data))
@@ -100,7 +101,7 @@ def load(
     return Config(file, document, home, space, simulation, defaults, built.formats, warnings)
 
 
-def _with_space(file: CampaignFile, home: Path) -> tuple[CampaignFile, Space, list[str]]:
+def _with_space(file: CampaignFile, home: Path) -> tuple[CampaignFile, Space, list[Notice]]:
     """The file with its parameters in one spelling, their space, and warnings about them."""
     plain = file.model_copy(update={"parameters": normalise(file.parameters, home)})
     space = build_space(plain)
@@ -186,7 +187,7 @@ def _check_stop(file: CampaignFile) -> None:
         )
     if limits.get("runs", 0) > MAX_POINTS:  # Files use a huge budget to mean none.
         message = f"a campaign stops at the limit of {MAX_POINTS:,} points, whatever its budget."
-        warn(Problem(("budget", "runs"), message))
+        warn(Code.BUDGET_ABOVE_LIMIT, Problem(("budget", "runs"), message))
 
 
 def _check_design(file: CampaignFile, d: int, defaults: Defaults) -> None:

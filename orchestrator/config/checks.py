@@ -15,19 +15,20 @@ from typing import NamedTuple
 
 from orchestrator.config.document import Document, Problem
 from orchestrator.errors import InputError
+from workflows.notices import Code, Notice
 
 
 class _Campaign(NamedTuple):
     format: int  # that it began in
     document: Document
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 _checked: ContextVar[_Campaign] = ContextVar("checked")
 
 
 @contextmanager
-def checking(format: int, document: Document, warnings: list[str]) -> Iterator[None]:
+def checking(format: int, document: Document, warnings: list[Notice]) -> Iterator[None]:
     """Check a campaign that began in `format`. Its `warnings` are added to the given list."""
     token = _checked.set(_Campaign(format, document, warnings))
     try:
@@ -46,16 +47,17 @@ def refuse(error: Problem | InputError, *, since: int) -> None:
     if not began_before(since):
         raise error from None
     warn(
+        Code.CHECK_WAIVED,
         error,
         " A new campaign would be refused for this. This one goes on as it began; if its runs "
         "are not what you meant, mend that and start anew with --out.",
     )
 
 
-def warn(doubt: Problem | InputError, ending: str = "") -> None:
+def warn(code: Code, doubt: Problem | InputError, ending: str = "") -> None:
     """Add a warning, with its file and line, to those of the campaign that is being checked."""
     campaign = _checked.get()
     if isinstance(doubt, Problem):
         doubt = campaign.document.error(doubt.place, str(doubt))
-    if (text := f"{doubt}{ending}") not in campaign.warnings:
-        campaign.warnings.append(text)
+    if (notice := Notice(code, f"{doubt}{ending}")) not in campaign.warnings:
+        campaign.warnings.append(notice)

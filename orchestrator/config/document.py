@@ -13,6 +13,7 @@ import yaml
 
 from orchestrator.errors import InputError
 from orchestrator.formats.text import read_text
+from workflows.notices import Code, Notice
 
 MAX_CAMPAIGN_BYTES = 2**20
 MAX_DEPTH = 20
@@ -62,13 +63,14 @@ def read_document(path: Path) -> Document:
     return Document(data, str(path), text, builder.lines)
 
 
-def decimal_commas(document: Document) -> Iterator[str]:
+def decimal_commas(document: Document) -> Iterator[Notice]:
     """Warnings of lists such as [1,5, 2,5], which YAML takes for four whole numbers."""
     for number, line in enumerate(document.text.split("\n"), 1):
         if found := re.search(r"\[ *(-?\d+,\d+[,;] +)+-?\d+,\d+ *\]", line.partition("#")[0]):
-            yield (
+            yield Notice(
+                Code.DECIMAL_COMMAS,
                 f"line {number}: {found[0]:.60} is a list of whole numbers. Write decimals as "
-                "in 1.5."
+                "in 1.5.",
             )
 
 

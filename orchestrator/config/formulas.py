@@ -10,6 +10,7 @@ import numpy as np
 from orchestrator.config.checks import began_before, warn
 from orchestrator.config.document import Place, Problem
 from orchestrator.formats.expression import Expression, ExpressionError
+from workflows.notices import Code
 from workflows.parameter import Parameter
 from workflows.space import Columns, Formula, Space
 
@@ -115,7 +116,7 @@ def _warn_of_plain_floats(space: Space, formulas: dict[Place, Formula], columns:
                 "0.1 + 0.2 for more than 0.3. New runs are right, but the estimates rest on the "
                 "earlier ones too: start anew with --out."
             )
-            warn(Problem(place, message))
+            warn(Code.OLD_ROUNDING, Problem(place, message))
         if place[0] == "parameters":
             before[str(place[1])] = old
 

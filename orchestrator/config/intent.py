@@ -18,6 +18,7 @@ from orchestrator.config.distributions import BOUNDS_ADVICE, is_unscaled
 from orchestrator.config.document import Problem
 from orchestrator.config.samples import samples_column
 from orchestrator.formats.expression import Expression, ExpressionError
+from workflows.notices import Code, Notice
 from workflows.parameter import Parameter
 from workflows.space import Space
 
@@ -28,9 +29,9 @@ _PAIRED_COLUMNS = 20  # that are compared
 
 def check_intent(
     space: Space, parameters: Mapping[str, Any], as_written: Mapping[str, Any], home: Path
-) -> list[str]:
+) -> list[Notice]:
     """Refuses where the meaning is surely another, and warns where it may be."""
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     for parameter in space.parameters:
         if "distribution" in (given := parameters[parameter.name]):
             warnings += _on_cuts(parameter, given)
@@ -40,14 +41,15 @@ def check_intent(
     return [*warnings, *_on_paired_samples(space, as_written, home)]
 
 
-def _on_cuts(parameter: Parameter, given: Mapping[str, Any]) -> Iterator[str]:
+def _on_cuts(parameter: Parameter, given: Mapping[str, Any]) -> Iterator[Notice]:
     kind, name = given["distribution"], parameter.name
     start, end = map(float, parameter.law.support())
     low, high = given.get("low", start), given.get("high", end)
     if kind == "randint":
-        yield (
+        yield Notice(
+            Code.DISTRIBUTION_BOUNDS,
             f"'{name}' is never {high:g}, as SciPy's randint leaves out high. integer has both "
-            "ends."
+            "ends.",
         )
     if not is_unscaled(parameter, given) or (low, high) == (start, end):
         return
@@ -64,10 +66,13 @@ def _on_cuts(parameter: Parameter, given: Mapping[str, Any]) -> Iterator[str]:
     first, last = parameter.ends
     if beyond or abs(last - first) < _LITTLE_LEFT or (bounded and start < low and high < end):
         lowest, highest = parameter.quantile(np.array([0.05, 0.95]))
-        yield f"'{name}' lies mostly between {lowest:.3g} and {highest:.3g}: {BOUNDS_ADVICE}"
+        yield Notice(
+            Code.DISTRIBUTION_BOUNDS,
+            f"'{name}' lies mostly between {lowest:.3g} and {highest:.3g}: {BOUNDS_ADVICE}",
+        )
 
 
-def _on_text(name: str, text: str, parameters: Mapping[str, Any]) -> Iterator[str]:
+def _on_text(name: str, text: str, parameters: Mapping[str, Any]) -> Iterator[Notice]:
     """A constant such as `2 * a` reaches the simulation as that text."""
     bare = re.sub(r"\{\{|\}\}", "", text).removeprefix("=").replace("^", "**")
     others = [other for other in parameters if other != name]
@@ -76,7 +81,10 @@ def _on_text(name: str, text: str, parameters: Mapping[str, Any]) -> Iterator[st
         read = expression.reads(others)
     except ExpressionError:
         if re.fullmatch(r"[A-Za-z]\w*\s*\([-+.\deE, ]+\)", text):
-            yield f"'{name}' is the text '{text}' in every run. To vary it, give a 'distribution'."
+            yield Notice(
+                Code.CONSTANT_IS_TEXT,
+                f"'{name}' is the text '{text}' in every run. To vary it, give a 'distribution'.",
+            )
         return
     if isinstance(expression.tree, ast.Name | ast.Constant | ast.UnaryOp) and "{{" not in text:
         return
@@ -88,10 +96,13 @@ def _on_text(name: str, text: str, parameters: Mapping[str, Any]) -> Iterator[st
         )
         refuse(problem, since=2)
     elif not re.fullmatch(r"\d+([-/]\d+){2}", text):  # a date
-        yield f"'{name}' is the text '{text}'. For its value, write {{formula: {bare.strip()}}}."
+        yield Notice(
+            Code.CONSTANT_IS_TEXT,
+            f"'{name}' is the text '{text}'. For its value, write {{formula: {bare.strip()}}}.",
+        )
 
 
-def _on_paired_samples(space: Space, as_written: Mapping[str, Any], home: Path) -> Iterator[str]:
+def _on_paired_samples(space: Space, as_written: Mapping[str, Any], home: Path) -> Iterator[Notice]:
     """Columns of one file are drawn independently, which loses what its rows have in common."""
     files = {
         name: given
@@ -110,7 +121,8 @@ def _on_paired_samples(space: Space, as_written: Mapping[str, Any], home: Path) 
             if len(both) > 2 and np.ptp(both, axis=0).all():
                 rho, p = stats.spearmanr(both)
                 if p < _PAIRED_BY_CHANCE:
-                    yield (
+                    yield Notice(
+                        Code.SAMPLES_CORRELATED,
                         f"'{a}' and '{b}' are drawn independently, but in {files[a]['samples']} "
-                        f"they go together. Add correlations: [[{a}, {b}, {0.99 * rho:.2f}]]."
+                        f"they go together. Add correlations: [[{a}, {b}, {0.99 * rho:.2f}]].",
                     )

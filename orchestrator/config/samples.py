@@ -14,6 +14,7 @@ from orchestrator.config.summary_rows import find_summary
 from orchestrator.errors import InputError
 from orchestrator.formats.formatting import listed
 from orchestrator.reading.sheet import MAX_CELLS, Table, read_table
+from workflows.notices import Code
 from workflows.parameter import MAX_LEVELS
 from workflows.space import Floats
 
@@ -72,7 +73,7 @@ def _check_summary_rows(table: Table, column: str, numbers: Floats) -> None:
         f"{row} is taken as a sample, but {sign}. The mean is {np.nanmean(numbers):.6g} with "
         f"{rows}, and {np.nanmean(np.delete(numbers, found.rows)):.6g} without. {remedy}"
     )
-    warn(table.error(found.rows[0], column, message))
+    warn(Code.SAMPLES_SUMMARY_ROW, table.error(found.rows[0], column, message))
 
 
 def _chosen(table: Table, wanted: str, by_default: bool) -> str:

@@ -24,6 +24,7 @@ from orchestrator.simulation.logs import STDERR, STDOUT
 from orchestrator.simulation.messages import Function, Manual, Pieces, Program
 from orchestrator.simulation.placeholders import PLACEHOLDER
 from orchestrator.simulation.workspace import contents
+from workflows.notices import Code, Notice
 from workflows.space import Space
 
 _SURVEYED = 256  # points whose values stand for all that a placeholder can be filled with
@@ -35,7 +36,7 @@ _MAX_CASE_FILES = 100_000
 class Built:
     model: Function | Program | Manual
     formats: dict[str, str] = field(default_factory=dict)  # by name: how a program gets it
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
 
 def outputs_of(file: schema.CampaignFile) -> Outputs:
@@ -241,18 +242,19 @@ def _possible_values(space: Space, max_seed: int) -> dict[str, list[Any]]:
     return possible | {"run.id": [0], "run.seed": [1, max_seed], "run.mpi": [""]}
 
 
-def _on_long_numbers(formats: dict[str, str], possible: dict[str, list[Any]]) -> list[str]:
+def _on_long_numbers(formats: dict[str, str], possible: dict[str, list[Any]]) -> list[Notice]:
     limit = current_defaults().number_width or 0
     reals = (x for name, spec in formats.items() if not spec for x in possible[name])
-    warning = (
+    warning = Notice(
+        Code.OLD_NUMBER_WIDTH,
         f"This campaign goes on writing numbers of more than {limit} characters, as it began. "
         "If the solver reads no more than that, as CalculiX does, its results are wrong: "
-        "start anew with --out."
+        "start anew with --out.",
     )
     return [warning] if any(isinstance(x, float) and len(repr(x)) > limit for x in reals) else []
 
 
-def _on_unused(space: Space, filled: dict[str, str], outputs: Outputs) -> list[str]:
+def _on_unused(space: Space, filled: dict[str, str], outputs: Outputs) -> list[Notice]:
     """A parameter that reaches neither the program nor an output, even through a formula."""
     known = [*space.names, *space.constants, *space.formulas]
     used = {*filled, *(name for formula in outputs.formulas.values() for name in formula.names)}
@@ -261,4 +263,4 @@ def _on_unused(space: Space, filled: dict[str, str], outputs: Outputs) -> list[s
             used.update(formula.reads)
     unused = [name for name in known if name not in used and name not in space.constants]
     missing = f"Neither the command nor a template has a {{{{placeholder}}}} for: {listed(unused)}."
-    return [missing] if unused else []
+    return [Notice(Code.PARAMETER_UNUSED, missing)] if unused else []

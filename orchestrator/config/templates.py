@@ -14,6 +14,7 @@ from orchestrator.formats.numerals import as_spelled
 from orchestrator.formats.text import CODE_PAGES, decode, encoding_of, read_bytes
 from orchestrator.simulation.messages import Pieces, Placeholder, Template
 from orchestrator.simulation.placeholders import spelled, split, written
+from workflows.notices import Code, Notice
 
 MAX_TEMPLATE_BYTES = 16 * 2**20
 MAX_FIELD = 1000  # the width or the precision in a format
@@ -36,7 +37,7 @@ class Placeholders:
 
     def __init__(self, possible: Mapping[str, list[Any]], number_width: int | None) -> None:
         self._possible, self._width = possible, number_width
-        self.warnings: dict[object, str] = {}  # one for each cause, however often it recurs
+        self.warnings: dict[object, Notice] = {}  # one for each cause, however often it recurs
         self._checked: set[Placeholder] = set()
 
     def in_word(self, word: str, place: Place = ("simulation", "command")) -> Pieces:
@@ -64,9 +65,10 @@ class Placeholders:
 
         pieces = split(text, resolve)
         if re.search("[\udc80-\udcff]", text) and (name := self._foreign_text(pieces)):
-            self.warnings[path] = (
+            self.warnings[path] = Notice(
+                Code.TEMPLATE_ENCODING,
                 f"{path.name} is not UTF-8, and '{name}' has letters beyond ASCII, so the file is "
-                "read as Windows-1252 and written as UTF-8. Save it as UTF-8 to be sure."
+                "read as Windows-1252 and written as UTF-8. Save it as UTF-8 to be sure.",
             )
             return self.in_template(path, as_utf8=True)
         self._warn_of_open_braces(path, text)
@@ -99,7 +101,8 @@ class Placeholders:
             if not re.fullmatch(r"[-\w.]+(\s*,\s*[-\w.]+)+", inside):  # unlike a list
                 refuse(site.error(f"{shown} cannot be filled. {advice}"), since=2)
             else:
-                self.warnings.setdefault(shown, f"{site.name}: {shown} is left as it is. {advice}")
+                text = f"{site.name}: {shown} is left as it is. {advice}"
+                self.warnings.setdefault(shown, Notice(Code.PLACEHOLDER_NOT_FILLED, text))
         return None
 
     def _decoded(self, inside: str) -> str:
@@ -127,17 +130,19 @@ class Placeholders:
         longest = max(self._spellings(placeholder, site), key=len)
         field = _FIELD_WIDTH.match(spec)
         if site.fixed_columns and field and len(longest) > int(field[1]):
-            self.warnings[placeholder, "width"] = (
+            self.warnings[placeholder, "width"] = Notice(
+                Code.PLACEHOLDER_TOO_WIDE,
                 f"{shown} can give '{longest}', which has {len(longest)} characters and not "
-                f"{field[1]}. In fixed columns that shifts the line. Give fewer digits."
+                f"{field[1]}. In fixed columns that shifts the line. Give fewer digits.",
             )
         reals = [value for value in values if isinstance(value, float)]
         span = (max(reals) - min(reals) or abs(reals[0])) if reals else 0
         worst = max(reals, key=lambda x: abs(as_spelled(x, spec, None) - x), default=0.0)
         if abs(as_spelled(worst, spec, None) - worst) > _COARSE * span:
-            self.warnings[placeholder, "rounding"] = (
+            self.warnings[placeholder, "rounding"] = Notice(
+                Code.PLACEHOLDER_TOO_COARSE,
                 f"{shown} writes {worst:.6g} as {format(worst, spec).strip()}, which is too "
-                "coarse for this parameter. Give more digits."
+                "coarse for this parameter. Give more digits.",
             )
 
     def _spellings(self, placeholder: Placeholder, site: _Site) -> list[str]:
@@ -158,7 +163,7 @@ class Placeholders:
                 warning = (
                     f"{path.name}, line {line}: {found[0]} is left as it is. Write {{{{{name}}}}}."
                 )
-                self.warnings[path, "braces"] = warning
+                self.warnings[path, "braces"] = Notice(Code.PLACEHOLDER_NOT_FILLED, warning)
                 return
 
 

@@ -14,6 +14,7 @@ from orchestrator import clock
 from orchestrator.pools.host_health import BackOff, Fault, HostHealth
 from orchestrator.pools.placement import WorkerSpec
 from orchestrator.pools.pool import ClusterError
+from workflows.notices import Code, Notice
 
 _AFTER_REFUSAL, _MAX_REFUSALS = 30.0, 10  # seconds after a refused job, and how many in a row
 _SLOW_TO_JOIN, _NEVER_JOINS = 45.0, 300.0  # seconds; Python may load slowly from a shared disk
@@ -67,7 +68,7 @@ class Fleet:
         specs: Sequence[WorkerSpec],
         logs: Path,
         health: HostHealth,
-        notify: Callable[[str], None],
+        notify: Callable[[Notice], None],
         needed_hosts: int = 1,
     ) -> None:
         """`needed_hosts` is the least number of workers with which a run can be made."""
@@ -125,7 +126,8 @@ class Fleet:
         if seconds > _NEVER_JOINS:
             self.failed_to_start(name, host, f"It never joined. {advice}")
         elif seconds > _SLOW_TO_JOIN:
-            self._notify(f"The worker on node {host} is slow to join. {advice}")
+            text = f"The worker on node {host} is slow to join. {advice}"
+            self._notify(Notice(Code.WORKER_SLOW_TO_JOIN, text))
 
     def _on_refusal(self, name: str, refusal: str) -> None:
         """It may be a limit on queued jobs, or pass. It is final if nothing can go on."""

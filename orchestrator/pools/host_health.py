@@ -17,6 +17,7 @@ from enum import Enum
 
 from orchestrator import clock
 from orchestrator.simulation.messages import AttemptResult, Outcome
+from workflows.notices import Code, Notice
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 600.0  # seconds
 _STEADY = 300.0  # seconds without a pause, after which the next one is short again
@@ -29,15 +30,24 @@ class Fault(Enum):
 
     NO_WORKER = (
         4,
-        "No worker starts on node {host}, which is tried again. {cause}",
+        Notice(
+            Code.WORKER_NOT_STARTED,
+            "No worker starts on node {host}, which is tried again. {cause}",
+        ),
         ", since 4 workers failed there. {cause}",
     )
-    LOST_WORKER = (math.inf, "Node {host} lost its worker. Its runs are made again.", "")
-    FAILED_RUN = (3, "", ": runs that succeed elsewhere fail there ({cause}).")
+    LOST_WORKER = (
+        math.inf,
+        Notice(Code.WORKER_LOST, "Node {host} lost its worker. Its runs are made again."),
+        "",
+    )
+    FAILED_RUN = (3, None, ": runs that succeed elsewhere fail there ({cause}).")
 
-    def __init__(self, limit: float, first_notice: str, reason_to_leave_out: str) -> None:
+    def __init__(self, limit: float, first_notice: Notice | None, reason_to_leave_out: str) -> None:
         self.limit, self.first_notice = limit, first_notice
-        self.last_notice = f"Node {{host}} is left out{reason_to_leave_out}"
+        self.last_notice = Notice(
+            Code.HOST_LEFT_OUT, f"Node {{host}} is left out{reason_to_leave_out}"
+        )
 
 
 @dataclass
@@ -63,7 +73,7 @@ class HostHealth:
     def __init__(self, now: Callable[[], float] = clock.now) -> None:
         self.hosts = 1  # that are in use or sure to be tried; the pool keeps this up to date
         self.left_out: set[str] = set()
-        self.notices: list[str] = []
+        self.notices: list[Notice] = []
         self._now = now
         self._records: defaultdict[str, _Record] = defaultdict(_Record)
         self._proven: set[str] = set()  # the hosts whose latest run succeeded
@@ -78,9 +88,12 @@ class HostHealth:
         record.pause.start(self._now())
         if record.faults[fault] >= fault.limit:
             self.left_out.add(host)
-            self.notices.append(fault.last_notice.format(host=host, cause=cause))
+            self._say(fault.last_notice, host, cause)
         elif record.faults[fault] == 1 and fault.first_notice:
-            self.notices.append(fault.first_notice.format(host=host, cause=cause))
+            self._say(fault.first_notice, host, cause)
+
+    def _say(self, template: Notice, host: str, cause: str) -> None:
+        self.notices.append(Notice(template.code, template.text.format(host=host, cause=cause)))
 
     def worker_joined(self, host: str) -> None:
         del self._records[host].faults[Fault.NO_WORKER]

@@ -16,6 +16,7 @@ from orchestrator.pools.placement import Placement
 from orchestrator.pools.this_machine import allow_descriptors
 from orchestrator.pools.worker_processes import ProcessLauncher
 from orchestrator.simulation.share import Request
+from workflows.notices import Code, Notice
 
 # Files and sockets that the controller keeps open, as benchmarks/dask_path.py counts them.
 _DESCRIPTORS, _DESCRIPTORS_A_WORKER = 30, 7
@@ -28,17 +29,18 @@ def start_cluster(
     placement: Placement,
     folder: Path,
     health: HostHealth,
-    notify: Callable[[str], None],
+    notify: Callable[[Notice], None],
     cleanup: ExitStack,
 ) -> tuple[Link, Fleet]:
     specs, logs, keys = placement.workers, folder / "logs", own_path(folder / "keys.pem")
     wanted = _DESCRIPTORS + _DESCRIPTORS_A_WORKER * len(specs) + _SPARE_DESCRIPTORS
     limit = allow_descriptors(wanted, cleanup)
     if (most := max(1, (limit - _DESCRIPTORS) // _DESCRIPTORS_A_WORKER)) < len(specs):
-        notify(
+        text = (
             f"Only {most:,} of {len(specs):,} workers are started, since this process may open "
             f"only {limit:,} files. Raise 'ulimit -Hn', or cluster.workers_per_job."
         )
+        notify(Notice(Code.OPEN_FILES_LIMIT, text))
         specs = specs[:most]
     logs.mkdir(parents=True, exist_ok=True)
     cleanup.callback(keys.unlink, missing_ok=True)

@@ -26,6 +26,7 @@ from orchestrator.pools.slot_table import JOB_MARGIN, SlotTable, Unfit
 from orchestrator.pools.strays import Strays
 from orchestrator.simulation.messages import Batch
 from orchestrator.simulation.slots import Setup, grace_of
+from workflows.notices import Code, Notice
 
 # Seconds between two looks at the workers: while some are awaited, usually, and for each worker.
 _LOOK_SOON, _LOOK_EVERY, _LOOK_EACH = 0.02, 0.2, 0.001
@@ -196,7 +197,8 @@ class DaskPool:
             if self._fleet:
                 self._fleet.failed_to_start(facts.name, host, str(unfit))
             else:
-                self._notices.append(f"The worker {address} on {host} is left out. {unfit}")
+                text = f"The worker {address} on {host} is left out. {unfit}"
+                self._notices.append(Notice(Code.WORKER_LEFT_OUT, text))
             return
         slots = len(worker.parts)
         log.info("%s has joined from %s (slots: %d).", worker.name, worker.host, slots)
@@ -232,7 +234,7 @@ class DaskPool:
         if self._link:
             self._batches.send()
 
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Notice]:
         notices = self._notices.copy()
         self._notices.clear()
         return notices

@@ -14,6 +14,7 @@ from orchestrator.schedulers.binding import visible_gpus
 from orchestrator.schedulers.common import Allocation, Host
 from orchestrator.schedulers.registry import SCHEDULERS, current_allocation, unsupported_scheduler
 from orchestrator.simulation.share import Request, Share
+from workflows.notices import Code, Notice
 
 _SLOTS_A_PROCESS = 16  # a worker's threads only wait, so few processes serve many slots
 
@@ -42,7 +43,7 @@ class Placement:
     slots: int  # runs at once
     cores: Cores  # nothing for batch jobs, which hold their cores only while they run
     allocation: Allocation | None = None
-    notices: Sequence[str] = ()  # for the user
+    notices: Sequence[Notice] = ()  # for the user
 
     def share_of_a_lone_run(self, nodes: int) -> Share:
         """For a run that is made without a worker."""
@@ -92,10 +93,11 @@ def _on_this_machine(workers: int | None, request: Request) -> Placement:
     slots = workers or fitting
     notices = []
     if name := unsupported_scheduler():
-        notices.append(
+        text = (
             f"This is a job of {name}, which is not supported, so only this node is used. For "
             "more, start Dask workers on the job's nodes and set cluster.kind to scheduler."
         )
+        notices.append(Notice(Code.SCHEDULER_UNSUPPORTED, text))
     return Placement(_processes(slots), slots, Cores(*[slots * request.cores] * 2), None, notices)
 
 

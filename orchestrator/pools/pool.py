@@ -7,12 +7,15 @@ time, on its own share of the host.
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from orchestrator.errors import InputError
-from orchestrator.pools.host_health import HostHealth
 from orchestrator.simulation.messages import AttemptResult, Batch
 from orchestrator.simulation.share import Share
+
+if TYPE_CHECKING:  # Workers import this module, and must not import `workflows`.
+    from orchestrator.pools.host_health import HostHealth
+    from workflows.notices import Notice
 
 # What came of a batch: its results, the exception that its task raised, or None if it was lost.
 Delivery = list[AttemptResult] | Exception | None
@@ -70,7 +73,7 @@ class Cores:
 
 class Pool(Protocol):
     parallel: bool  # whether `submit` returns before the batch is done
-    health: HostHealth
+    health: "HostHealth"
 
     @property
     def waiting_for(self) -> str:
@@ -91,7 +94,7 @@ class Pool(Protocol):
     def flush(self) -> None:
         """Send what `submit` has held back. It is called often."""
 
-    def notices(self) -> list[str]:
+    def notices(self) -> "list[Notice]":
         """What the user should hear of, since the last call."""
 
     def notice_losses(self) -> None:

@@ -14,6 +14,7 @@ from orchestrator.simulation.attempts import Attempt, run_batch
 from orchestrator.simulation.function import Answer, load
 from orchestrator.simulation.messages import Batch, Function, Simulation
 from orchestrator.simulation.slots import Slots
+from workflows.notices import Notice
 
 _SLOTS = {"serial": [Slot(Worker("serial"))]}
 
@@ -38,7 +39,7 @@ class _OneSlot:
     def flush(self) -> None:
         """Nothing is held back."""
 
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Notice]:
         notices, self._notices = self._notices, []
         return notices
 

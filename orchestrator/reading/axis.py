@@ -61,7 +61,9 @@ def without_superseded(curve: Curve, reading: Reading, is_one_curve: bool) -> Cu
         x[kept], y[kept], origins[kept] = x[i], y[i], origins[i]
         kept += 1
     if is_one_curve and repeats > 1 and 3 * repeats >= len(x):
-        reading.caution("is read from several series along one axis", origins[-1], _ONE_SERIES)
+        reading.caution(
+            "several_series", "is read from several series along one axis", origins[-1], _ONE_SERIES
+        )
     del x[kept:], y[kept:], origins[kept:]
     return curve
 

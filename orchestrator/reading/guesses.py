@@ -72,8 +72,8 @@ def _doubts(read: Read, reading: Reading, found: Value, name: str, file: str) ->
         place = [] if origin == START else [_quoted(reading.locate(origin))]
         return ", ".join(filter(None, [file, *place]))
 
-    for cause, (origin, remedy) in reading.cautions.items():
-        yield Doubt(f"'{name}' {cause}", f"see {where(origin)}. {remedy}", name)
+    for cause, (code, origin, remedy) in reading.cautions.items():
+        yield Doubt(code, f"'{name}' {cause}", f"see {where(origin)}. {remedy}", name)
     for guess, origins in reading.guesses.items():
         others = _other_values(read, reading, guess)
         other = next((x for x in others if _difference(found.value, x.value)), found)
@@ -82,6 +82,7 @@ def _doubts(read: Read, reading: Reading, found: Value, name: str, file: str) ->
         deciding = {*found.origins, *other.origins}.intersection(origins)
         taken, rejected = ("so", "not") if guess.likelier else ("not", "so")
         yield Doubt(
+            "reading_ambiguous",
             f"'{name}' depends on whether {guess.question.whether}",
             f"see {where(min(deciding, default=origins[0]))}. If {taken}, it has {values[0]}, "
             f"which is taken; if {rejected}, {values[1]}. {guess.question.remedy}",

@@ -36,7 +36,7 @@ def _of(dataset: h5py.Dataset, reading: Reading) -> Variable:
         fills.append(np.ravel(dataset.fillvalue))
     elif not fills and not _is_written(dataset):
         cause = "is read from a dataset of which a part was never written, and counts as zeros"
-        reading.caution(cause, 0, "Check that the program wrote all of it.")
+        reading.caution("file_partly_read", cause, 0, "Check that the program wrote all of it.")
 
     def take(index: Index) -> Any:
         raw = np.asarray(dataset[index])

@@ -26,7 +26,9 @@ def read(path: Path, reader: Reader, reading: Reading) -> Value:
     for warning in said:  # such as a fill value of another type, which it then ignores
         if warning.category is UserWarning:
             remedy = " ".join(str(warning.message).split())
-            reading.caution("has an attribute that cannot be applied", 0, remedy)
+            reading.caution(
+                "file_partly_read", "has an attribute that cannot be applied", 0, remedy
+            )
     return found
 
 

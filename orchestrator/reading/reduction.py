@@ -98,7 +98,7 @@ def _inside(curve: Curve, reader: Reader, reading: Reading) -> Rows:
         if reader.reduce == "integral":
             raise MissingOutput(f"'between' reaches beyond the series. {_OPEN_END}")
         cause = "is of a part of its range only, as 'between' reaches beyond the series"
-        reading.caution(cause, curve.origins[-1], _OPEN_END)
+        reading.caution("series_too_short", cause, curve.origins[-1], _OPEN_END)
     reading.used = 0
     return _counted((row for row in curve if low - slack <= row[1] <= high + slack), reading)
 
@@ -110,6 +110,7 @@ def _over_range(curve: Curve, reader: Reader, reading: Reading) -> Value:
     inside = _inside(curve, reader, reading)
     if reader.reduce == "mean" and _is_uneven(curve, low - _slack(curve), high + _slack(curve)):
         reading.caution(
+            "uneven_steps",
             "is a mean over rows whose steps are uneven, far from the average along the axis",
             curve.origins[-1],
             "For that, take reduce: integral and divide it in a formula.",

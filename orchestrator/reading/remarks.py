@@ -2,13 +2,33 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Literal
+
+# The codes of the warnings that arise within a run. A slot may not import `workflows`, so it gives
+# the name of a `workflows.notices.Code`, and the controller makes the `Notice`.
+RunCode = Literal[
+    "column_in_other_case",
+    "cores_shared",
+    "disk_fault_printed",
+    "file_partly_read",
+    "grace_exceeded",
+    "process_left_running",
+    "reading_ambiguous",
+    "restart_changed_nothing",
+    "runs_not_read_again",
+    "series_too_short",
+    "several_series",
+    "task_failed",
+    "unclassified",
+    "uneven_steps",
+]
 
 
 @dataclass(frozen=True)
 class Doubt:
     """A reason why a value may be wrong."""
 
+    code: RunCode
     cause: str  # the same in all runs that have it, so that it is reported once
     detail: str = ""  # the line and the values of this run, and the remedy
     output: str = ""  # empty if it concerns them all
@@ -56,7 +76,12 @@ def encode_remarks(remarks: Iterable[Remark]) -> list[dict[str, Any]]:
 def decode_remarks(stored: Iterable[Any]) -> list[Remark]:
     """Format 2 stored only doubts, each as a text."""
     fields = ({"kind": "doubt", "cause": x} if isinstance(x, str) else dict(x) for x in stored)
-    return [_KINDS[remark.pop("kind")](**remark) for remark in fields]
+    return [_decoded(**remark) for remark in fields]
+
+
+def _decoded(kind: str, **fields: Any) -> Remark:
+    defaults = {"code": "unclassified"} if kind == "doubt" else {}
+    return _KINDS[kind](**defaults | fields)
 
 
 def without_sources(remarks: Iterable[Remark]) -> list[Remark]:

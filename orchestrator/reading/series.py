@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from orchestrator.reading.remarks import RunCode
+
 # A value, its place on the axis or else 0, and its origin: a line, an offset or an index.
 Row = tuple[float, float, int]
 Rows = Iterable[Row]
@@ -23,6 +25,14 @@ class Guess(NamedTuple):
     likelier: bool
 
 
+class Caution(NamedTuple):
+    """A doubt that has no second reading to compare with."""
+
+    code: RunCode
+    origin: int
+    remedy: str
+
+
 class Spot(NamedTuple):
     """An origin as a person would look it up."""
 
@@ -39,7 +49,7 @@ class Reading:
 
     reversed: frozenset[Guess] = frozenset()
     guesses: dict[Guess, list[int]] = field(default_factory=dict)  # with the origins concerned
-    cautions: dict[str, tuple[int, str]] = field(default_factory=dict)  # origin and remedy by cause
+    cautions: dict[str, Caution] = field(default_factory=dict)  # by cause
     damaged: set[int] = field(default_factory=set)  # origins of rows that are cut or garbled
     first_rows: set[int] = field(default_factory=set)  # origins of rows below a header or a heading
     noun: str = "row"
@@ -54,9 +64,9 @@ class Reading:
             origins.append(origin)
         return likelier != (guess in self.reversed)
 
-    def caution(self, cause: str, origin: int, remedy: str) -> None:
+    def caution(self, code: RunCode, cause: str, origin: int, remedy: str) -> None:
         """Note a doubt that has no second reading to compare with."""
-        self.cautions.setdefault(cause, (origin, remedy))
+        self.cautions.setdefault(cause, Caution(code, origin, remedy))
 
 
 class Value(NamedTuple):

@@ -43,7 +43,9 @@ def read(path: Path, reader: Reader, reading: Reading) -> Value:
 
         found = read_variable(arrays, open_, reader, reading)
     if message := " ".join(said.getvalue().split()):  # it skips cells and arrays with a warning
-        reading.caution("is from a mesh of which a part could not be read", 0, message[:200])
+        reading.caution(
+            "file_partly_read", "is from a mesh of which a part could not be read", 0, message[:200]
+        )
     return found
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,20 +19,22 @@ _BY_CHANCE = 0.05  # the share of runs in which a varying step may just happen t
 
 def reading_warnings(state: State) -> list[Notice]:
     """A warning that names no output concerns them all."""
-    counts: Counter[tuple[str, str]] = Counter()
-    details: dict[tuple[str, str], str] = {}
+    counts: Counter[Doubt] = Counter()  # by doubt without its detail, which varies from run to run
+    examples: dict[Doubt, str] = {}
     for run, remarks in sorted(state.remarks.items()):
-        doubts = {(x.output, x.cause): x.detail for x in remarks if isinstance(x, Doubt)}
+        doubts = {replace(x, detail=""): x.detail for x in remarks if isinstance(x, Doubt)}
         counts.update(doubts.keys())
-        for key, detail in doubts.items():
-            details.setdefault(key, detail and f" In run {run}: {detail}")
-    found = [
-        (key[0], f"In {counted(n, 'run')}, {key[1]}.{details[key]}") for key, n in counts.items()
-    ]
+        for doubt, detail in doubts.items():
+            examples.setdefault(doubt, detail and f" In run {run}: {detail}")
     notices = [
-        Notice(Code.READING_AMBIGUOUS, text, (name,) if name else ())
-        for name, text in sorted(found)
+        Notice(
+            Code.named(doubt.code),
+            f"In {counted(n, 'run')}, {doubt.cause}.{examples[doubt]}",
+            (doubt.output,) if doubt.output else (),
+        )
+        for doubt, n in counts.items()
     ]
+    notices.sort(key=lambda notice: (notice.outputs, notice.text))
     return [*notices, *_on_missing_rows(state)]
 
 

@@ -1,9 +1,9 @@
 """Predictions from the fits of a stored campaign, for `Result.predict` and the command."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,15 @@ from orchestrator.store.folder import read_state
 from orchestrator.store.state import State
 from workflows.estimation.assessment import assessment_of
 from workflows.estimation.prediction import Predicted, outside, predict
+from workflows.notices import Code, Notice
 from workflows.parameter import Floats, Parameter
 
 _NAMED = 5  # outputs or parameters in one warning
+
+
+class PointsWarning(NamedTuple):
+    notice: Notice
+    rows: list[int]  # of the points that it is about
 
 
 class Prediction(dict[str, Floats]):
@@ -64,60 +70,65 @@ class Predictor:
             raise InputError(
                 f"predict: the arrays' shapes do not fit together: {shapes}."
             ) from None
-        predicted, remarks = self.at(np.column_stack([x.ravel() for x in columns]))
-        for remark, _ in remarks:
-            warnings.warn(remark, stacklevel=3)
+        predicted, found = self.at(np.column_stack([x.ravel() for x in columns]))
+        for notice, _ in found:
+            warnings.warn(notice.labelled, stacklevel=3)
         result = Prediction(
             {name: p.values.reshape(columns[0].shape) for name, p in predicted.items()}
         )
         result.errors = {name: p.error for name, p in predicted.items()}
         return result
 
-    def at(self, numbers: Floats) -> tuple[dict[str, Predicted], list[tuple[str, list[int]]]]:
+    def at(self, numbers: Floats) -> tuple[dict[str, Predicted], list[PointsWarning]]:
         """The predictions, and each warning with the rows that it is about."""
         if not len(numbers):
             raise InputError("predict: the arrays are empty. Give at least one point.")
         predicted = predict(self._assessment, numbers)
-        return predicted, [
-            (
-                remark.replace("POINTS", counted(rows.sum(), "point"), 1),
-                np.flatnonzero(rows).tolist(),
-            )
-            for remark, rows in self._remarks(numbers, predicted)
-        ]
+        return predicted, list(self._warnings(numbers, predicted))
 
-    def _remarks(
+    def _warnings(
         self, numbers: Floats, predicted: dict[str, Predicted]
-    ) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+    ) -> Iterator[PointsWarning]:
         space = self.state.space
         beyond = {name: x for name, x in outside(self._assessment, numbers).items() if x.any()}
         if beyond:
-            yield (
-                f"At POINTS, {_names(beyond)} is outside the range that the runs cover. The fit is "
-                "untested there and its error does not hold; past a parameter's own limits it "
-                "keeps its value at the limit.",
-                np.any(list(beyond.values()), axis=0),
+            rows, points = _rows_in_any(beyond.values())
+            text = (
+                f"At {points}, {_names(beyond)} is outside the range that the runs cover. The fit "
+                "is untested there and its error does not hold; past a parameter's own limits it "
+                "keeps its value at the limit."
             )
+            yield PointsWarning(Notice(Code.PREDICTION_OUTSIDE_RUNS, text), rows)
         if space.constrained:
             columns = {
                 p.name: p.values(x) if p.choices else x
                 for p, x in zip(space.parameters, numbers.T, strict=True)
             }
             if (broken := ~space.allows(space.with_formulas(columns))).any():
-                yield "At POINTS the constraints are not met, so no run was made near.", broken
+                rows, points = _rows_in_any([broken])
+                text = f"At {points} the constraints are not met, so no run was made near."
+                yield PointsWarning(Notice(Code.PREDICTION_BREAKS_CONSTRAINT, text), rows)
         if gaps := {name: p.unlikely for name, p in predicted.items() if p.unlikely.any()}:
-            remark = f"At POINTS, nearby runs failed or lack {_names(gaps)}, so the fit is a guess."
-            yield remark, np.any(list(gaps.values()), axis=0)
+            rows, points = _rows_in_any(gaps.values())
+            text = f"At {points}, nearby runs failed or lack {_names(gaps)}, so the fit is a guess."
+            yield PointsWarning(Notice(Code.PREDICTION_NEAR_FAILURES, text, tuple(gaps)), rows)
         if bent := {name: p.between for name, p in predicted.items() if p.between.any()}:
-            yield (
-                "At POINTS, a parameter lies between the values that it can take. The prediction "
-                f"of {_names(bent)} follows a straight line there, and may be off by more than "
-                "its error.",
-                np.any(list(bent.values()), axis=0),
+            rows, points = _rows_in_any(bent.values())
+            text = (
+                f"At {points}, a parameter lies between the values that it can take. The "
+                f"prediction of {_names(bent)} follows a straight line there, and may be off by "
+                "more than its error."
             )
+            yield PointsWarning(Notice(Code.PREDICTION_BETWEEN_VALUES, text, tuple(bent)), rows)
         if unfitted := {name: p for name, p in predicted.items() if not p.fitted}:
-            remark = f"There is no fit for {_names(unfitted)}, so the prediction is the plain mean."
-            yield remark, np.zeros(len(numbers), bool)
+            text = f"There is no fit for {_names(unfitted)}, so the prediction is the plain mean."
+            yield PointsWarning(Notice(Code.PREDICTION_WITHOUT_FIT, text, tuple(unfitted)), [])
+
+
+def _rows_in_any(masks: Iterable[NDArray[np.bool_]]) -> tuple[list[int], str]:
+    """The rows that any mask marks, and their number in words."""
+    rows = np.flatnonzero(np.any(list(masks), axis=0)).tolist()
+    return rows, counted(len(rows), "point")
 
 
 def same_value(values: Any, constant: Any) -> bool:

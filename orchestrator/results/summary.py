@@ -61,7 +61,12 @@ def add_warning(summary: dict[str, Any], notice: Notice) -> None:
 
 def _notice_entry(notice: Notice) -> dict[str, Any]:
     only_output = notice.outputs[0] if len(notice.outputs) == 1 else None
-    return notice.to_json() | {"output": only_output}
+    return {
+        "code": str(notice.code),
+        "message": notice.text,
+        "output": only_output,
+        "outputs": list(notice.outputs),
+    }
 
 
 def _counts(state: State) -> dict[str, int]:

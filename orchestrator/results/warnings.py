@@ -33,8 +33,8 @@ def warnings_of(state: State, stop: Stop, size: int) -> Iterator[Notice]:
             f"{lost:,} of {runs.focused_count(size):,} focused runs failed. They lie at extreme "
             "inputs, and may have been on either side of a limit.",
         )
-    stored = dict.fromkeys([*state.start.warnings, *state.lasting_warnings, *state.notices])
-    yield from map(Notice.from_json, stored)
+    stored = [*state.start.warnings, *state.lasting_warnings, *state.notices]
+    yield from {notice.text: notice for notice in stored}.values()
     yield from reading_warnings(state)
     yield from _on_import(state, size)
     yield from _on_optional(state, size)

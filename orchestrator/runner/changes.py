@@ -13,6 +13,7 @@ from orchestrator.runner.rereading import Rereading, read_again
 from orchestrator.simulation.function import Answer
 from orchestrator.store.records import Record, Reread, Retry, Start
 from orchestrator.store.state import State
+from workflows.notices import Code, Notice
 from workflows.scheduling.decisions import Ending
 from workflows.scheduling.runs import DONE, FAILED
 
@@ -74,10 +75,11 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[tup
             yield name, f"changed from {before} to {now}" if len(before + now) < 400 else "changed"
 
 
-def remarks_on_edits(unchecked: Sequence[str]) -> list[str]:
-    warning = (
+def remarks_on_edits(unchecked: Sequence[str]) -> list[Notice]:
+    warning = Notice(
+        Code.EDITS_UNDETECTABLE,
         f"An edit cannot be noticed in {listed(unchecked, 5)}. "
-        "If there was one, the runs mix two models: start anew with --out."
+        "If there was one, the runs mix two models: start anew with --out.",
     )
     return [warning] if unchecked else []
 

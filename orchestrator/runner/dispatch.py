@@ -23,8 +23,9 @@ from orchestrator.runner.usage_meter import UsageMeter
 from orchestrator.simulation import receipts
 from orchestrator.simulation.attempts import BATCH_SECONDS
 from orchestrator.simulation.messages import AttemptResult, Batch, Outcome
-from orchestrator.store.records import Estimates, Notice, Record, SlotCount
+from orchestrator.store.records import Estimates, Record, SlotCount
 from orchestrator.store.state import State
+from workflows.notices import Code, Notice
 from workflows.scheduling.decisions import Stop
 from workflows.scheduling.runs import DONE
 from workflows.scheduling.situation import Situation, WorkloadMeter
@@ -75,8 +76,8 @@ class Dispatcher:
         self._free = FreeSlots()
         self._busy: Counter[str] = Counter()  # slots by worker; idle workers are left out
         self._mishaps = Mishaps(root)
-        self._said: set[str] = set()  # the notices so far
-        self._notices: list[str] = []
+        self._said: set[Notice] = set()  # the notices so far
+        self._notices: list[Notice] = []
         self._looked_for_suspensions = self._flushed = clock.now()
         self._usage = UsageMeter(clock.now(), self._campaign.settings.cores)
         self._pool_started = False
@@ -238,13 +239,13 @@ class Dispatcher:
             log_record(record)
         return [*records, *(self.usage() if self._usage.due else [])]
 
-    def _new_notices(self) -> list[Record]:
-        texts = dict.fromkeys([*self.pool.notices(), *self.pool.health.notices, *self._notices])
+    def _new_notices(self) -> list[Notice]:
+        found = dict.fromkeys([*self.pool.notices(), *self.pool.health.notices, *self._notices])
         self.pool.health.notices.clear()
         self._notices.clear()
-        new = [text for text in texts if text not in self._said]
+        new = [notice for notice in found if notice not in self._said]
         self._said.update(new)
-        return [Notice(text) for text in new]
+        return new
 
     def _read_usage(self) -> None:
         if self._pool_started:
@@ -303,14 +304,15 @@ class Dispatcher:
     def _note(self, result: AttemptResult) -> None:
         self.progressed |= result.saved or result.status is not Outcome.INTERRUPTED
         if result.notices:
-            self._notices += result.notices
+            self._notices += [Notice(Code.named(code), text) for code, text in result.notices]
             result.notices = None
         if result.afresh:
             cause = (result.fault or result.error or "").partition("\n")[0]
-            self._notices.append(
+            text = (
                 f"Run {result.id} could not go on from its checkpoint in {result.folder}, and "
                 f"starts afresh ({cause})."
             )
+            self._notices.append(Notice(Code.CHECKPOINT_UNUSABLE, text))
 
     def forget_receipts(self) -> None:
         """Call once the journal has all collected records on disk."""

@@ -13,7 +13,8 @@ from orchestrator.formats.formatting import printable
 from orchestrator.own_files import MARK, own_path
 from orchestrator.schedulers.registry import current_job
 from orchestrator.simulation.messages import AttemptResult, Outcome
-from orchestrator.store.records import Estimates, Notice, Record, SlotCount, Stage
+from orchestrator.store.records import Estimates, Record, SlotCount, Stage
+from workflows.notices import Notice
 from workflows.scheduling.decisions import Stop
 
 _FORMAT = logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s", "%Y-%m-%d %H:%M:%S")
@@ -95,8 +96,8 @@ def log_record(record: Record) -> None:
             _ours.info(
                 "Run %d %s after %.1f s%s", record.id, ending, record.seconds, details or "."
             )
-        case Notice(text):
-            _ours.warning("%s", text)
+        case Notice():
+            _ours.warning("%s", record.text)
         case SlotCount(_, count):
             _ours.info("Slots: %d.", count)
         case Stage():

@@ -57,7 +57,7 @@ class Mishaps:
         log.error("The task of run %d failed%s.", lost.id, where, exc_info=error)
         lost.fault = f"{type(error).__name__}: {error}".partition("\n")[0][:300]
         said = f"A task failed{where} ({lost.fault}). {log_path(self._root)} has the traceback."
-        lost.notices = [said]
+        lost.notices = [("task_failed", said)]
         if self._faults[lost.id] + 1 >= _MAX_FAULTS:
             self.stop = self.stop or Stop(Ending.FAILED, f"{said} The runs so far are kept.")
 

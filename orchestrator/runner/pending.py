@@ -26,8 +26,9 @@ from orchestrator.reading.sheet import FAILED_WORDS, MAX_TABLE_BYTES, Table, rea
 from orchestrator.results.files import output_column
 from orchestrator.simulation.function import Answer
 from orchestrator.simulation.messages import AttemptResult, Outcome
-from orchestrator.store.records import Notice, Reread
+from orchestrator.store.records import Reread
 from orchestrator.store.state import State
+from workflows.notices import Code, Notice
 from workflows.scheduling.runs import FAILED, PENDING
 from workflows.settings import MAX_POINTS
 
@@ -92,7 +93,7 @@ def read_pending(path: Path, state: State) -> Returned:
         _refuse_renamed(table, absent, expected, [i for i, _ in answers.values()], state)
         names = listed([f"'{name}'" for name in absent])
         notice = f"{path.name} had no column for {names}, so those values were not checked."
-        returned.records.append(Notice(notice))
+        returned.records.append(Notice(Code.PENDING_INPUTS_UNCHECKED, notice))
     return returned
 
 

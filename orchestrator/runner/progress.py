@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import Self
 
@@ -14,6 +15,7 @@ from rich.text import Text
 from orchestrator.formats.formatting import counted, duration, plus_minus, printable
 from orchestrator.formats.terminal import WIDTH, say, shortened, wrapped
 from orchestrator.store.state import State
+from workflows.notices import Code, Notice
 from workflows.scheduling.runs import DONE, FAILED
 from workflows.scheduling.situation import Situation
 
@@ -21,6 +23,9 @@ _REFRESH = 0.2  # seconds, on a terminal
 _QUIET = 30.0  # seconds between plain lines within a stage
 _NAME_WIDTH = 16
 _PATIENCE = 5.0  # seconds without a worker before it says so
+_SLOW_RUN = Notice(
+    Code.SLOW_RUNS, "a run is far slower than the rest. If it hangs, set simulation.timeout."
+)
 
 
 class Progress:
@@ -38,7 +43,7 @@ class Progress:
             )
         self._spinner = Spinner("dots")
         self._stages = len(state.campaign.history)
-        self._said: set[str] = set()
+        self._said: set[Hashable] = set()
         self._notices = 0  # of the state's, that have been said
         self._before = _spent(state)
         self._started = self._shown = self._had_slots = time.monotonic()
@@ -50,7 +55,7 @@ class Progress:
             self._say(f"resuming with {counted(self._before, 'recorded run')}")
             self._say("(edits to installed packages, or to files found at run time, go unnoticed)")
         for warning in self._state.start.warnings:
-            self._say(f"warning: {warning}")
+            self._say(warning.line)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -64,17 +69,15 @@ class Progress:
         if not made:  # the start-up is no part of the pace
             self._started = now
         for notice in self._state.notices[self._notices :]:
-            self._say(f"warning: {notice}")
+            self._say(notice.line)
             self._notices += 1
         if situation.slots:
             self._had_slots = now
         elif now - self._had_slots > _PATIENCE:
-            self._say_once(f"waiting for {waiting_for}")
+            self._say_once("waiting", f"waiting for {waiting_for}")
         longest = situation.under_way.slowest
         if campaign.times.looks_hung(longest) and not self._state.file.simulation.timeout:
-            self._say_once(
-                "warning: a run is far slower than the rest. If it hangs, set simulation.timeout."
-            )
+            self._warn_once(_SLOW_RUN)
         new_stage = len(campaign.history) != self._stages
         if new_stage or now - self._shown >= (_REFRESH if self._live else _QUIET):
             self._stages, self._shown = len(campaign.history), now
@@ -87,11 +90,14 @@ class Progress:
                 with suppress(OSError):
                     self._live.update(self._spinner, refresh=True)
             for warning in campaign.verdict.lasting_warnings[:5] if campaign.verdict else []:
-                self._say_once(f"warning: {warning.text}")
+                self._warn_once(warning)
 
-    def _say_once(self, line: str) -> None:
-        """Once for each wording, whatever its figures."""
-        if (kind := "".join(filter(str.isalpha, line))) not in self._said:
+    def _warn_once(self, notice: Notice) -> None:
+        """Its figures may change from stage to stage, which is not worth another line."""
+        self._say_once((notice.code, notice.outputs), notice.line)
+
+    def _say_once(self, kind: Hashable, line: str) -> None:
+        if kind not in self._said:
             self._said.add(kind)
             self._say(line)
 

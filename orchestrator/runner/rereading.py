@@ -18,6 +18,7 @@ from orchestrator.simulation.messages import Program
 from orchestrator.simulation.program import read_attempt
 from orchestrator.store.state import State
 from orchestrator.store.upgrade import is_read_otherwise
+from workflows.notices import Code, Notice
 from workflows.scheduling.runs import DONE
 from workflows.settings import array_name
 
@@ -29,8 +30,8 @@ _START_ANEW = "Change them back, or start a new campaign with --out."
 @dataclass
 class Rereading:
     answers: dict[int, Answer] = field(default_factory=dict)  # by run
-    notices: list[str] = field(default_factory=list)
-    lasting_warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    lasting_warnings: list[Notice] = field(default_factory=list)
 
 
 def read_again(
@@ -80,9 +81,10 @@ def _for_other_entries(
         raise config.document.error(_OUTPUTS, f"no kept run has them. In {where}: {answers[first]}")
     stale = sorted({*gone}.intersection(succeeded))
     answers |= {run: _with_new_formulas(state, config, run) for run in stale}
-    warning = (
+    warning = Notice(
+        Code.RUNS_NOT_READ_AGAIN,
         f"The folders of {counted(len(stale), 'run')} were gone when 'outputs' changed, so those "
-        "runs keep the values that they were first read with."
+        "runs keep the values that they were first read with.",
     )
     return Rereading(answers, [], [warning] if stale else [])
 
@@ -112,16 +114,19 @@ def _for_this_release(
         if changed:
             first = f"in run {changed[0]}, {changes[changed[0]]}"
             outcome = f"The values of {counted(len(changed), 'run')} changed: {first}."
-        found.notices.append(
+        text = (
             f"This release reads outputs otherwise, so the stored runs were read again. {outcome}"
         )
+        found.notices.append(Notice(Code.RUNS_READ_AGAIN, text))
     if gone and (names := _at_risk(config)):
+        quoted = listed([f"'{name}'" for name in names], 5)
         cause = "their folders are gone" if isinstance(model, Program) else "no series is stored"
-        found.lasting_warnings.append(
-            f"An earlier release read {listed(names, 5)} in {counted(len(gone), 'run')}, and "
+        text = (
+            f"An earlier release read {quoted} in {counted(len(gone), 'run')}, and "
             f"{cause}, so they cannot be read again. This release may read other values: compare "
             "the earlier runs with the later ones in results.csv."
         )
+        found.lasting_warnings.append(Notice(Code.RUNS_NOT_READ_AGAIN, text, tuple(names)))
 
 
 def _at_risk(config: Config) -> list[str]:
@@ -129,8 +134,8 @@ def _at_risk(config: Config) -> list[str]:
     model = config.simulation.model
     readers = model.outputs.readers.items()
     if isinstance(model, Program):
-        return [f"'{name}'" for name, reader in readers if reader.column or reader.regex]
-    return [f"'{name}'" for name, reader in readers if reader.axis and not reader.at]
+        return [name for name, reader in readers if reader.column or reader.regex]
+    return [name for name, reader in readers if reader.axis and not reader.at]
 
 
 def _or_as_stored(answer: Answer, stored: Answer, others_gone: Sequence[int]) -> Answer:
@@ -143,7 +148,9 @@ def _or_as_stored(answer: Answer, stored: Answer, others_gone: Sequence[int]) ->
             return answer
         answer = "Its outputs have other names or lengths now."
     cause = "the values are those that an earlier release read, as they cannot be read again"
-    return with_remarks(dict(stored), [Doubt(cause, " ".join(answer.split()))])
+    return with_remarks(
+        dict(stored), [Doubt("runs_not_read_again", cause, " ".join(answer.split()))]
+    )
 
 
 def _change(old: Mapping[str, float], new: Answer) -> str:

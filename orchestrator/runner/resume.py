@@ -20,6 +20,7 @@ from orchestrator.store.folder import RESULTS, Store
 from orchestrator.store.records import Start, Stopped
 from orchestrator.store.state import State
 from orchestrator.store.upgrade import REMADE, missing_inputs
+from workflows.notices import Code, Notice
 from workflows.scheduling.decisions import Stop
 from workflows.scheduling.runs import DONE
 
@@ -92,8 +93,11 @@ def _resume(
     if state.campaign.runs.count(DONE):
         notices += remarks_on_edits(found.unchecked)
         lasting = [
-            f"{name} changed after run {state.campaign.runs.count(DONE):,}. If the simulation "
-            "depends on it, its runs mix both versions."
+            Notice(
+                Code.MODEL_CHANGED,
+                f"{name} changed after run {state.campaign.runs.count(DONE):,}. If the simulation "
+                "depends on it, its runs mix both versions.",
+            )
             for name in side
             if not keep_results
         ]
@@ -121,7 +125,10 @@ def _receipts(state: State, root: Path) -> list[AttemptResult]:
 def stop_record(stop: Stop, state: State, config: Config) -> Stopped:
     now = fingerprint(config.simulation, config.path)
     warnings = [
-        f"{name} changed while the campaign ran, so its runs may mix both versions."
+        Notice(
+            Code.MODEL_CHANGED,
+            f"{name} changed while the campaign ran, so its runs may mix both versions.",
+        )
         for name in edits(state.start.simulation, now, config.simulation).certain
     ]
     return Stopped(time.time(), stop.status, stop.reason, warnings, now.side_files)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from orchestrator import clock
 from orchestrator.errors import Failure, FinalFailure
-from orchestrator.reading.remarks import Doubt, remarks_of
+from orchestrator.reading.remarks import Doubt, RunCode, remarks_of
 from orchestrator.simulation import disk, receipts
 from orchestrator.simulation.function import Answer
 from orchestrator.simulation.logs import KEPT_BYTES, WHOLE_BYTES, Log
@@ -61,7 +61,7 @@ class Attempt:
         self.root, self.runs, self._save = root, runs, save
         self.started, self.must_save_at = clock.now(), must_save_at
         self.unread = self.final = self.timed_out = False  # as in AttemptResult
-        self.notices: list[str] = []
+        self.notices: list[tuple[RunCode, str]] = []
         self.doubts: list[Doubt] = []  # about its outputs, should it succeed
         self.whole_logs: Collection[str] = ()  # those that outputs are read from
         self.resumable = False  # as in AttemptResult
@@ -97,7 +97,7 @@ class Attempt:
         if self.runs[0].attempt == 1:
             raise disk.DiskFault(f"the solver printed '{words}'")
         cause = f"the solver printed '{words}' and exited with 0"
-        self.doubts.append(Doubt(cause, "Check that its outputs are whole."))
+        self.doubts.append(Doubt("disk_fault_printed", cause, "Check that its outputs are whole."))
 
     def results(
         self, answers: Sequence[Answer] | None, fault: disk.DiskFault | None = None

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from orchestrator.reading.entries import Outputs
 from orchestrator.reading.remarks import (
     Remark,
+    RunCode,
     decode_remarks,
     encode_remarks,
 )
@@ -136,7 +137,7 @@ class AttemptResult:
     saved: bool = False  # it is known to have written there
     afresh: bool = False  # it could not go on from its checkpoint, which is given up
     earlier_seconds: float | None = None  # of the attempts that it went on from
-    notices: list[str] | None = None  # for the user, about the cluster
+    notices: list[tuple[RunCode, str]] | None = None  # for the user, about the cluster
     remarks: list[Remark] | None = None  # on how its outputs were read
 
     def to_json(self) -> dict[str, Any]:

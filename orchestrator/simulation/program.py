@@ -137,7 +137,7 @@ def _left_running(folder: Path) -> list[Doubt]:
         f"the command returned while {', '.join(map(repr, names))} still ran, which was then "
         "ended. If that is the solver, its outputs are cut short: let the script `wait` for it"
     )
-    return [Doubt(cause)]
+    return [Doubt("process_left_running", cause)]
 
 
 def start_problem(script: Path) -> str | None:

@@ -85,7 +85,8 @@ class Supervisor:
         except Exception as error:  # It is a fault of ours, and the user must hear of it.
             return SupervisorError(f"{error!r}\n{traceback.format_exc()}")
         if results and (notes := self.environment.notes()):
-            results[-1].notices = [*(results[-1].notices or ()), *notes]
+            results[-1].notices = results[-1].notices or []
+            results[-1].notices += [("cores_shared", text) for text in notes]
         return results
 
     def _probe(self) -> str | None:
@@ -165,7 +166,11 @@ class Supervisor:
                 outputs = execute(program, attempt, run_command, self.environment.launcher)
             if outputs == at_the_cut:
                 cause = "the outputs after the restart are those from when the run was cut off"
-                attempt.doubts.append(Doubt(cause, "Check that the restart runs to the end."))
+                attempt.doubts.append(
+                    Doubt(
+                        "restart_changed_nothing", cause, "Check that the restart runs to the end."
+                    )
+                )
             return outputs
         finally:
             if folder:
@@ -264,10 +269,11 @@ class Supervisor:
             attempt.save_elapsed_time()
             if clock.now() >= until:
                 name = signal.Signals(restart.signal).name
-                attempt.notices.append(
+                text = (
                     f"A run was still going {restart.grace:g} s after {name}, and was killed. If "
                     "it had not saved by then, check restart.signal or raise restart.grace."
                 )
+                attempt.notices.append(("grace_exceeded", text))
                 break
         disk.check_writing(attempt.folder)
 

@@ -5,7 +5,7 @@ Format 1 lacks the fields that have a default here. Fields are only ever added.
 
 import base64
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -17,7 +17,7 @@ from orchestrator.config.edits.fingerprint import Fingerprint
 from orchestrator.reading.remarks import Remark, decode_remarks, encode_remarks
 from orchestrator.simulation.messages import AttemptResult
 from workflows.estimation.estimate import ESTIMATOR_VERSION, Estimate
-from workflows.notices import Notice as Warned
+from workflows.notices import Notice
 from workflows.sample import Focus
 from workflows.scheduling.decisions import Ending
 from workflows.space import Floats
@@ -34,12 +34,12 @@ class Start:
     campaign: Json  # the campaign file, with its defaults filled in
     text: str  # the same as the user wrote it
     simulation: Fingerprint
-    warnings: list[str]
+    warnings: list[Notice]
     import_digest: str | None
     versions: dict[str, str]
     defaults: Defaults  # those of the release that began the campaign
     formats: dict[str, str] = field(default_factory=dict)  # in which a program gets each value
-    lasting_warnings: list[str] = field(default_factory=list)  # for all later invocations too
+    lasting_warnings: list[Notice] = field(default_factory=list)  # for all later invocations too
     reading: int = 0  # the version of the reading, which formats 1 and 2 did not store
     format: int = FORMAT
 
@@ -118,20 +118,13 @@ class Usage:
 
 
 @dataclass(frozen=True)
-class Notice:
-    """Something about the cluster that the user should hear of, such as a bad node."""
-
-    text: str
-
-
-@dataclass(frozen=True)
 class Stopped:
     """An invocation ends."""
 
     time: float
     status: Ending
     reason: str
-    warnings: list[str] = field(default_factory=list)  # they stay with the campaign
+    warnings: list[Notice] = field(default_factory=list)  # they stay with the campaign
     side_files: dict[str, str] | None = None  # as in the fingerprint, as the runs left them
 
 
@@ -147,7 +140,7 @@ Record = (
     | Reread
     | SlotCount
     | Usage
-    | Notice
+    | Notice  # something that happened during the invocation, such as a bad host
     | Stopped
 )
 
@@ -161,7 +154,10 @@ def encode(record: Record) -> Json:
         case AttemptResult():
             return {"type": "attempt", **record.to_json()}
         case Start():
-            fields = asdict(record)
+            fields = asdict(record) | {
+                "warnings": _encode_notices(record.warnings),
+                "lasting_warnings": _encode_notices(record.lasting_warnings),
+            }
             fields["import"] = fields.pop("import_digest")
             return {"type": "start", "format": fields.pop("format"), **fields}
         case Stage():
@@ -205,9 +201,9 @@ def encode(record: Record) -> Json:
         case Usage():
             return {"type": "usage", **asdict(record)}
         case Notice():
-            return {"type": "notice", **asdict(record)}
+            return {"type": "notice", **record.to_json()}
         case Stopped():
-            return {"type": "stop", **asdict(record)}
+            return {"type": "stop", **asdict(record), "warnings": _encode_notices(record.warnings)}
     raise TypeError(f"{record} is never written")
 
 
@@ -247,8 +243,9 @@ def decode(stored: Mapping[str, Any]) -> Record:
         case "usage":
             return Usage(**fields)
         case "notice":
-            return Notice(**fields)
+            return Notice.from_json(fields)
         case "stop":
+            fields["warnings"] = _decode_notices(fields.get("warnings", ()))
             return Stopped(status=Ending(fields.pop("status")), **fields)
     raise ValueError(f"no record has the type '{kind}'")
 
@@ -263,6 +260,8 @@ def _decode_start(fields: Json) -> Start:
     else:
         fields["simulation"] = Fingerprint(**fields["simulation"])
         fields["defaults"] = Defaults(**fields["defaults"])
+    for key in "warnings", "lasting_warnings":
+        fields[key] = _decode_notices(fields.get(key, ()))
     return Start(import_digest=fields.pop("import"), **fields)
 
 
@@ -288,17 +287,25 @@ def _decode_estimates(fields: Json) -> Estimates | OutdatedEstimates:
 def _encode_estimate(estimate: Estimate) -> Json:
     return vars(estimate) | {
         "doubt": estimate.doubt and estimate.doubt.to_json(),
-        "notes": [note.to_json() for note in estimate.notes],
+        "notes": _encode_notices(estimate.notes),
     }
 
 
 def _decode_estimate(stored: Json) -> Estimate:
     typed: Json = {
         "interval": stored["interval"] and tuple(stored["interval"]),
-        "doubt": stored["doubt"] and Warned.from_json(stored["doubt"]),
-        "notes": tuple(map(Warned.from_json, stored["notes"])),
+        "doubt": stored["doubt"] and Notice.from_json(stored["doubt"]),
+        "notes": tuple(_decode_notices(stored["notes"])),
     }
     return Estimate(**stored | typed)
+
+
+def _encode_notices(notices: Iterable[Notice]) -> list[Json]:
+    return [notice.to_json() for notice in notices]
+
+
+def _decode_notices(stored: Iterable[Json | str]) -> list[Notice]:
+    return [Notice.from_json(notice) for notice in stored]
 
 
 def _pack(array: NDArray[Any], dtype: str) -> str:

@@ -19,6 +19,7 @@ from orchestrator.store import records
 from orchestrator.store.checkpoints import Checkpoints
 from orchestrator.store.inputs import as_written, columns_of, make_inputs
 from orchestrator.store.journal import DamagedJournal, Journal
+from workflows.notices import Notice
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Stop
 from workflows.scheduling.output_names import OutputRules, OutputValues
@@ -37,7 +38,7 @@ class State:
         self.starts = 0
         self.side_files: dict[str, str] = {}  # as the latest invocation left them
         self.stop: Stop | None = None  # of the latest invocation
-        self.lasting_warnings: list[str] = []
+        self.lasting_warnings: list[Notice] = []
         self.imported: records.Import | None = None
         self.grades: list[float] = []
         self.stored_inputs: dict[int, records.Inputs] = {}  # by stage; format 1 has none
@@ -49,7 +50,7 @@ class State:
         self.attempts: list[tuple[float, float, Outcome]] = []  # when each ended, and its seconds
         self.slots: list[tuple[float, int]] = []  # when the number of slots changed, and to what
         self.usage: dict[int, dict[str, float]] = {}  # core-seconds by invocation and part
-        self.notices: list[str] = []  # of the latest invocation
+        self.notices: list[Notice] = []  # of the latest invocation
         self.checkpoints = Checkpoints(self.campaign.pacing)
         self._stage_inputs: dict[int, tuple[Columns, NDArray[np.int64]]] = {}
         self._checked_names: tuple[str, ...] = ()
@@ -87,8 +88,8 @@ class State:
                 self._count_slots(time, count)
             case records.Usage(core_seconds):
                 self.usage[self.starts] = core_seconds
-            case records.Notice(text):
-                self.notices.append(text)
+            case Notice():
+                self.notices.append(record)
             case records.Stopped(time, status, reason, warnings, side_files):
                 self.side_files = self.side_files if side_files is None else side_files
                 self._count_slots(time, 0)

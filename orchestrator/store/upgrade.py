@@ -9,15 +9,18 @@ from orchestrator.reading import READING_VERSION
 from orchestrator.store.records import Estimates, Inputs
 from orchestrator.store.state import State
 from workflows.estimation.stopping import assess
+from workflows.notices import Code, Notice
 from workflows.scheduling.runs import DONE
 
-REMADE = (
+REMADE = Notice(
+    Code.ESTIMATES_REMADE,
     "Another version of the estimator made this campaign's estimates, so they are made again "
-    "from its stored runs. No simulation is repeated."
+    "from its stored runs. No simulation is repeated.",
 )
-NOT_READ_AGAIN = (
+NOT_READ_AGAIN = Notice(
+    Code.READING_OUTDATED,
     "An earlier release read this campaign's outputs, and this one may read other values. Run the "
-    "campaign once more to have them read again. No simulation is repeated."
+    "campaign once more to have them read again. No simulation is repeated.",
 )
 
 

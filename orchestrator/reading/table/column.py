@@ -83,7 +83,7 @@ def _warn_of_other_case(scan: Scan, reading: Reading) -> None:
     for (start, table), name in product(scan.tables[-1:], scan.wanted):
         if len(name) == 1 and name not in table.names and name.swapcase() in table.names:
             cause = f"is read with the column '{name.swapcase()}', as none is named '{name}'"
-            reading.caution(cause, start, "If that is right, spell it so.")
+            reading.caution("column_in_other_case", cause, start, "If that is right, spell it so.")
 
 
 def _locate(text: Text, scan: Scan, controlled: bool, number: int) -> Spot:

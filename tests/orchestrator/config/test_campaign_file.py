@@ -214,5 +214,7 @@ def test_files_that_are_no_campaign(project, data, words):
 
 
 def test_decimal_commas_in_a_list_are_warned_of(project):
-    assert "line 2: [1,5, 2,25]" in read(project, parameter("{samples: [1,5, 2,25]}")).warnings[0]
+    assert (
+        "line 2: [1,5, 2,25]" in read(project, parameter("{samples: [1,5, 2,25]}")).warnings[0].text
+    )
     assert not read(project, parameter("{samples: [1,5,2,25]}")).warnings

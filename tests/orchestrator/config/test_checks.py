@@ -66,7 +66,7 @@ def test_todays_checks_only_warn_a_campaign_of_format_2(project, sections, words
     project.write("a.csv", "n,a\n1,208\n2,212\n3,204\nAvg,208\n")
     with pytest.raises(InputError, match=words):
         load(project.set(**sections).file)
-    assert words in load(project.file, FORMAT_2).warnings[0]
+    assert words in load(project.file, FORMAT_2).warnings[0].text
 
 
 @pytest.mark.parametrize("spec", ["999999999.3f", ".999999999f", "0>99999999999999999999"])
@@ -79,7 +79,7 @@ def test_a_huge_format_is_refused_before_it_is_tried(project, spec, defaults):
 
 def test_a_budget_past_the_limit_is_warned_of(project):
     (warning,) = load(project.set(budget={"runs": 1_000_001}).file).warnings
-    assert "1,000,000 points" in warning
+    assert "1,000,000 points" in warning.text
     assert not load(project.set(budget={"runs": 1_000_000}).file).warnings
 
 
@@ -90,5 +90,5 @@ def test_a_constraint_holds_at_the_decimals_that_meet_it(project):
     assert summary["feasible_share"] == 10 / 16
     assert summary["outputs"]["y"]["estimate"] == pytest.approx(0.1, abs=1e-3)
     assert not load(project.file).warnings
-    assert "got this wrong at some points" in load(project.file, FORMAT_2).warnings[0]
+    assert "got this wrong at some points" in load(project.file, FORMAT_2).warnings[0].text
     assert not load(project.set(constraints=["a + b <= 0.35"]).file, FORMAT_2).warnings

@@ -121,7 +121,7 @@ def test_what_cannot_be_meant_is_refused_with_the_right_spelling(project, text, 
 def test_what_may_not_be_meant_gets_a_warning(project, text, words):
     project.write("m.csv", "a,c\n" + "".join(f"{k},{k * k}\n" for k in range(20)))
     warnings = loaded(project, f"parameters: {{{text}}}").warnings
-    assert [words in warning for warning in warnings] == [True] * bool(words)
+    assert [words in warning.text for warning in warnings] == [True] * bool(words)
 
 
 def test_measured_values_are_drawn_equally_and_stay_with_the_campaign(project):

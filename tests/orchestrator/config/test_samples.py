@@ -39,7 +39,7 @@ def test_a_named_row_that_holds_a_statistic_is_refused(project, rows, words):
     ],
 )
 def test_one_sign_gives_a_warning_with_both_readings(project, rows, words):
-    (warning,) = loaded(project, rows).warnings
+    (warning,) = (x.text for x in loaded(project, rows).warnings)
     assert words in warning
 
 

@@ -47,7 +47,7 @@ def test_a_placeholder_that_cannot_be_filled_is_named_with_its_line(project, lin
     ],
 )
 def test_a_format_that_shifts_or_loses_a_value_is_warned_of(project, line, words):
-    warnings = loaded(project, f"title\n{line}").warnings
+    warnings = [x.text for x in loaded(project, f"title\n{line}").warnings]
     assert [words in text and "deck, line 2" in text for text in warnings] == [True] * bool(words)
 
 

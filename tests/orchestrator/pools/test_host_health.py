@@ -42,7 +42,7 @@ def test_a_host_that_starts_no_worker_pauses_for_1_2_and_4_s_and_is_left_out(hea
         assert not health.is_paused("a")
     health.blame("a", Fault.NO_WORKER, "no Python")
     assert health.left_out == {"a"} and not health.may_take_runs("a")
-    assert health.notices == [
+    assert [notice.text for notice in health.notices] == [
         "No worker starts on node a, which is tried again. no Python",
         "Node a is left out, since 4 workers failed there. no Python",
     ]
@@ -79,7 +79,7 @@ def test_a_host_is_left_out_once_three_of_its_failed_runs_succeed_elsewhere(heal
     for run in range(3):
         assert not health.left_out
         ends(health, "b", run)
-    assert health.notices == [
+    assert [notice.text for notice in health.notices] == [
         "Node a is left out: runs that succeed elsewhere fail there (no library)."
     ]
 
