@@ -11,7 +11,8 @@ import pytest
 from orchestrator import InputError
 from orchestrator.store import lock
 from orchestrator.store.folder import Store
-from tests.support import ORCHESTRATE, require, unavailable
+from orchestrator.store.records import SlotCount
+from tests.support import ORCHESTRATE, require
 
 
 def test_one_owner_at_a_time_but_a_copy_is_free(tmp_path):
@@ -85,6 +86,36 @@ def test_an_evicted_owner_does_not_take_a_later_claim_of_its_number_for_its_own(
     second.release()
 
 
+def test_a_newcomer_that_takes_another_number_meanwhile_is_seen(tmp_path, monkeypatch):
+    """While one controller watches a far owner, that owner ends and a third takes its number."""
+    claim, newcomers = tmp_path / "owner.1", []
+    claim.write_text(json.dumps({"host": "far", "pid": 1, "age": 0, "job": None}))
+
+    def watch(*_):
+        claim.unlink()
+        newcomers.append(lock.Lock(tmp_path))
+        return False
+
+    monkeypatch.setattr(lock, "_is_alive", watch)
+    with pytest.raises(InputError, match="in use by another controller"):
+        lock.Lock(tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["owner.1"]
+    newcomers[0].release()
+    assert not claim.exists()
+
+
+def test_a_controller_that_was_replaced_writes_no_more(project, monkeypatch):
+    project.run()
+    journal = (project.out / "journal.jsonl").read_bytes()
+    with closing(Store(project.out)) as first:
+        (project.out / "owner.1").unlink()
+        with closing(Store(project.out)):
+            monkeypatch.setattr(lock, "HEARTBEAT", 0)  # as if the first had been suspended
+            with pytest.raises(InputError, match="taken over by another controller"):
+                first.record([SlotCount(0.0, 1)])
+    assert (project.out / "journal.jsonl").read_bytes() == journal
+
+
 def test_the_user_s_files_of_similar_names_stay(tmp_path):
     theirs = {"owner.txt": "Ann", "owner.1": "Bo", "owner.2": "", "owner.03": "{}", "owner.4": "[]"}
     for name, text in theirs.items():
@@ -95,11 +126,10 @@ def test_the_user_s_files_of_similar_names_stay(tmp_path):
     assert {p.name: p.read_text() for p in tmp_path.iterdir() if p.is_file()} == theirs
 
 
+@pytest.mark.long
 def test_a_controller_in_a_container_of_the_same_name_evicts_no_live_one(project):
-    require("unshare")
+    require("process namespaces")
     container = ["unshare", "--pid", "--fork", "--mount-proc"]
-    if subprocess.run([*container, "true"], capture_output=True).returncode:
-        unavailable("making namespaces needs root")
     with closing(Store(project.out)) as store:
         second = subprocess.run(
             [*container, *ORCHESTRATE, "run", project.file], capture_output=True

@@ -9,6 +9,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from benchmarks.problems import PROBLEMS, Problem, cube, space
+from kernels import jit
 from tests.workflows.sampling import (
     DEFAULT,
     UNWATCHED,
@@ -19,6 +20,7 @@ from tests.workflows.sampling import (
     sample_of,
     sampled,
 )
+from workflows.estimation import control
 from workflows.estimation.statistics import describe
 from workflows.estimation.stopping import assess, verdict
 from workflows.notices import Code
@@ -29,6 +31,7 @@ from workflows.space import Formula, Parameter, Space
 from workflows.surrogates.region import Region
 
 
+@pytest.mark.long(unless="thesis|lognormal|correlated|discrete")
 @pytest.mark.parametrize(
     ("name", "most"),
     [("thesis", 250), ("ishigami", 130), ("borehole", 130), ("wing", 200), ("step", 1000),
@@ -43,6 +46,7 @@ def test_campaigns_converge_soon_and_rightly(name, most):
     assert estimates["y"].estimate == pytest.approx(problem.mean, rel=problem.rtol)
 
 
+@pytest.mark.long(unless="paired-.*-(thesis|noisy)")
 @pytest.mark.parametrize("name", ["thesis", "step", "keister", "pole", "noisy", "chaotic"])
 @pytest.mark.parametrize("estimator", ["auto", "mean"])
 @pytest.mark.parametrize("design", [DEFAULT, Design(criterion="none")], ids=["paired", "random"])
@@ -52,6 +56,7 @@ def test_intervals_cover_the_mean(name, estimator, design):
     assert sum(covers(e.interval, problem.mean) for e in found) >= 18
 
 
+@pytest.mark.long
 def test_poles_at_the_upper_ends_are_covered_too():
     pole = PROBLEMS["pole"]
     problem = replace(pole, function=lambda x: pole.function(1 - x))
@@ -143,11 +148,15 @@ def test_the_magnitude_of_an_output_does_not_matter(scale):
     assert found.half_width / abs(scale) == pytest.approx(usual.half_width, rel=1e-3)
 
 
-def test_the_thread_count_does_not_matter():
-    sample, results = sampled(PROBLEMS["tent"], 400), []
+def test_the_thread_count_does_not_matter(monkeypatch):
+    results = []
     for threads in 1, 2:
+        sample = sampled(PROBLEMS["tent"], 400)
+        sample = replace(sample, space=replace(sample.space))  # Fits are kept for the same space.
+        monkeypatch.setattr(jit, "thread_count", lambda threads=threads: threads)
         with threadpool_limits(threads):
             results.append(assess(sample, UNWATCHED))
+    assert results[0]["y"] is not results[1]["y"]
     assert results[0] == results[1]
 
 
@@ -171,6 +180,7 @@ def test_runs_beyond_those_fitted_still_count():
     assert found.half_width == pytest.approx(1.96 * 0.3 / 200, rel=0.05)
 
 
+@pytest.mark.long(unless="^1-(2|12)$|^20-2$")
 @pytest.mark.parametrize("n", [1, 2, 3, 12, 64])
 @pytest.mark.parametrize("outputs", [1, 20])
 @pytest.mark.filterwarnings("error")
@@ -253,6 +263,7 @@ def test_each_output_is_estimated_among_the_runs_that_have_it(outputs):
     assert figures["y[3]"]["quantiles"][0]["estimate"] is None
 
 
+@pytest.mark.long
 def test_a_few_scattered_failures_do_not_multiply_the_cost():
     borehole = PROBLEMS["borehole"]
 
@@ -286,6 +297,19 @@ def test_a_jump_is_not_taken_as_integrated_because_all_sequences_agree(count):
     share = count / 512
     value, error = Region(cube(1)).mean(lambda u: 1.0 * (u[:, 0] < share), 0.0, step=1.0)
     assert abs(value - share) <= error < 1e-4
+
+
+@pytest.mark.parametrize("n", [12, 24, 39])
+def test_a_fit_to_fewer_than_40_runs_gets_a_wider_interval(monkeypatch, n):
+    """By √(40 / n). The two points of coverage that this gains take too many samples to show."""
+
+    def half_width():
+        sample = sampled(replace(PROBLEMS["thesis"], space=cube(3)), n)
+        return assess(sample, UNWATCHED)["y"].half_width
+
+    widened = half_width()
+    monkeypatch.setattr(control, "RUNS_TO_TELL_RARE", n + 1e-6)
+    assert widened / half_width() == pytest.approx((40 / n) ** 0.5, rel=1e-3)
 
 
 def test_24_runs_get_a_fit():

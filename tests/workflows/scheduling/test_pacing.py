@@ -38,6 +38,12 @@ def test_wall_time_is_spent_on_whole_stages(seconds):
     assert campaign.runs.seconds[: campaign.history[-1][0]].sum() > 0.93 * 4 * 60
 
 
+def test_a_stage_leaves_room_for_runs_that_are_a_tenth_slower_than_those_so_far():
+    campaign = make(design={"step": 1000}, budget={"walltime": 212})
+    play(campaign, seconds=lambda run: 1.0 if run < 12 else 1.1, walltime=212)
+    assert campaign.history[-1][0] == campaign.runs.count(DONE) > 185
+
+
 def test_no_run_starts_that_cannot_finish():
     campaign = make(goal=UNREACHABLE, budget={"walltime": 34})
     stop, _, starts = play(campaign, seconds=lambda run: 10, walltime=34)
