@@ -11,10 +11,11 @@ from pathlib import Path
 
 import psutil
 
-from tests.support import ORCHESTRATE, ROOT, call, require, unavailable, wait_for
+from tests.support import ORCHESTRATE, ROOT, call, require, require_package, unavailable, wait_for
 
 SCRIPTS = ROOT / "tests/clusters"
 GRID_ENGINE_FILES = Path(sys.prefix, "gridengine")  # .ci/run unpacks its packages there
+_cannot_start = {}  # the reason, by script, so that no later test waits for it again
 
 # A model that says where it ran. Its runs last as long as the file `hold` exists.
 WHERE = """
@@ -140,15 +141,20 @@ class Slurm(Site):
 
 @contextmanager
 def _private_site(script, *arguments, **variables):
-    require("unshare", "nsenter", "ip")
-    if subprocess.run(["unshare", "-n", "-u", "-m", "true"], capture_output=True).returncode:
-        unavailable("making namespaces needs root")
+    require("network namespaces")
+    require_package("dask_jobqueue")
+    if script in _cannot_start:
+        unavailable(_cannot_start[script])
     with tempfile.TemporaryDirectory(prefix="site", dir="/tmp") as home:
         Path(home).chmod(0o755)
         # Without a test's mark, or the daemons would count as its orphans.
         env = {name: os.environ[name] for name in ("PATH", "HOME")} | variables
         try:
-            call(SCRIPTS / script, "start", home, *arguments, env=env)
+            command = [SCRIPTS / script, "start", home, *arguments]
+            started = subprocess.run(command, env=env, capture_output=True, text=True)
+            if started.returncode:
+                _cannot_start[script] = f"{script} cannot start: {started.stderr.strip()[-200:]}"
+                unavailable(_cannot_start[script])
             yield Path(home)
         finally:
             subprocess.run([SCRIPTS / script, "stop", home], capture_output=True)
@@ -157,7 +163,7 @@ def _private_site(script, *arguments, **variables):
 @contextmanager
 def running_slurm(**variables):
     """The hosts login, n1 and n2. Each node declares 8 cores and 2 stand-in GPUs."""
-    require("munged", "slurmctld", "slurmd", "sbatch")
+    require("munged", "slurmctld", "slurmd", "sbatch", "srun")
     with _private_site("slurm.sh", **variables) as home:
         yield Slurm(home)
 

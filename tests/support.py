@@ -1,9 +1,9 @@
 """What the tests of the orchestrator share."""
 
 import csv
+import importlib
 import json
 import os
-import shutil
 import subprocess
 import sys
 import textwrap
@@ -15,6 +15,8 @@ import hypothesis
 import psutil
 import pytest
 import yaml
+
+from tests.probes import fault_of
 
 ROOT = Path(__file__).parent.parent
 ORCHESTRATE = [sys.executable, "-P", "-m", "orchestrator"]
@@ -32,16 +34,26 @@ def f(a, b, run_id):
 """
 
 
-def require(*programs):
-    """Skip, or in CI fail, unless these are installed."""
-    path = f"{os.environ['PATH']}:/usr/sbin:/sbin"
-    for program in programs:
-        if not shutil.which(program, path=path):
-            unavailable(f"{program} is not installed")
+def require(*needs):
+    """Skip, or in CI fail, unless each works here. It is a program, or a key of `probes.PROBES`."""
+    for need in needs:
+        if fault := fault_of(need):
+            unavailable(f"{need} cannot be used: {fault}")
+
+
+def require_package(name):
+    """The module. If it cannot be imported, the test is skipped, or in CI fails."""
+    try:
+        return importlib.import_module(name)
+    except Exception as error:  # A half-installed package can raise anything.
+        reason = f"{name} cannot be imported: {error}"
+    unavailable(reason)
 
 
 def unavailable(reason):
-    (pytest.fail if os.environ.get("REQUIRE_PROGRAMS") else pytest.skip)(reason)
+    if os.environ.get("REQUIRE_PROGRAMS"):
+        pytest.fail(reason, pytrace=False)
+    pytest.skip(reason, allow_module_level=True)
 
 
 def call(*command, **options):

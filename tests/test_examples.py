@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 import orchestrator
-from tests.support import ROOT, call, require
+from tests.support import ROOT, call, require, require_package
 
 
 def test_the_circuit_agrees_with_the_closed_form(tmp_path):
@@ -26,9 +26,9 @@ def test_the_circuit_agrees_with_the_closed_form(tmp_path):
     assert result.summary["outputs"]["cutoff"]["estimate"] == pytest.approx(mean, rel=1e-3)
 
 
+@pytest.mark.long
 def test_the_recoil_agrees_with_plain_monte_carlo(tmp_path):
-    import precession
-
+    precession = require_package("precession")
     summary = orchestrator.run(ROOT / "examples/recoil/campaign.yaml", tmp_path).summary
     np.random.seed(1)  # precession draws the phase from NumPy's global stream
     u = np.random.random((6, 500_000))
@@ -38,9 +38,9 @@ def test_the_recoil_agrees_with_plain_monte_carlo(tmp_path):
     assert summary["outputs"]["kick"]["estimate"] == pytest.approx(kicks.mean(), rel=0.012)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_installed_copy_runs_the_integral(tmp_path, route):
-    require("git")
     source, env = tmp_path / "source", tmp_path / "env"
     for name in ("orchestrator", "workflows", "kernels"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -54,6 +54,7 @@ def test_an_installed_copy_runs_the_integral(tmp_path, route):
         call(*pip, "wheel", *offline, "--wheel-dir", tmp_path, source)
         (package,) = tmp_path.glob("*.whl")
     else:
+        require("git")
         git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@localhost"]
         call(*git, "init"), call(*git, "add", "."), call(*git, "commit", "-m", "test")
         package = f"git+{source.as_uri()}"
@@ -77,5 +78,6 @@ def test_an_installed_copy_runs_the_integral(tmp_path, route):
 
 
 def test_imports_point_down():
+    require_package("importlinter")
     lint = Path(sys.executable).with_name("lint-imports")
     assert " kept, 0 broken" in call(lint, "--no-cache", cwd=ROOT)

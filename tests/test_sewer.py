@@ -1,9 +1,6 @@
 """The example on SWMM, against a reference that uses no fit."""
 
-import os
 import re
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +8,7 @@ from scipy import stats
 from scipy.stats import qmc
 
 import orchestrator
-from tests.support import ROOT, unavailable
+from tests.support import ROOT, require_package
 
 EXAMPLE = ROOT / "examples/swmm"
 RAIN = stats.gumbel_r(38 - np.euler_gamma * 9 * 6**0.5 / np.pi, 9 * 6**0.5 / np.pi)
@@ -42,12 +39,9 @@ def reference(folder, limit, points=32):
     return np.mean(chances)
 
 
-def test_the_chance_of_a_backup_agrees_with_the_reference(tmp_path, monkeypatch):
-    try:
-        import swmm.toolkit  # noqa: F401
-    except ImportError:
-        unavailable("swmm-toolkit is not installed")
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+@pytest.mark.long
+def test_the_chance_of_a_backup_agrees_with_the_reference(tmp_path):
+    require_package("swmm.toolkit.solver")
     summary = orchestrator.run(EXAMPLE / "campaign.yaml", tmp_path / "out").summary
     assert summary["status"] == "converged"
     found = summary["outputs"]["depth > 1.2"]["estimate"]

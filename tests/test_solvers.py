@@ -1,10 +1,7 @@
 """The examples of real solvers, against closed forms and an independent reading of their files."""
 
-import os
 import re
 import shutil
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,16 +9,13 @@ import yaml
 
 import orchestrator
 from orchestrator.config.document import read_document
-from tests.support import ROOT, require
+from tests.support import ROOT, require, require_package
 
 FEW = {"design": {"initial": 6}, "stop": {}, "budget": {"runs": 6}}
 
 
 @pytest.fixture
-def example(tmp_path, monkeypatch):
-    if shutil.which("icoFoam") == "/usr/bin/icoFoam":  # Debian's
-        monkeypatch.setenv("WM_PROJECT_DIR", "/usr/share/openfoam")
-
+def example(tmp_path):
     def run(name, edit=("campaign.yaml", "", ""), **sections):
         home = shutil.copytree(
             ROOT / "examples" / name, tmp_path / name, ignore=shutil.ignore_patterns("*.out")
@@ -39,6 +33,7 @@ def example(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.long
 def test_openfoam(example):
     require("blockMesh", "icoFoam")
     result, folders = example("openfoam", **FEW)
@@ -55,6 +50,7 @@ def test_openfoam(example):
         assert drag == np.loadtxt(re.sub("[()]", "", text).splitlines())[:, 1].max()
 
 
+@pytest.mark.long
 def test_openfoam_from_its_mesh(example, tmp_path):
     require("blockMesh", "icoFoam", "foamToVTK")
     shutil.copytree(ROOT / "examples/openfoam/channel", tmp_path / "openfoam/channel")
@@ -68,9 +64,8 @@ def test_openfoam_from_its_mesh(example, tmp_path):
         assert (least, mean) == pytest.approx((along.min(), along.mean()), rel=1e-5)
 
 
-def test_epanet(example, monkeypatch):
-    toolkit = pytest.importorskip("epanet.toolkit")
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+def test_epanet(example):
+    toolkit = require_package("epanet.toolkit")
     result, folders = example("epanet", **FEW)
     assert len(folders) == 6
     for folder, least in zip(folders, result.runs["least"], strict=True):
@@ -97,6 +92,7 @@ def test_calculix(example):
         assert runs[f"modes[{i}]"] == pytest.approx(first * ratio, rel=0.02)
 
 
+@pytest.mark.long
 def test_lammps(example):
     require("lmp")
     result, folders = example("lammps", **FEW)
@@ -107,20 +103,21 @@ def test_lammps(example):
         assert pressure == pytest.approx(press[step >= 500].mean(), rel=1e-12)
 
 
+@pytest.mark.long(unless="ccx")
 @pytest.mark.parametrize(
-    ("name", "program", "edit", "start"),
+    ("name", "programs", "edit", "start"),
     [
         ("lammps", "lmp", ("in.fluid", "mass 1 1", "include none"), "ERROR on proc 0: Cannot open"),
         ("calculix", "ccx", ("beam.inp", ", 0.3", ", x"), "*ERROR reading *ELASTIC"),
         (
             "openfoam",
-            "icoFoam",
+            "blockMesh icoFoam",
             ("channel/constant/transportProperties", "nu {", "mu {"),
             "Step 2 (icoFoam): FOAM FATAL IO ERROR: Entry 'nu' not found",
         ),
     ],
 )
-def test_a_failure_leads_with_the_solvers_own_error(example, name, program, edit, start):
-    require(program)
+def test_a_failure_leads_with_the_solvers_own_error(example, name, programs, edit, start):
+    require(*programs.split())
     result, _ = example(name, edit, budget={"runs": 1}, cluster={"kind": "serial"})
     assert result.summary["failures"]["runs"][0]["error"].startswith(start)

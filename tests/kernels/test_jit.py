@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import pytest
 
 from kernels.design.criteria import centered_discrepancy
 from kernels.design.expansion import expand
@@ -40,6 +41,7 @@ def test_results_do_not_depend_on_the_threads(monkeypatch):
         assert [job.result() for job in [pool.submit(work), pool.submit(work)]] == [alone, alone]
 
 
+@pytest.mark.long
 def test_a_second_start_compiles_nothing(tmp_path):
     (tmp_path / "kernels.py").write_text("MINE = True")
     root = str(Path(__file__).parents[2])
@@ -58,6 +60,7 @@ def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
     assert doubled(4) == 8 and doubled.stats.cache_path is None
 
 
+@pytest.mark.long
 def test_kernels_run_when_the_cache_folder_is_full(tmp_path):
     script = tmp_path / "full.py"
     script.write_text(

@@ -18,6 +18,7 @@ def test_it_shows_the_filled_lines_and_tries_the_extremes(project):
     assert not project.out.exists()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("reads", "words"),
     [
@@ -64,6 +65,7 @@ def test_a_slow_run_is_paid_for_once_even_if_its_output_was_misnamed(slow):
     assert not (slow.out / "trial").exists()
 
 
+@pytest.mark.long
 def test_a_trial_of_another_campaign_is_not_used(slow):
     reading(slow, r"y = (\S+)").cli("check", "campaign.yaml")
     runs = slow.set(parameters={"a": [5, 6]}).result().runs
@@ -71,6 +73,7 @@ def test_a_trial_of_another_campaign_is_not_used(slow):
     assert runs["y"].min() > 5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("result", "warned"), [("a / a.max()", True), ("a / b", False)])
 def test_a_vectorized_function_that_mixes_its_points_is_found_out(project, result, warned):
     project.write("model.py", f"def f(a, b): return {result}")

@@ -54,6 +54,7 @@ def test_progress_moves_on_a_terminal(project):
     assert "of 12 runs" in shown
 
 
+@pytest.mark.long(unless="arguments0")
 @pytest.mark.parametrize(
     "arguments", [("run", "nothing.yaml"), ("run", "model.py"), ("status", "."), ("init",)]
 )
@@ -73,6 +74,7 @@ def test_init_check_and_run(project):
     assert project.cli("run", "new/campaign.yaml").stdout.startswith("converged")
 
 
+@pytest.mark.long
 def test_init_replaces_its_own_schema_but_not_the_users(project):
     schema = project.write("new/campaign.schema.json", "{}")
     assert "exists already" in project.cli("init", "new", code=2).stderr

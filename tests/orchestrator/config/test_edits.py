@@ -11,7 +11,7 @@ from orchestrator.config.campaign_file import load
 from orchestrator.config.edits.fingerprint import edits, fingerprint
 from orchestrator.config.edits.origins import LARGE_PACKAGE
 from tests.releases import stored_by
-from tests.support import call
+from tests.support import call, require_package
 
 
 class Scaled:
@@ -85,6 +85,8 @@ def simulation_of(project, source):
     ],
 )
 def test_an_edit_of_a_callable_is_noticed(project, source):
+    if "pandas" in source:
+        require_package("pandas")
     old, same, new = (simulation_of(project, source.replace("EDIT", k)) for k in "112")
     before = fingerprint(old, None)
     assert not edits(before, fingerprint(same, None), same).certain
@@ -132,6 +134,7 @@ def test_a_value_that_the_code_changes_too_is_named_only_if_it_differs(project):
     assert "'P'" in edits(before, fingerprint(new, None), new).unchecked[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("old", "new"), [("a + 1", "a + 2"), ("2 * function", "3 * function")])
 def test_an_edit_of_a_helper_or_a_decorator_is_refused(tmp_path, old, new):
     stored_by("c38f25c/callable", tmp_path)
@@ -144,6 +147,7 @@ def test_an_edit_of_a_helper_or_a_decorator_is_refused(tmp_path, old, new):
         call(sys.executable, "script.py", cwd=tmp_path)
 
 
+@pytest.mark.long
 def test_an_edit_that_format_2_would_have_noticed_is_refused_after_the_upgrade(tmp_path):
     stored_by("c38f25c/callable", tmp_path)
     script = tmp_path / "script.py"

@@ -24,7 +24,7 @@ def compiled(tmp_path_factory):
     """A function from an MPI's name to a folder with tests/clusters/where.c, compiled by it."""
 
     def folder_of(mpi):
-        require(f"mpicc.{mpi}", f"mpirun.{mpi}")
+        require(mpi)
         folder = tmp_path_factory.getbasetemp() / mpi
         if not folder.exists():
             folder.mkdir()

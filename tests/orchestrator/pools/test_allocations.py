@@ -34,6 +34,7 @@ def fill_slots(project, count):
     assert len(project.calls()) == count
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "slots"), [("-N2 -c2 --export=NONE", 4), ("-c1 -wn1 : -c2 -wn2", 3)]
 )
@@ -49,6 +50,7 @@ def test_every_core_of_every_node_gets_a_slot(project, slurm, options, slots):
     project.assert_no_orphan()
 
 
+@pytest.mark.long
 def test_salloc_s_runs_go_to_its_node_although_the_host_s_name_is_loopback(project, slurm):
     hosts = slurm.home / "hosts.login"
     before = hosts.read_text()
@@ -71,6 +73,7 @@ def test_each_slot_has_its_own_gpu(project, slurm):
     assert places == {(1, 0), (1, 1), (2, 0), (2, 1)}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "keys", "message"),
     [
@@ -87,6 +90,7 @@ def test_a_request_that_cannot_fit_is_refused_before_any_run(
     assert not project.out.exists()
 
 
+@pytest.mark.long
 def test_check_shows_the_slots_hosts_and_launcher(project, slurm, use_mpi):
     use_mpi("openmpi")
     project.set(simulation={"command": "{{run.mpi}} ./where 1", "ranks": 4, "nodes": 2})
@@ -103,6 +107,7 @@ def test_check_shows_the_slots_hosts_and_launcher(project, slurm, use_mpi):
         assert part in said
 
 
+@pytest.mark.long
 def test_status_and_the_report_say_where_the_allocation_went(project, slurm):
     hold = project.write("hold", "")
     project.set(simulation={"function": "model.py:f", "cores": 2}, budget={"runs": 1})
@@ -127,6 +132,7 @@ def test_status_and_the_report_say_where_the_allocation_went(project, slurm):
     assert "slots with no run to start" in (project.out / "report.html").read_text()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("lacks", ["folder", "python"])
 def test_a_node_on_which_no_worker_starts_is_named_and_left_out(project, slurm, lacks):
     hold = project.write("hold", "")
@@ -147,6 +153,7 @@ def test_a_node_on_which_no_worker_starts_is_named_and_left_out(project, slurm, 
     assert nodes_used(project) == {1}
 
 
+@pytest.mark.long
 def test_a_node_that_fails_every_run_fails_none(project, slurm):
     solver = """
         #!/bin/sh
@@ -166,6 +173,7 @@ def test_a_node_that_fails_every_run_fails_none(project, slurm):
     assert (project.summary()["runs"]["done"], project.summary()["runs"]["failed"]) == (12, 0)
 
 
+@pytest.mark.long
 def test_a_model_that_fails_everywhere_blames_no_node(project, slurm):
     project.write("model.py", "def f(a, b): return 1 / 0")
     slurm.submit(project.set(design={"initial": 200}, budget={"runs": 200}), "-N2 -c2")
@@ -173,6 +181,7 @@ def test_a_model_that_fails_everywhere_blames_no_node(project, slurm):
     assert len(project.records("attempt")) < 40
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", ["link", "node"])
 def test_a_node_that_is_lost_mid_run_costs_no_run(project, fault):
     hold = project.write("hold", "")
@@ -191,6 +200,7 @@ def test_a_node_that_is_lost_mid_run_costs_no_run(project, fault):
     assert not project.attempts("failed")
 
 
+@pytest.mark.long
 def test_losing_one_node_of_a_run_fails_no_run_and_leaves_no_rank(project, use_mpi):
     use_mpi("mpich")
     command = f"srun ./where 600 '{project.folder}/began'"
@@ -206,6 +216,7 @@ def test_losing_one_node_of_a_run_fails_no_run_and_leaves_no_rank(project, use_m
     assert not project.attempts("failed")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("node", "fault"), [("n1", "link"), ("n2", "link"), ("n2", "both")])
 def test_a_cut_link_under_a_run_over_two_nodes_fails_no_run_and_leaves_no_rank(
     project, use_mpi, node, fault
@@ -242,6 +253,7 @@ def test_a_cut_link_under_a_run_over_two_nodes_fails_no_run_and_leaves_no_rank(
     assert not project.attempts("failed")
 
 
+@pytest.mark.long
 def test_the_requeue_example_pauses_and_goes_on_until_it_converges(project, slurm):
     shutil.copytree(ROOT / "examples/requeue", project.folder, dirs_exist_ok=True)
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"

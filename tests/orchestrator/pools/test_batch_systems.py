@@ -31,6 +31,7 @@ def recorded_jobs(project):
     return json.loads(ledger.read_text())["ids"] if ledger.exists() else []
 
 
+@pytest.mark.long
 def test_a_lost_job_is_replaced_and_none_is_left(project, slurm):
     hold = project.write("hold", "")
     controller = slurm.start(project.set(cluster=JOBS, budget={"runs": 30}))
@@ -46,6 +47,7 @@ def test_a_lost_job_is_replaced_and_none_is_left(project, slurm):
     project.assert_no_orphan()
 
 
+@pytest.mark.long
 def test_a_job_near_its_end_gets_no_run_and_is_replaced(project, slurm):
     project.write("model.py", WHERE.replace("PAUSE", "2"))
     # The runs outlast one job, which still has room for some after a slow start.
@@ -55,6 +57,7 @@ def test_a_job_near_its_end_gets_no_run_and_is_replaced(project, slurm):
     assert project.calls() == list(range(14))
 
 
+@pytest.mark.long
 def test_queued_jobs_are_cancelled_at_a_pause_and_after_a_kill_but_not_by_a_copy(project, slurm):
     controller = slurm.start(project.set(cluster=HELD))
     wait_for(lambda: len(recorded_jobs(project)) == 2)
@@ -80,6 +83,7 @@ def test_queued_jobs_are_cancelled_at_a_pause_and_after_a_kill_but_not_by_a_copy
     assert not slurm.jobs()
 
 
+@pytest.mark.long
 def test_jobs_that_the_user_has_named_are_cancelled_after_a_kill_too(project, slurm):
     namesake = slurm("sbatch", "--parsable", "--hold", "-Jmine", "--wrap=true")
     controller = slurm.start(project.set(cluster=JOBS | {"directives": ["--hold", "-J mine"]}))
@@ -90,6 +94,7 @@ def test_jobs_that_the_user_has_named_are_cancelled_after_a_kill_too(project, sl
     assert slurm.jobs() == [namesake]
 
 
+@pytest.mark.long
 def test_the_first_release_s_jobs_are_cancelled_only_if_they_are_ours(project, slurm):
     ours, theirs = (
         slurm("sbatch", "--parsable", "--hold", "-J", name, "--wrap=true")
@@ -103,17 +108,20 @@ def test_the_first_release_s_jobs_are_cancelled_only_if_they_are_ours(project, s
     assert slurm.jobs() == [theirs]
 
 
+@pytest.mark.long
 def test_a_refused_job_says_why(project, slurm):
     stdout = finish(slurm.start(project.set(cluster=JOBS | {"queue": "nowhere"})), 1).stdout
     assert "invalid partition" in " ".join(stdout.split())
 
 
+@pytest.mark.long
 def test_a_limit_on_queued_jobs_leaves_the_accepted_ones_at_work(project, slurm):
     sbatch_is(project, "mkdir taken && exec SBATCH\necho QOSMaxSubmitJobPerUserLimit >&2; exit 1")
     finish(slurm.start(project.set(cluster=JOBS)))
     assert len({row["job"] for row in project.rows()}) == 1
 
 
+@pytest.mark.long
 def test_a_site_s_quirks_cancel_no_healthy_job_and_none_of_another(project, slurm):
     """A banner with numbers, a hidden partition, and variables that filter or withhold."""
     other = slurm("sbatch", "--parsable", "--hold", "--wrap=true")
@@ -130,6 +138,7 @@ def test_a_site_s_quirks_cancel_no_healthy_job_and_none_of_another(project, slur
     assert {float(row["factor"]) for row in project.rows()} == {7}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("answer", ["DELAY; SBATCH", "SBATCH >/dev/null; DELAY; exit 1"])
 def test_a_late_or_lost_answer_leaves_no_job(project, slurm, answer):
     delay = "touch asked; until [ -e stopped ]; do sleep 0.1; done; sleep 5"
@@ -143,6 +152,7 @@ def test_a_late_or_lost_answer_leaves_no_job(project, slurm, answer):
     assert len(slurm("squeue", "-h", "--states=CA", "-o%o").split(str(project.out))) == 2
 
 
+@pytest.mark.long
 def test_a_slow_sbatch_holds_up_no_run(project, slurm):
     sbatch_is(project, "mkdir first || while [ ! -e answer ]; do sleep 0.1; done\nSBATCH")
     controller = slurm.start(project.set(cluster=JOBS))
@@ -152,6 +162,7 @@ def test_a_slow_sbatch_holds_up_no_run(project, slurm):
     assert not slurm.jobs("PD", "R")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("option", "workers"), [("-Sn", 4), ("-n", 2)])
 def test_a_low_limit_on_open_files_is_raised_or_else_respected(project, slurm, option, workers):
     hold = project.write("hold", "")
@@ -164,6 +175,7 @@ def test_a_low_limit_on_open_files_is_raised_or_else_respected(project, slurm, o
     assert ("ulimit -Hn" in " ".join(stderr.split())) == (option == "-n")
 
 
+@pytest.mark.long
 def test_dask_s_own_configuration_does_not_beat_the_campaign_s(project, slurm):
     text = """
         distributed: {scheduler: {idle-timeout: 1s}}
@@ -178,6 +190,7 @@ def test_dask_s_own_configuration_does_not_beat_the_campaign_s(project, slurm):
     finish(controller)
 
 
+@pytest.mark.long
 def test_jobs_move_off_a_node_that_lacks_the_folder(project, slurm):
     # Otherwise a job could go to n2 by chance, while n1 still clears up after the last one.
     other = slurm("sbatch", "--parsable", "-o/dev/null", "-wn2", "--exclusive", "--wrap=sleep 600")

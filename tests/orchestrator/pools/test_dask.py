@@ -34,6 +34,7 @@ def test_an_adaptive_cluster_grows_for_the_campaign(project):
     assert max(record["count"] for record in project.records("slots")) == 2
 
 
+@pytest.mark.long
 def test_workers_that_see_the_same_gpus_do_not_share_one(project, monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3,1,2")
     project.write("model.py", where_with_slots(3, pause=0.5))
@@ -44,6 +45,7 @@ def test_workers_that_see_the_same_gpus_do_not_share_one(project, monkeypatch):
     assert {float(row["gpu"]) for row in project.rows()} == {1, 2, 3}
 
 
+@pytest.mark.long
 def test_a_scheduler_file_is_waited_for(project):
     file = project.folder / "scheduler.json"
     controller = project.set(cluster={"kind": "scheduler", "address": str(file)}).start()
@@ -76,6 +78,7 @@ def test_a_fixed_cluster_sees_each_batch_as_a_task_and_no_other(project):
     assert {"0", "1"} <= {task["key"].split("-")[1] for task in stream.data}
 
 
+@pytest.mark.long
 def test_our_own_scheduler_sees_the_runs_as_tasks(project):
     project.pace(600)
     controller = project.set(cluster={"workers": 2}).start("run", "-v", "campaign.yaml")
@@ -94,6 +97,7 @@ def test_our_own_scheduler_sees_the_runs_as_tasks(project):
     assert "worker-1 has joined" in log.read_text() and "paused: Paused by" in log.read_text()
 
 
+@pytest.mark.long
 def test_a_killed_controller_leaves_no_run_on_the_user_s_workers(project):
     project.pace(600)
     with own_cluster(n_workers=1, threads_per_worker=1) as client:
@@ -118,6 +122,7 @@ def test_a_task_s_exception_reaches_the_user_and_fails_no_run(project, monkeypat
     assert 'raise OSError(24, "Too many' in (project.out / "orchestrate.log").read_text()
 
 
+@pytest.mark.long
 def test_a_worker_that_hangs_is_replaced(project, monkeypatch):
     monkeypatch.setattr(silent_workers, "_ASK_EVERY", 0.1)
     monkeypatch.setattr(silent_workers, "_SILENCE", 5)

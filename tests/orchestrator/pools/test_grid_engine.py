@@ -30,6 +30,7 @@ def submit(site, project, *options):
     return site("qsub", "-terse", "-S", "/bin/bash", "-j", "y", "-o", "/dev/null", *options, script)
 
 
+@pytest.mark.long(unless="options1")
 @pytest.mark.parametrize(("options", "slots"), [([], 1), (["-pe", "smp", "3"], 3)])
 def test_a_job_s_slots_are_the_campaign_s_and_its_warning_pauses(project, site, options, slots):
     project.write("model.py", WHERE.replace("PAUSE", "0"))
@@ -43,12 +44,14 @@ def test_a_job_s_slots_are_the_campaign_s_and_its_warning_pauses(project, site, 
     assert project.summary()["status"] == "paused"
 
 
+@pytest.mark.long
 def test_the_campaign_pauses_before_the_job_s_time_limit(project, site):
     project.pace(0.5)
     submit(site, project.set(stop={"rtol": 1e-9}, budget={}), "-l", "h_rt=30")
     assert "Too little wall time" in job_output(project, code=75)
 
 
+@pytest.mark.long
 def test_workers_as_jobs_find_the_solver_and_run_mpi(project, site, use_mpi):
     use_mpi("openmpi")
     project.env["OMPI_MCA_oob_tcp_if_include"] = "lo"  # this host has no other interface
@@ -61,6 +64,7 @@ def test_workers_as_jobs_find_the_solver_and_run_mpi(project, site, use_mpi):
     wait_for(lambda: not site("qstat"))
 
 
+@pytest.mark.long
 def test_queued_jobs_are_cancelled_and_no_other(project, site):
     other = site("qsub", "-terse", "-h", "-b", "y", "true")
     controller = site.start(
@@ -73,6 +77,7 @@ def test_queued_jobs_are_cancelled_and_no_other(project, site):
     site("qdel", other)
 
 
+@pytest.mark.long
 def test_its_commands_for_other_hosts_are_understood(project, site):
     """With one host, only that they start a worker here and that a host can be avoided."""
     code = """

@@ -3,10 +3,8 @@
 import json
 import os
 import shutil
-import sys
 import time
 from contextlib import suppress
-from pathlib import Path
 
 import psutil
 import pytest
@@ -72,6 +70,7 @@ def assert_right(project):
     ]
 
 
+@pytest.mark.long(unless="USR1")
 @pytest.mark.parametrize(("cluster", "name"), [(None, "USR1"), ({"workers": 1}, "TERM")])
 def test_a_run_saves_goes_on_in_its_folder_and_is_charged_once(project, cluster, name):
     hold = restartable(project, name=name, saving=1.5, cluster=cluster)
@@ -91,6 +90,7 @@ def test_a_run_saves_goes_on_in_its_folder_and_is_charged_once(project, cluster,
     assert read_state(project.out).campaign.times.mean == pytest.approx(whole, abs=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("victim", ["-m orchestrator run", "--tethered"])
 def test_a_run_whose_controller_or_worker_is_killed_saves_before_it_goes_on(project, victim):
     hold = restartable(project, saving=3, cluster={"workers": 1})
@@ -109,6 +109,7 @@ def test_a_run_whose_controller_or_worker_is_killed_saves_before_it_goes_on(proj
     assert len(folders(project)) == 1
 
 
+@pytest.mark.long
 def test_the_timeout_covers_the_whole_run(project):
     restartable(project, saving=2)
     pause_after_a_start(project)
@@ -118,6 +119,7 @@ def test_the_timeout_covers_the_whole_run(project):
     assert failed["timed_out"] and failed["earlier_seconds"] > 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("harm", ["damaged", "removed", "empty", "edited"])
 def test_a_checkpoint_that_cannot_be_used_starts_the_run_afresh(project, harm):
     hold = restartable(project)
@@ -139,6 +141,7 @@ def test_a_checkpoint_that_cannot_be_used_starts_the_run_afresh(project, harm):
     assert any("starts afresh" in text for text in summary["warnings"]) == (harm == "damaged")
 
 
+@pytest.mark.long
 def test_a_run_that_is_cut_off_before_its_solver_begins_again(project):
     hold = project.write("hold", "")
     wait = f"echo 1 >>'{project.folder}/calls'\nwhile [ -e '{hold}' ]; do sleep 0.02; done"
@@ -164,6 +167,7 @@ def test_which_step_a_restart_goes_on_with(steps, restart, position):
     assert first_step_that_saves(steps, Restart(restart, 15, 1)) == position
 
 
+@pytest.mark.long
 def test_a_restart_that_prints_no_new_result_is_not_believed_in_silence(project):
     restartable(project)
     pause_after_a_start(project)
@@ -175,6 +179,7 @@ def test_a_restart_that_prints_no_new_result_is_not_believed_in_silence(project)
     assert any("when the run was cut off" in text for text in project.run()["warnings"])
 
 
+@pytest.mark.long
 def test_a_run_that_never_goes_on_fails_in_the_end(project):
     restartable(project)
     simulation = project.settings["simulation"]
@@ -198,6 +203,7 @@ def test_a_faulty_restart_is_bad_input(project, restart, message):
         project.set(simulation={"command": "echo 1", "restart": restart}).run()
 
 
+@pytest.mark.long
 def test_every_rank_on_every_host_is_signalled_once(project, slurm):
     hold = restartable(project, "srun", "TERM", saving=1.5, nodes=2, ranks=4)
     project.set(cluster={})
@@ -216,6 +222,7 @@ def test_every_rank_on_every_host_is_signalled_once(project, slurm):
     assert len(folders(project)) == 1
 
 
+@pytest.mark.long
 def test_a_run_goes_on_from_one_batch_job_to_the_next(project, slurm):
     cluster = {"kind": "slurm", "walltime": "45s", "workers": 1}
     hold = restartable(project, name="TERM", saving=1.5, cluster=cluster)
@@ -230,15 +237,13 @@ def test_a_run_goes_on_from_one_batch_job_to_the_next(project, slurm):
     assert len(folders(project)) == 1
 
 
+@pytest.mark.long
 def test_the_restart_example_gives_the_same_through_a_requeue_as_unbroken(tmp_path, slurm):
     require("blockMesh", "icoFoam")
     project = Project(tmp_path / "plain")  # OpenFOAM takes no path with a space.
     shutil.copytree(ROOT / "examples/restart", project.folder, dirs_exist_ok=True)
     few = {"stop": {}, "budget": {"runs": 1}}
     project.file.write_text(yaml.safe_dump(yaml.safe_load(project.file.read_text()) | few))
-    project.env["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    if shutil.which("icoFoam") == "/usr/bin/icoFoam":  # Debian's
-        project.env["WM_PROJECT_DIR"] = "/usr/share/openfoam"
     job = slurm("sbatch", "--parsable", "-t10", "job.sbatch", cwd=project.folder, env=project.env)
 
     def has_begun():
@@ -266,6 +271,7 @@ def in_an_allocation(project, seconds):
     project.env["SLURM_JOB_END_TIME"] = str(int(time.time() + seconds))
 
 
+@pytest.mark.long
 def test_an_allocation_that_is_shorter_than_a_run_ends_with_an_error(project):
     project.set(simulation={"command": "sleep 600"})
     in_an_allocation(project, 8)
@@ -275,6 +281,7 @@ def test_an_allocation_that_is_shorter_than_a_run_ends_with_an_error(project):
     assert project.set(simulation={"function": "model.py:f"}).run()["runs"]["done"] == 12
 
 
+@pytest.mark.long
 def test_an_allocation_that_is_cancelled_early_only_pauses(project):
     project.pace(600)
     in_an_allocation(project, 3600)
@@ -290,6 +297,7 @@ def test_a_grace_that_leaves_no_time_is_named(project):
 SUSPENSION = 12  # seconds
 
 
+@pytest.mark.long
 def test_a_suspension_counts_towards_no_timeout_and_no_budget(project):
     project.write("model.py", WHERE.replace("PAUSE", "0"))
     hold = project.write("hold", "")
@@ -311,6 +319,7 @@ def test_a_suspension_counts_towards_no_timeout_and_no_budget(project):
     assert project.records("attempt")[0]["seconds"] < SUSPENSION - 1
 
 
+@pytest.mark.long
 def test_a_batch_job_that_slurm_suspends_keeps_its_run_and_its_time(project, slurm):
     project.write("model.py", WHERE.replace("PAUSE", "0"))
     hold = project.write("hold", "")

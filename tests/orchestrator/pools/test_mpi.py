@@ -87,6 +87,7 @@ def binding_slurm(shared_binding_slurm):
     shared_binding_slurm.clear()
 
 
+@pytest.mark.long(unless="mpich-wrapped")
 @pytest.mark.parametrize(
     ("mpi", "command", "keys", "ranks", "threads"),
     [
@@ -102,6 +103,7 @@ def test_on_a_laptop(project, use_mpi, mpi, command, keys, ranks, threads):
     assert shapes(ranks_of_runs(project)) == ({(ranks,)}, {threads})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("command", ["mpirun -n 1 ./where 2", "./where 2"])
 def test_runs_at_once_get_cores_of_their_own(project, use_mpi, two_cpus, command):
     use_mpi("openmpi")
@@ -111,6 +113,7 @@ def test_runs_at_once_get_cores_of_their_own(project, use_mpi, two_cpus, command
     assert_none_shared(ranks_of_runs(project), "cpus")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("mpi", "options", "command", "ranks", "hosts"),
     [
@@ -139,6 +142,7 @@ def test_a_run_on_one_node_of_an_allocation(
     assert project.summary()["core_hours"] == pytest.approx(2 * seconds / 3600)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("mpi", "command"),
     [
@@ -158,6 +162,7 @@ def test_runs_over_two_nodes_have_their_own_gpus_on_each(project, use_mpi, slurm
     assert_none_shared(runs, "gpus")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("command", "keys"),
     [
@@ -178,6 +183,7 @@ def test_cores_stay_apart_where_slurm_binds_tasks(project, use_mpi, binding_slur
     assert_none_shared(ranks_of_runs(project), "cpus")
 
 
+@pytest.mark.long
 def test_a_step_is_given_the_whole_host_and_its_tasks_their_own_count(project, binding_slurm):
     """Under cgroups, no prolog could move a task out of a smaller step."""
     project.write(
@@ -188,6 +194,7 @@ def test_a_step_is_given_the_whole_host_and_its_tasks_their_own_count(project, b
     assert {tuple(float(row[f"y[{i}]"]) for i in range(3)) for row in project.rows()} == {(2, 1, 7)}
 
 
+@pytest.mark.long
 def test_a_run_that_finds_fewer_cores_than_it_was_promised_says_so(project, binding_slurm):
     campaign(project, "echo 1", 2)
     cpu = str(min(os.sched_getaffinity(0)))
@@ -198,6 +205,7 @@ def test_a_run_that_finds_fewer_cores_than_it_was_promised_says_so(project, bind
     assert any("0 of its 1 core to itself" in text for text in project.summary()["warnings"])
 
 
+@pytest.mark.long(unless="run.mpi")
 @pytest.mark.parametrize(
     ("mpi", "command", "keys", "spread"),
     [
@@ -216,6 +224,7 @@ def test_in_batch_jobs(project, use_mpi, slurm, mpi, command, keys, spread):
     assert_none_shared(runs, "gpus")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("mpi", "launcher", "end"),
     [
@@ -260,6 +269,7 @@ def test_no_rank_is_left_on_any_host(project, use_mpi, slurm, mpi, launcher, end
     wait_for(lambda: set(project.processes()) <= the_job, 60)
 
 
+@pytest.mark.long
 def test_the_mpi_example_converges_on_two_nodes(project, use_mpi, slurm):
     use_mpi("openmpi")
     require("mpicc")

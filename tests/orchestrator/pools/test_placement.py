@@ -18,7 +18,7 @@ from orchestrator.schedulers.registry import SCHEDULERS
 from orchestrator.simulation import mpi
 from orchestrator.simulation.environment import RunEnvironment, thread_limits
 from orchestrator.simulation.share import Request, Share
-from tests.support import ROOT, call, require
+from tests.support import ROOT, call, require, require_package
 
 
 @pytest.mark.parametrize(
@@ -54,6 +54,8 @@ def test_slots_in_an_allocation(monkeypatch, kind, cores, request_, workers, slo
     ],
 )
 def test_a_request_that_cannot_be_met_is_bad_input(project, monkeypatch, keys, cluster, message):
+    if "kind" in cluster:
+        require_package("dask_jobqueue")
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5")
     with pytest.raises(InputError, match=f"campaign.yaml, line .*{message}"):
         project.set(simulation={"function": "model.py:f", **keys}, cluster=cluster).run()

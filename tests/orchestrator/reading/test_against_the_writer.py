@@ -9,6 +9,7 @@ from tests.orchestrator.reading.reads import RIGHT, SAID, outcome
 from tests.orchestrator.reading.writer import case
 
 
+@pytest.mark.long(unless="^0$")
 @pytest.mark.parametrize("first", [0, 500, 1000])
 def test_none_is_misread_in_silence(read, first):
     found = {seed: outcome(read, seed) for seed in range(first, first + 500)}

@@ -4,7 +4,6 @@ import json
 import shutil
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import orchestrator
@@ -12,6 +11,7 @@ from orchestrator import InputError
 from orchestrator.runner import resume
 from orchestrator.store import upgrade
 from tests.releases import assert_valid_summary, stored_by
+from tests.support import require_package
 
 NODES = """#!/bin/sh
 echo "Node Demand Pressure"; echo "10 8 62.9"; echo "11 8 55.6"; echo "Hospital 14 28.2"
@@ -117,6 +117,8 @@ def function(project, model, **keys):
 
 
 def test_a_formula_reads_a_series_in_the_order_of_the_outputs(project):
+    pd = require_package("pandas")
+
     def model(a, b):
         return pd.Series({"H2": a, "O2": b}).sort_values()
 

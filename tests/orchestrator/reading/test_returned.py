@@ -1,7 +1,6 @@
 """What a function returns, and the outputs that come of it."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import orchestrator
@@ -9,6 +8,7 @@ from orchestrator import InputError
 from orchestrator.errors import Failure
 from orchestrator.reading.entries import Outputs
 from orchestrator.reading.values import flatten
+from tests.support import require_package
 
 
 def run(project, function, runs=12, **simulation):
@@ -17,6 +17,7 @@ def run(project, function, runs=12, **simulation):
 
 
 def test_nested_mappings_tables_and_arrays_get_names():
+    pd = require_package("pandas")
     result = {"f": {"drag": 1, "m": np.eye(2)[:1]}, "table": pd.DataFrame({"p": [5, 6]})}
     flat = {name.partition("\t")[0]: x for name, x in flatten(result, Outputs()).items()}
     assert flat == {"f.drag": 1, "f.m[0,0]": 1, "f.m[0,1]": 0, "table.p[0]": 5, "table.p[1]": 6}
@@ -26,6 +27,7 @@ def test_nested_mappings_tables_and_arrays_get_names():
 
 @pytest.mark.parametrize("labels", [["H2", "O2", "N2"], [0, 1, 2], [10, 20, 30]])
 def test_a_series_is_matched_by_label_and_keeps_its_names(project, labels):
+    pd = require_package("pandas")
     result = run(project, lambda a, b: pd.Series([a, b, 0.5], labels).sort_values())
     columns = {"a": result.runs["a"], "b": result.runs["b"], "c": np.full(12, 0.5)}
     order = sorted(columns, key=lambda name: columns[name][0])
@@ -36,6 +38,7 @@ def test_a_series_is_matched_by_label_and_keeps_its_names(project, labels):
 
 
 def test_other_labels_fail_the_run_but_other_times_do_not(project):
+    pd = require_package("pandas")
     summary = run(
         project, lambda a, b, run_id: pd.Series({"N2" if run_id == 7 else "O2": a})
     ).summary
@@ -59,6 +62,8 @@ def test_a_vectorized_result_on_its_side_is_named_and_never_halved(project, coun
 
 
 def test_a_vectorized_result_that_is_square_or_reordered_is_right(project):
+    pd = require_package("pandas")
+
     def model(a, b):
         table = pd.DataFrame({"p": a, "q": b}).sort_values("p")
         return {"m": np.column_stack([a, b, a, b]), "table": table}
@@ -70,17 +75,19 @@ def test_a_vectorized_result_that_is_square_or_reordered_is_right(project):
 @pytest.mark.parametrize(
     ("wrap", "keys"),
     [
-        (lambda t, y: {"t": t, "y": y, "other": t}, {"axis": "t"}),
-        (lambda t, y: pd.DataFrame({"time": t, "T": y}), {"column": "T", "axis": "time"}),
-        (lambda t, y: pd.Series(y, pd.Index(t, name="t")), {"axis": "t"}),
-        (lambda t, y: (t, y), {"column": 2, "axis": 1}),
-        (lambda t, y: np.column_stack([t, y]), {"column": 2, "axis": 1}),
+        (lambda pd, t, y: {"t": t, "y": y, "other": t}, {"axis": "t"}),
+        (lambda pd, t, y: pd.DataFrame({"time": t, "T": y}), {"column": "T", "axis": "time"}),
+        (lambda pd, t, y: pd.Series(y, pd.Index(t, name="t")), {"axis": "t"}),
+        (lambda pd, t, y: (t, y), {"column": 2, "axis": 1}),
+        (lambda pd, t, y: np.column_stack([t, y]), {"column": 2, "axis": 1}),
     ],
 )
 def test_series_of_different_lengths_are_put_on_one_axis(project, wrap, keys):
+    pd = require_package("pandas")
+
     def model(a, b):
         t = np.linspace(0, 1, 3 + int(9 * b))
-        return wrap(t, a * t)
+        return wrap(pd, t, a * t)
 
     runs = run(project, model, outputs={"y": keys | {"at": [0.3, 1]}}).runs
     assert list(runs)[5:-1] == ["y[0]", "y[1]"]

@@ -2,14 +2,12 @@
 
 import sys
 
-import h5py
-import meshio
-import netCDF4
 import numpy as np
 import pytest
 
 from orchestrator.errors import Failure
 from orchestrator.reading import arrays
+from tests.support import require_package
 
 TIME = np.array([0.0, 1, 2, 4])
 FIELD = np.array([[10.0, 11], [20, 25], [30, 31], [15, 12]])
@@ -23,6 +21,7 @@ TRIPS = """<?xml version="1.0" encoding="ISO-8859-1"?>
 
 
 def write_netcdf(path, format="NETCDF4"):
+    netCDF4 = require_package("netCDF4")
     with netCDF4.Dataset(path, "w", format=format) as file:
         file.createDimension("time", None)
         file.createDimension("x", 2)
@@ -34,6 +33,7 @@ def write_netcdf(path, format="NETCDF4"):
 
 
 def write_hdf5(path):
+    h5py = require_package("h5py")
     with h5py.File(path, "w") as file:
         file["time"], file["T"] = TIME, FIELD
         file["packed"] = np.array([2, -999, 6, 4], "i2")
@@ -46,6 +46,7 @@ def write_npz(path):
 
 
 def write_mesh(path, **options):
+    meshio = require_package("meshio")
     points = np.column_stack([TIME, [0, 1, 0, 1], np.zeros(4)])
     data = {"time": TIME, "T": np.column_stack([FIELD, FIELD[:, 0]])}
     cells = [("triangle", [[0, 1, 2], [1, 2, 3]])]
@@ -94,6 +95,8 @@ def test_fill_values_and_packing_are_honoured(read, tmp_path, file):
 
 
 def test_values_that_were_never_written_are_said(read, tmp_path):
+    h5py = require_package("h5py")
+    netCDF4 = require_package("netCDF4")
     write_netcdf(tmp_path / "a.nc")
     with netCDF4.Dataset(tmp_path / "a.nc", "a") as file:
         file["time"][4] = 5
@@ -107,6 +110,7 @@ def test_values_that_were_never_written_are_said(read, tmp_path):
 
 
 def test_a_meshs_cells_and_ghosts(read, tmp_path):
+    meshio = require_package("meshio")
     data = {"p": [1.0, 2, 9], "vtkGhostType": np.array([0, 0, 1], "u1")}
     meshio.Mesh(np.eye(3), [("triangle", [[0, 1, 2]])], data, {"p": [[5.0]]}).write(
         tmp_path / "a.vtu"
@@ -142,6 +146,7 @@ def test_a_npy_file_needs_no_key_and_a_pickle_is_never_loaded(read, tmp_path):
 
 
 def test_a_huge_variable_is_refused_and_a_large_one_read_in_slabs(read, tmp_path, monkeypatch):
+    h5py = require_package("h5py")
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("huge", (10**6, 10**6), "f8", chunks=(1, 10))
         file["probe/T"] = np.arange(35.0).reshape(7, 5)

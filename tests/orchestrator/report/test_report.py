@@ -1,7 +1,6 @@
 import base64
 import html
 import json
-import os
 import re
 import subprocess
 
@@ -24,6 +23,7 @@ from orchestrator.runner.planning import stage_record
 from orchestrator.simulation.messages import AttemptResult, Outcome
 from orchestrator.store.records import Estimates, Import, SlotCount, Start, Stopped
 from orchestrator.store.state import State
+from tests.probes import CHROMIUM
 from tests.support import require
 from workflows.estimation.stopping import assess
 from workflows.scheduling.decisions import Ending, Stop
@@ -32,10 +32,6 @@ LIMIT = 5_000_000
 MARKUP = "</pre></title><b id=planted>$\\x$ {{7*7}} & \"温度'"
 UNIT = {"distribution": "uniform", "low": 0, "high": 1}  # as the journal spells it
 SQUARE = {"a": UNIT, "b": UNIT}
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
-)
 
 # Loads the report in frames as wide as a phone and a laptop, and notes what the browser made of it.
 PROBE = """<meta charset=utf-8><body><script>
@@ -64,8 +60,8 @@ function look(frame) {
 def browse(folder):
     require("chromium")
     (folder / "probe.html").write_text(PROBE)
-    flags = [f"--user-data-dir={folder / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
-    command = ["chromium", *FLAGS.split(), *flags, (folder / "probe.html").as_uri()]
+    profile = f"--user-data-dir={folder / 'profile'}"
+    command = [*CHROMIUM.split(), profile, (folder / "probe.html").as_uri()]
     page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     return json.loads(html.unescape(re.search('<pre id="seen">(.*?)</pre>', page, re.S)[1]))
 

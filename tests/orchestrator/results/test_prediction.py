@@ -5,12 +5,11 @@ import io
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import orchestrator
 from orchestrator.errors import InputError
-from tests.support import Project
+from tests.support import Project, require_package
 
 MODEL = """
 import math
@@ -41,6 +40,7 @@ def done(tmp_path_factory):
 
 @pytest.mark.filterwarnings("error")
 def test_arrays_in_and_arrays_out(done):
+    pd = require_package("pandas")
     result = orchestrator.load(done.out)
     found = result.predict(E=[2e5, 3e5], d=[0.1, 0.9], grade=["B", "C"], wind=1.2, load=2)
     assert found["drag"] == pytest.approx([3 + 2 + 1.2 + 2, 2 + 3 + 10.8 + 2])

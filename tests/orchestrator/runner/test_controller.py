@@ -39,6 +39,7 @@ def test_results_are_recorded_while_planning_and_estimating_are_under_way(projec
     assert (held_up["outputs"], held_up["stages"]) == (calm["outputs"], calm["stages"])
 
 
+@pytest.mark.long(unless="Estimating")
 @pytest.mark.parametrize(
     ("module", "name", "doing", "error"),
     [
@@ -65,6 +66,7 @@ def test_an_error_in_the_background_loses_no_run(project, monkeypatch, module, n
     assert sorted(project.calls()) == list(range(30))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("budget", [{"walltime": "12s"}, {"core_hours": 5 / 3600}])
 def test_a_first_stage_that_cannot_fit_ends_in_an_interval(project, budget):
     project.pace(0.5)
@@ -77,6 +79,7 @@ def test_a_first_stage_that_cannot_fit_ends_in_an_interval(project, budget):
     assert shown["outputs"] == summary["outputs"]
 
 
+@pytest.mark.long
 def test_a_signal_that_outlasts_a_wait_for_results_does_not_hold_up_a_pause(project):
     """On a busy machine, any signal may be handled only after the wait should have ended."""
     project.pace(60)

@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 from tests.local_slurm import free_ports
-from tests.support import finish, wait_for
+from tests.support import call, finish, require, wait_for
 
 LOCAL = {"kind": "local", "workers": 2}
 KILLS = 100
@@ -49,6 +49,7 @@ def test_sigkill_after_7_of_20_runs_leaves_the_other_13(project):
     assert project.calls() == list(range(20))
 
 
+@pytest.mark.long
 def test_a_run_that_ends_while_its_controller_dies_is_picked_up(project):
     project.pace(1)
     controller = project.set(cluster=LOCAL, budget={"runs": 2}).start()
@@ -61,6 +62,7 @@ def test_a_run_that_ends_while_its_controller_dies_is_picked_up(project):
     assert project.run()["runs"]["done"] == len(project.calls()) == 2
 
 
+@pytest.mark.long(unless="local-15")
 @pytest.mark.parametrize(
     ("kind", "number", "code"),
     [
@@ -83,6 +85,7 @@ def test_a_signal_pauses_cleanly(project, kind, number, code):
     assert summary["core_hours"] > 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2])
 def test_a_signal_to_every_process_fails_no_run(project, number):
     project.write("solver", "#!/bin/sh\necho 1 >> ../../../../calls\nsleep 600")
@@ -112,6 +115,7 @@ def test_a_live_campaign_is_private_and_has_one_controller(project):
     assert not (project.out / "cluster/keys.pem").exists()
 
 
+@pytest.mark.long
 def test_100_random_kills_change_nothing(project):
     """The local scheduler lives in the controller, so it dies with it."""
     model = """
@@ -156,6 +160,7 @@ def test_100_random_kills_change_nothing(project):
     assert_as_if_undisturbed(project)
 
 
+@pytest.mark.long
 def test_a_killed_scheduler_fails_the_campaign_and_loses_nothing(project):
     (port,) = free_ports(1)
     address, private = (
@@ -181,6 +186,7 @@ def test_a_killed_scheduler_fails_the_campaign_and_loses_nothing(project):
     assert_as_if_undisturbed(project)
 
 
+@pytest.mark.long
 def test_a_journal_that_cannot_grow_pauses_the_campaign(project):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (12_000, 12_000))
@@ -193,11 +199,11 @@ def test_a_journal_that_cannot_grow_pauses_the_campaign(project):
     assert_as_if_undisturbed(project)
 
 
+@pytest.mark.long
 def test_a_full_disk_fails_no_run(project):
+    require("mounting")
     project.out.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", project.out]
-    if subprocess.run(mount, capture_output=True).returncode:
-        pytest.skip("mounting a small disk needs root")
+    call("mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", project.out)
     disk = project.out
     try:
         project.write("solver", "#!/bin/sh\nhead -c 200000 /dev/zero > field && echo $1")
@@ -213,6 +219,7 @@ def test_a_full_disk_fails_no_run(project):
         subprocess.run(["umount", "--lazy", disk], check=True)
 
 
+@pytest.mark.long
 def test_the_wall_time_cuts_a_run_off_and_the_mended_model_goes_on(project):
     project.pace(600)
     project.set(stop={"rtol": 0.01}, budget={"walltime": "12s"}, cluster={"workers": 1})
@@ -223,6 +230,7 @@ def test_the_wall_time_cuts_a_run_off_and_the_mended_model_goes_on(project):
     assert project.run()["runs"]["done"] == 12
 
 
+@pytest.mark.long
 def test_a_run_that_cannot_finish_is_not_started(project):
     project.pace(4)
     project.set(stop={"rtol": 0.01}, budget={"runs": 1}).run()
@@ -230,6 +238,7 @@ def test_a_run_that_cannot_finish_is_not_started(project):
     assert len(project.calls()) == 1
 
 
+@pytest.mark.long
 def test_core_hours_end_even_a_run_of_unknown_length(project):
     project.pace(600)
     project.set(stop={"rtol": 0.01}, budget={"core_hours": 3 / 3600}, cluster=LOCAL)
@@ -261,6 +270,7 @@ def test_runs_made_ahead_are_counted_and_kept(project):
     assert all(project.calls().count(run) == 1 for run in kept)
 
 
+@pytest.mark.long
 def test_a_hung_run_is_mentioned(project):
     project.write(
         "model.py", "import time\ndef f(a, b, run_id): return time.sleep(600 * (run_id == 1)) or a"
@@ -272,6 +282,7 @@ def test_a_hung_run_is_mentioned(project):
     assert "cut off: 1." in finish(controller, 75).stderr
 
 
+@pytest.mark.long
 def test_files_of_the_user_s_in_the_cluster_s_folder_stay(project):
     project.set(budget={"runs": 2}).run()
     names = ("keys.pem", "environment.sh", "jobs.json", "job.sh")
@@ -280,6 +291,7 @@ def test_files_of_the_user_s_in_the_cluster_s_folder_stay(project):
     assert [file.read_text() for file in theirs] == ["mine"] * 4
 
 
+@pytest.mark.long
 def test_a_supervisor_that_is_stuck_in_a_regex_ends_with_its_controller(project):
     project.write("solver", f"#!/bin/sh\necho {'1' * 80}\necho 1 >> ../../../../calls")
     outputs = {"y": {"regex": r"(?:[\d.]+ ?)+total (\S+)"}}

@@ -11,16 +11,15 @@ from orchestrator.errors import Failure
 from orchestrator.runner import invocation
 from orchestrator.simulation import disk, shared_files
 from orchestrator.simulation.messages import Program
-from tests.support import finish, unavailable, wait_for
+from tests.support import call, finish, require, wait_for
 
 
 @pytest.fixture
 def small_disk(project):
     """The campaign's folder is a disk of 4 MB. Gives a function that makes room."""
+    require("mounting")
     project.out.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", project.out]
-    if subprocess.run(mount, capture_output=True).returncode:
-        unavailable("mounting a small disk needs root")
+    call("mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", project.out)
     yield lambda: subprocess.run(["mount", "-o", "remount,size=64m", project.out], check=True)
     subprocess.run(["umount", "--lazy", project.out], check=True)
 
@@ -88,6 +87,7 @@ def test_a_run_whose_folder_is_removed_is_made_again(project):
     ]
 
 
+@pytest.mark.long
 def test_a_campaign_whose_folder_is_moved_fails_no_run_and_goes_on_there(project):
     controller, hold = held(project)
     before, project.out = project.out, project.out.rename(project.folder / "moved")

@@ -78,6 +78,7 @@ def test_the_terminal_and_the_report_show_the_limit(whole):
     assert past in page and 'id="limits"' in page and "likeliest point" in page
 
 
+@pytest.mark.long
 def test_workers_and_interruptions_change_nothing(whole, project):
     _, result = whole
     assert rare(project, budget={"runs": 80}).run()["status"] == "budget_exhausted"

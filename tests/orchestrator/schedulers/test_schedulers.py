@@ -23,7 +23,7 @@ from orchestrator.schedulers.common import Host
 from orchestrator.schedulers.registry import SCHEDULERS
 from orchestrator.schedulers.slurm import expand
 from orchestrator.simulation.share import Request
-from tests.support import wait_for
+from tests.support import require_package, wait_for
 
 # `bjobs -u all` in Platform's LSF User's Guide, chapter 2, "Tracking Batch Jobs".
 LSF_GUIDE_LIST = """\
@@ -100,6 +100,7 @@ JOBID   USER    STAT  QUEUE      FROM_HOST   EXEC_HOST   JOB_NAME   SUBMIT_TIME
 
 
 def script(kind, request, slots=2, **keys):
+    require_package("dask_jobqueue")
     cluster = Cluster.model_validate({"kind": kind, **keys})
     write = script_writer(cluster, request, "tls://127.0.0.1:1", ["--keys", "/a b/k"], Path("/a b"))
     return write("orchAbc123", "worker-1", slots)
@@ -318,6 +319,7 @@ def test_an_lsf_allocation(answering, answer, seconds):
     assert registry.seconds_left() == (seconds or float("inf"))
 
 
+@pytest.mark.long(unless="pbs")
 @pytest.mark.parametrize("kind", ["pbs", "lsf"])
 def test_a_campaign_uses_every_host_through_a_stand_in_for_the_remote_command(project, kind):
     """Like pbsdsh, the stand-in for it passes on neither variables nor input."""

@@ -7,12 +7,11 @@ import sys
 
 import distributed
 import numpy as np
-import pandas as pd
 import pytest
 
 import orchestrator
 from orchestrator import InputError
-from tests.support import finish
+from tests.support import finish, require_package
 
 LOCAL = {"kind": "local", "workers": 2}
 SUPERVISED = {"function": "model.py:f", "timeout": 60}  # a timeout needs a child process
@@ -52,6 +51,7 @@ def test_every_pool_gives_the_same_points_and_result(project, dask_cluster):
 
 
 def test_a_mapping_with_a_closure_and_many_outputs(tmp_path):
+    pd = require_package("pandas")
     scale = 3
 
     def model(a, n, way, g):
@@ -123,6 +123,7 @@ def test_an_unusable_function_is_refused_before_any_run(project, simulation, mod
     assert not project.out.exists()
 
 
+@pytest.mark.long
 def test_a_model_that_always_fails_shows_its_error_and_runs_once_mended(project):
     project.write("model.py", "def f(a, b):\n    return {}['pressure']")
     stderr = project.set(cluster=LOCAL, budget={"runs": 100}, design={}).cli(code=1).stderr
@@ -178,6 +179,7 @@ def test_each_fault_costs_one_attempt(project):
     project.assert_no_orphan()
 
 
+@pytest.mark.long
 def test_a_function_may_use_a_process_pool_and_gets_its_cores(project):
     model = """
         import multiprocessing, os
@@ -193,6 +195,7 @@ def test_a_function_may_use_a_process_pool_and_gets_its_cores(project):
     assert summary["core_hours"] == pytest.approx(3 * seconds / 3600)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["serial", "local"])
 def test_the_users_own_kernels_and_workflows_from_a_script_with_no_main_guard(project, kind):
     project.write("kernels.py", "value = 2")
@@ -236,6 +239,7 @@ def test_a_tolerance_on_an_exceedance_probability(project):
     assert low < 0.125 < high <= low + 0.06
 
 
+@pytest.mark.long
 def test_a_users_module_with_the_full_name_of_ours_works_or_is_refused_by_name(project):
     project.write("workflows/__init__.py", "")
     project.write("workflows/settings.py", "value = 3")

@@ -288,6 +288,7 @@ def test_series_formulas_and_optional_outputs_are_read_again_with_no_simulation(
     assert found["delay"]["mean"] == pytest.approx(result.runs["a"][result.runs["a"] > 0.5].mean())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

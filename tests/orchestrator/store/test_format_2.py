@@ -35,6 +35,7 @@ def test_it_opens_whole_and_is_not_written_to(tmp_path, name):
         assert cells == [row[column] for row in rows]
 
 
+@pytest.mark.long(unless="program")
 @pytest.mark.parametrize("name", ENDED)
 def test_it_goes_on_and_repeats_no_run(tmp_path, name):
     project = stored_by(f"c38f25c/{name}", tmp_path)
@@ -74,6 +75,7 @@ def test_a_manual_round_is_completed(tmp_path):
     assert len(list(project.out.glob("returned/*"))) == 2
 
 
+@pytest.mark.long
 def test_a_callable_is_known_again(tmp_path):
     project = stored_by("c38f25c/callable", tmp_path)
     assert "changed" not in call(sys.executable, "script.py", "10", cwd=tmp_path)

@@ -42,6 +42,7 @@ def shift_quantiles(monkeypatch):
     monkeypatch.setattr(Parameter, "quantile", shifted)
 
 
+@pytest.mark.long(unless="program")
 @pytest.mark.parametrize("name", ["converged", "program", "imported", "small"])
 def test_a_released_folder_opens_reports_and_continues(tmp_path, monkeypatch, name):
     project = released(tmp_path, name)
@@ -91,6 +92,7 @@ def test_a_killed_campaign_takes_up_its_receipts(tmp_path):
     assert result.runs["seed"].tolist() == seeds.tolist()
 
 
+@pytest.mark.long
 def test_a_released_callable_is_known_again(tmp_path):
     shutil.copytree(RELEASED / "callable", tmp_path, dirs_exist_ok=True)
     (tmp_path / "stored").rename(tmp_path / "campaign.out")
@@ -167,6 +169,7 @@ def test_a_new_field_of_an_estimate_does_not_break_replay(project, monkeypatch):
     assert orchestrator.load(project.out).summary["outputs"] == old["outputs"]
 
 
+@pytest.mark.long
 def test_load_reads_a_live_campaign_without_its_model(project):
     project.pace(0.2)
     process = project.set(budget={"runs": 10_000}).start()

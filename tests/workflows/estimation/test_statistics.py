@@ -45,6 +45,7 @@ def test_indices_are_withheld_with_the_reason(name, n, reason):
     assert found["first_order"] is found["total"] is None
 
 
+@pytest.mark.long
 def test_statistics_cover_their_closed_forms():
     problem = Problem("", "", normals(3), lambda x: np.exp(x.sum(1) / 3), 0, 0)
     law, levels, thresholds = stats.lognorm(3**-0.5), [0.05, 0.5, 0.95], [1.0, 3.0]

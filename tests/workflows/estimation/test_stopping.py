@@ -33,6 +33,7 @@ def test_a_constant_ends_but_not_at_once(value):
     assert estimates["y"].interval is None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("base", [0, 1])
 def test_a_two_percent_event_is_not_missed(base):
     event = PROBLEMS["event"]
