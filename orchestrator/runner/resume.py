@@ -68,7 +68,7 @@ def start_record(config: Config, earlier: EarlierRuns | None, seed: int | None) 
         seed=next(x for x in (file.seed, seed, secrets.randbelow(2**31)) if x is not None),
         campaign=campaign,
         text=config.document.text,
-        simulation=fingerprint(config.simulation, config.path),
+        simulation=fingerprint(config.simulation, config.path, config.file.simulation),
         warnings=list(config.warnings),
         import_digest=earlier.digest if earlier else None,
         versions=versions,
@@ -123,7 +123,7 @@ def _receipts(state: State, root: Path) -> list[AttemptResult]:
 
 
 def stop_record(stop: Stop, state: State, config: Config) -> Stopped:
-    now = fingerprint(config.simulation, config.path)
+    now = fingerprint(config.simulation, config.path, config.file.simulation)
     warnings = [
         Notice(
             Code.MODEL_CHANGED,

@@ -104,8 +104,8 @@ class State:
     def _restart(self, start: records.Start) -> None:
         if self.slots and self.slots[-1][1]:  # the last controller was killed
             self.slots.append((self._last_seen, 0))
-        edited = start.simulation != self.start.simulation
-        same_model = start.simulation.parts == self.start.simulation.parts
+        old, new = self.start.simulation, start.simulation
+        edited, same_model = new != old, (new.parts, new.keys) == (old.parts, old.keys)
         self.start, self.stop = start, None
         self.notices = []
         self.starts += 1

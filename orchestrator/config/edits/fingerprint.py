@@ -12,6 +12,8 @@ from orchestrator.config.defaults import FORMAT
 from orchestrator.config.edits import format_1, format_2
 from orchestrator.config.edits.callables import Behaviour
 from orchestrator.config.edits.files import Files, digest
+from orchestrator.config.edits.keys import key_digests
+from orchestrator.config.schema import SimulationSection
 from orchestrator.formats.formatting import listed
 from orchestrator.formats.text import decode
 from orchestrator.simulation.messages import Function, Program, Simulation
@@ -27,6 +29,7 @@ class Fingerprint:
     side_files: dict[str, str] = field(default_factory=dict)  # an edit of these may not matter
     unchecked: list[str] = field(default_factory=list)
     python: str = PYTHON
+    keys: dict[str, str] = field(default_factory=dict)  # of `simulation`; see keys.py
     # These five are for a function that is given as a callable.
     values: dict[str, str] = field(default_factory=dict)
     bytecode: str | None = None
@@ -44,7 +47,15 @@ class Edits:
     unchecked: list[str]
 
 
-def fingerprint(simulation: Simulation, campaign_file: Path | None) -> Fingerprint:
+def fingerprint(
+    simulation: Simulation, campaign_file: Path | None, section: SimulationSection | None = None
+) -> Fingerprint:
+    """`section` is the part of the campaign file that the `simulation` was built from."""
+    found = _of_code_and_files(simulation, campaign_file)
+    return replace(found, keys=key_digests(section)) if section else found
+
+
+def _of_code_and_files(simulation: Simulation, campaign_file: Path | None) -> Fingerprint:
     model = simulation.model
     files = Files(simulation.home, model.search if isinstance(model, Function) else ())
     if isinstance(model, Program):
@@ -111,8 +122,6 @@ def _program(program: Program, files: Files, campaign_file: Path | None) -> dict
             files.name(Path(w)) if os.path.isabs(w) and os.path.isfile(w) else w for w in words
         )
         commands.append(shlex.join("python" if _is_python(word) else word for word in shown))
-    if program.stdin:
-        parts["the standard input"] = program.stdin
     return {"the command": " ; ".join(commands), **parts}
 
 
@@ -137,6 +146,12 @@ def _add_word(word: str, files: Files, program: Program) -> None:
 
 def edits(old: Fingerprint, new: Fingerprint, simulation: Simulation) -> Edits:
     """What differs from `old` in the `simulation`, whose fingerprint is `new`."""
+    found = _edits_of_code_and_files(old, new, simulation)
+    keys = differing(old.keys, new.keys, old.keys | new.keys)
+    return Edits([*found.certain, *keys], found.unchecked)
+
+
+def _edits_of_code_and_files(old: Fingerprint, new: Fingerprint, simulation: Simulation) -> Edits:
     same_python, unchecked = old.python == new.python, list(new.unchecked)
     comparable = same_python or new.bytecode is None or (old.source and new.source)
     if not comparable:

@@ -1,4 +1,8 @@
-"""The digests of a callable that format 2 stored, made again to compare. Never change them."""
+"""The digests of a callable that format 2 stored, made again to compare. Never change them.
+
+Some helpers are shared with today's rules. tests/orchestrator/config/test_fingerprint.py compares
+the result with digests that release 0.2 made, so it fails if a change to a helper changes them.
+"""
 
 import inspect
 import os
