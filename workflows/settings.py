@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -79,6 +79,8 @@ class Goal:
     outputs: Mapping[str, Tolerance] = field(default_factory=dict)
     confidence: float = 0.95
     estimator: str = "auto"
+    # Named sets of parameters that get Sobol' indices of their own.
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @property
     def has_tolerance(self) -> bool:

@@ -17,7 +17,13 @@ from orchestrator.config.cluster import check_cluster
 from orchestrator.config.defaults import FORMAT, Defaults, current_defaults
 from orchestrator.config.document import Document, Problem, decimal_commas, read_document
 from orchestrator.config.formulas import check_formulas
-from orchestrator.config.goal import check_tolerances, focus_size, goal_of, unknown_output
+from orchestrator.config.goal import (
+    check_groups,
+    check_tolerances,
+    focus_size,
+    goal_of,
+    unknown_output,
+)
 from orchestrator.config.intent import check_intent
 from orchestrator.config.parameters import build_space, normalise
 from orchestrator.config.schema import CampaignFile, section_of
@@ -107,6 +113,7 @@ def _with_space(file: CampaignFile, home: Path) -> tuple[CampaignFile, Space, li
     space = build_space(plain)
     warnings = check_intent(space, plain.parameters, file.parameters, home)
     check_formulas(space)
+    check_groups(plain.statistics, space)
     return plain, space, warnings
 
 
@@ -229,7 +236,7 @@ def settings_of(file: CampaignFile, seed: int, d: int, defaults: Defaults) -> Se
     return Settings(
         seed,
         design,
-        goal_of(file.stop, file.estimator),
+        goal_of(file.stop, file.estimator, file.statistics.groups),
         budget,
         simulation.cores,
         simulation.retries,

@@ -11,10 +11,12 @@ from pydantic import BeforeValidator
 from orchestrator.config import values
 from orchestrator.config.checks import refuse
 from orchestrator.config.document import Place, Problem
-from orchestrator.config.section import Level, Number, Section, as_list, key
+from orchestrator.config.section import Level, Number, Section, Texts, as_list, key
 from orchestrator.errors import suggest
 from workflows.settings import MAX_FOCUSED, NUMBER, Goal, Tolerance, array_name, statistic_of
+from workflows.space import Space
 
+MAX_GROUPS = 100
 # Names such as <E> and A->B are left alone.
 _LIKE_AN_EVENT = re.compile(
     rf"\s[<>](\s|$)|[<>=!]=|[≤≥]|^{NUMBER}\s*[<>]|\s[<>]\S+$|[<>]\s*[-+.\d]"
@@ -41,6 +43,13 @@ def focus_size(given: bool | int | None) -> int | None:
     return None if given is None or given is True else int(given)
 
 
+def _members(value: Any) -> Any:
+    names = sorted(value, key=str) if isinstance(value, set | frozenset) else as_list(value)
+    if not names or any(name is None or isinstance(name, dict | list | tuple) for name in names):
+        raise ValueError("a group is a list of parameters' names, as in material: [E, rho].")
+    return names
+
+
 class ToleranceSection(Section):
     rtol: Number = key("The half-width to reach, as a share of the estimate", 0.0, ge=0)
     atol: Number = key("The half-width to reach, in the output's unit", 0.0, ge=0)
@@ -59,6 +68,9 @@ class Statistics(Section):
     )
     exceedance: dict[str, Annotated[list[Number], BeforeValidator(as_list)]] = key(
         "For each output, thresholds whose probability of being exceeded is reported", {}
+    )
+    groups: dict[str, Annotated[Texts, BeforeValidator(_members)]] = key(
+        "Named lists of parameters that get Sobol' indices together", {}, max_length=MAX_GROUPS
     )
 
 
@@ -81,6 +93,24 @@ def check_tolerances(stop: StopSection) -> None:
             raise Problem(("stop", "outputs", name), "needs an rtol or an atol above 0.")
         if mistake := _mistake(name.strip()):
             refuse(Problem(("stop", "outputs", name), mistake), since=2)
+
+
+def check_groups(statistics: Statistics, space: Space) -> None:
+    for group, names in statistics.groups.items():
+        for i, name in enumerate(names):
+            if name in names[:i]:
+                mistake = f"'{name}' is listed twice. Remove one."
+            elif name in space.constants:
+                mistake = f"'{name}' is a constant, so it causes no variance. Remove it."
+            elif name in space.formulas:
+                mistake = f"'{name}' is a formula. List the parameters that it is computed from."
+            elif name in space.names:
+                continue
+            elif len(words := re.findall(r"[^\s,;]+", name)) > 1:
+                mistake = f"write the names as a list, as in [{', '.join(words):.60}]."
+            else:
+                mistake = f"there is no parameter '{name:.60}'. {suggest(name, space.names)}"
+            raise Problem(("statistics", "groups", group, i), mistake)
 
 
 def _mistake(key: str) -> str | None:
@@ -118,10 +148,11 @@ def unknown_output(
     return None
 
 
-def goal_of(stop: StopSection, estimator: str) -> Goal:
+def goal_of(stop: StopSection, estimator: str, groups: dict[str, list[str]] | None = None) -> Goal:
     return Goal(
         Tolerance(stop.rtol, stop.atol) if stop.rtol or stop.atol else None,
         {watched(key)[1]: Tolerance(t.rtol, t.atol) for key, t in stop.outputs.items()},
         stop.confidence,
         estimator,
+        groups or {},
     )

@@ -183,7 +183,7 @@ class Figures:
             mean = self.integral.value
             if abs(self.choices.added(lambda y: (y - mean) ** 2)[0]) > RARE * self.y.var():
                 return withheld("a choice that the hypercube has not met adds to the variance")
-            return sensitivity(self.law)
+            return sensitivity(self.law, self.goal.groups)
         if len(self.y) < MIN_RUNS:
             return withheld(f"it takes {MIN_RUNS} successful runs")
         return withheld(

@@ -3,6 +3,7 @@
 All share one set of polynomial terms and one kernel, so a few matrix products fit them all.
 """
 
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -69,17 +70,23 @@ class SharedBasis:
 
 
 class Remembered:
-    """A function that keeps its last values, as each output in turn asks for the same points."""
+    """A function that keeps its values, as each output in turn asks for the same points.
+
+    The values at an array of points are kept for as long as that array exists.
+    """
 
     def __init__(self, function: Callable[[Floats], Floats]) -> None:
         self._function = function
-        self._last: tuple[Floats, Floats] | None = None
+        self._known: list[tuple[weakref.ref[Floats], Floats]] = []
 
     def __call__(self, points: Floats) -> Floats:
-        last = self._last
-        if last is None or last[0] is not points:
-            last = self._last = points, np.asfortranarray(self._function(points))
-        return last[1]
+        self._known = [(at, values) for at, values in self._known if at() is not None]
+        for at, values in self._known:
+            if at() is points:
+                return values
+        values = np.asfortranarray(self._function(points))
+        self._known.append((weakref.ref(points), values))
+        return values
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,82 @@
+"""First-order and total Sobol' indices of single parameters and of groups.
+
+Each set of parameters must be independent of all others. Within it they may depend on each other.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from workflows.estimation.distribution import Distribution
+from workflows.estimation.sensitivity.dependence import dependence
+from workflows.estimation.sensitivity.expansion import Flags, terms_of
+from workflows.estimation.sensitivity.sampling import (
+    most_precise,
+    pair_count,
+    polynomial_suffices,
+    sequences,
+)
+from workflows.estimation.sensitivity.shares import Indices, Shares, Variance
+from workflows.space import Floats
+from workflows.surrogates.protocol import Surrogate
+from workflows.surrogates.region import SCRAMBLES, Region
+
+EVALUATIONS = 2**17  # of the fit, for all single parameters and any groups
+GROUP_EVALUATIONS = 2**15  # for groups alone
+KEYS = "first_order", "total"
+
+Sets = tuple[tuple[str, ...], ...]
+
+
+def sobol_indices(
+    distribution: Distribution, variance: Variance, sets: Sequence[Sequence[str]]
+) -> dict[str, Shares]:
+    """Both kinds of index for each of `sets`, which list the names of their parameters."""
+    output, space = distribution.output, distribution.output.training.features.space
+    fit, polynomial, names = output.fit, output.polynomial, tuple(map(tuple, sets))
+    if polynomial and polynomial_suffices(output):
+        exact = terms_of(polynomial.expansion).sobol(_members(output.training.region, names))
+        shares = variance.shares(Indices(exact, 0.0), polynomial)
+        return {key: shares.rows(k) for k, key in enumerate(KEYS)}
+
+    evaluations = EVALUATIONS if len(sets) >= space.d else GROUP_EVALUATIONS
+    count = pair_count(output, evaluations, len(sets) + 2)
+    points = _pick_freeze_points(output.training.region, names, count)
+    trials = [_pick_freeze(fit, points, len(sets))]
+    if polynomial and not dependence(space):
+        # The polynomial's indices are known, so it serves as a control variate where it is close.
+        exact = terms_of(polynomial.expansion).sobol(_members(output.training.region, names))
+        trials.append(trials[0] - _pick_freeze(polynomial, points, len(sets)) + exact)
+    shares = variance.shares(most_precise(*trials), fit)
+    return {key: shares.rows(k) for k, key in enumerate(KEYS)}
+
+
+@lru_cache(maxsize=1)
+def _members(region: Region, sets: Sets) -> Flags:
+    """A row for each set, which marks its parameters."""
+    axes = {name: j for j, name in enumerate(region.space.names)}
+    members = np.zeros((len(sets), len(axes)), bool)
+    for row, names in zip(members, sets, strict=True):
+        row[[axes[name] for name in names]] = True
+    return members
+
+
+@lru_cache(maxsize=1)  # All outputs use the same points.
+def _pick_freeze_points(region: Region, sets: Sets, count: int) -> Floats:
+    """The points A, the points B, and for each set A with that set's coordinates from B.
+
+    No correlation or constraint reaches out of a set, so all follow the parameters' distribution.
+    """
+    a, b = sequences(region.space, count, parts=2, feasible_parts=2)
+    mixed = [np.where(members, b, a) for members in _members(region, sets)]
+    return np.reshape([a, b, *mixed], (-1, region.space.d))
+
+
+def _pick_freeze(fit: Surrogate, points: Floats, sets: int) -> Floats:
+    """By Saltelli's and Jansen's estimators, as (sequences, first-order and total, sets)."""
+    values = fit(points).reshape(sets + 2, SCRAMBLES, -1)
+    values = values - values[:2].mean()
+    changes, variances = values[2:] - values[0], values[:2].var(axis=(0, 2))
+    parts = np.array([(values[1] * changes).mean(2), (changes**2).mean(2) / 2])
+    return np.moveaxis(parts / np.where(variances > 0, variances, np.inf), 2, 0)
