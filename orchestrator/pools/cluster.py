@@ -13,6 +13,7 @@ from typing import Any
 
 import dask
 import distributed
+from distributed.deploy import Cluster
 
 from orchestrator import clock
 from orchestrator.pools import dask_private
@@ -20,7 +21,7 @@ from orchestrator.pools.network import LOOPBACK
 from orchestrator.pools.pool import ClusterError
 
 PATIENCE = 15  # seconds for the scheduler to answer
-_MOST_PLACEHOLDERS = 100  # tasks that stand for work to come
+_MOST_PLACEHOLDERS = 100  # tasks that only show an adaptive cluster that there is work
 # These hold for our own scheduler and workers, whatever the user's configuration of Dask says.
 SETTINGS: dict[str, Any] = {
     "distributed.scheduler.idle-timeout": None,  # Jobs may queue for days.
@@ -31,13 +32,13 @@ SETTINGS: dict[str, Any] = {
     "distributed.worker.lifetime.duration": None,
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
-    # Dask's watch over itself would take a few hundredths of a core from each node's runs.
+    # Dask's own monitoring would take a few hundredths of a core from each node's runs.
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.system-monitor.disk": False,
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.tick.interval": "500ms",
 }
-# What dask-jobqueue would take from jobqueue.yaml over the figures that it is given.
+# dask-jobqueue would let these keys of jobqueue.yaml override the values that we give it.
 _JOB_SETTINGS = ("job-cpu", "job-mem", "ncpus", "mem", "interface", "local-directory")
 _DASK_LOGGERS = ("distributed", "tornado", "bokeh", "asyncio")
 
@@ -45,6 +46,7 @@ log = logging.getLogger(__name__)
 
 
 def security(keys: Path | str) -> Any:
+    """Return Dask's TLS settings, in which all parties use the one file of keys."""
     roles = ("scheduler", "worker", "client")
     files = {f"tls_{role}_{part}": str(keys) for role in roles for part in ("cert", "key")}
     return distributed.Security(require_encryption=True, tls_ca_file=str(keys), **files)
@@ -57,7 +59,7 @@ class _IntoOurLog(logging.Handler):
 
 @contextmanager
 def warnings_in_our_log(only_there: bool) -> Iterator[None]:
-    """`only_there` keeps Dask off the terminal, where the cluster is none of the caller's."""
+    """Copy Dask's warnings to our log. With `only_there`, keep them off the terminal."""
     handler = _IntoOurLog(logging.WARNING)
     before = [
         (each, each.handlers, each.propagate) for each in map(logging.getLogger, _DASK_LOGGERS)
@@ -72,17 +74,17 @@ def warnings_in_our_log(only_there: bool) -> Iterator[None]:
             logger.handlers, logger.propagate = handlers, propagates
 
 
-def _quietly(close: Callable[..., Any]) -> None:
+def _close_quietly(close: Callable[..., Any]) -> None:
     with suppress(Exception):
         close(timeout=2)
 
 
-def _gone(error: Exception) -> ClusterError:
+def _scheduler_gone(error: Exception) -> ClusterError:
     return ClusterError(f"The Dask scheduler is gone ({str(error) or type(error).__name__}).")
 
 
 def _in_a_thread(function: Callable[[], Any]) -> Future[Any]:
-    """A thread for each call, since one to a worker that is stuck may never return."""
+    """Call the function in a thread of its own, since a call to a stuck worker may never return."""
     answer: Future[Any] = Future()
 
     def call() -> None:
@@ -96,7 +98,7 @@ def _in_a_thread(function: Callable[[], Any]) -> Future[Any]:
 
 
 def start_scheduler(host: str, keys: Path, dashboard: int | None, cleanup: ExitStack) -> str:
-    """Start one in this process, and give its address."""
+    """Start a Dask scheduler in this process, and return its address."""
     options = {
         "host": host,
         "port": 0,
@@ -109,14 +111,14 @@ def start_scheduler(host: str, keys: Path, dashboard: int | None, cleanup: ExitS
     with dask.config.set(SETTINGS | routes):
         scheduler = {"cls": distributed.Scheduler, "options": options}
         cluster: Any = distributed.SpecCluster(scheduler=scheduler, security=options["security"])
-    cleanup.callback(_quietly, cluster.close)
+    cleanup.callback(_close_quietly, cluster.close)
     if not dashboard:
         cluster.loop.add_callback(dask_private.http_stopper(cluster.scheduler))
     log.info("The Dask scheduler listens at %s.", cluster.scheduler_address)
     return str(cluster.scheduler_address)
 
 
-class Link:
+class DaskClient:
     """A Dask client whose calls end in `ClusterError` rather than wait for ever."""
 
     def __init__(self, client: Any, cleanup: ExitStack) -> None:
@@ -127,8 +129,8 @@ class Link:
         cleanup.callback(self.signal_demand, "", 0, 0)
 
     @classmethod
-    def connect(cls, address: str, keys: Path | None, cleanup: ExitStack) -> "Link":
-        """Without `keys`, TLS is as Dask's own configuration says."""
+    def connect(cls, address: str, keys: Path | None, cleanup: ExitStack) -> "DaskClient":
+        """Connect to an address or a scheduler file. Without `keys`, Dask's TLS settings hold."""
         where = {"scheduler_file" if os.path.isfile(address) else "address": address}
         try:
             client = distributed.Client(
@@ -139,15 +141,19 @@ class Link:
             )
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise ClusterError(f"No Dask scheduler answers at {address}: {error}") from None
-        cleanup.callback(_quietly, client.close)
+        cleanup.callback(_close_quietly, client.close)
         return cls(client, cleanup)
+
+    def check_signal_demand(self) -> None:
+        """Raise now if `signal_demand` cannot work with this Dask, since it ignores errors."""
+        dask_private.check_may_adapt(self._client, Cluster)
 
     def forward_warnings(self) -> None:
         """Have each worker that joins send Dask's warnings to this process."""
         self._client.forward_logging("distributed", logging.WARNING)
 
     def add_plugin(self, plugin: Any, name: str) -> Future[Any]:
-        """On all workers, present and future, without waiting."""
+        """Register a plugin on all present and future workers, without waiting for them."""
 
         def remove() -> None:
             with suppress(Exception):
@@ -157,7 +163,7 @@ class Link:
         return _in_a_thread(lambda: self._client.register_plugin(plugin, name=name))
 
     def threads(self) -> dict[str, int]:
-        """Of each worker, by address."""
+        """Return the number of threads of each worker, by its address."""
         while True:
             suspended = clock.suspended()
             try:
@@ -166,10 +172,10 @@ class Link:
                 return dict(self._client.nthreads(callback_timeout=4 * PATIENCE))
             except (OSError, RuntimeError, AttributeError) as error:  # A closed client raises any.
                 if clock.suspended() == suspended:  # Dask's timeouts run on during a suspension.
-                    raise _gone(error) from None
+                    raise _scheduler_gone(error) from None
 
     def on_worker(self, address: str, *call: Any) -> Future[Any]:
-        """Call a function with arguments there, outside its slots and without waiting."""
+        """Call `function, *arguments` on one worker, outside its slots and without waiting."""
 
         def ask() -> Any:
             if self._client.status != "running":
@@ -193,10 +199,10 @@ class Link:
             with dask.annotate(workers=dict(addresses).get):
                 return list(self._client.map(function, arguments, key=list(addresses), pure=False))
         except Exception as error:
-            raise _gone(error) from None
+            raise _scheduler_gone(error) from None
 
     def when_done(self, future: Any, then: Callable[[bytes | Exception | None], None]) -> None:
-        """`then` gets the task's result, or its exception, or None if it was lost or released."""
+        """Call `then` with the task's result, its exception, or None if the task was lost."""
 
         async def collect() -> None:
             outcome: bytes | Exception | None = None
@@ -211,9 +217,9 @@ class Link:
         self._client.loop.add_callback(collect)
 
     def signal_demand(self, prefix: str, slots: int, wanted: int) -> None:
-        """An adaptive cluster grows only while tasks wait, so show it some that cannot start.
+        """Submit tasks that cannot start, since an adaptive cluster grows only while tasks wait.
 
-        They are at most as many as there are `slots`, which lets it double again and again.
+        There are at most as many as there are `slots`, so the cluster can double again and again.
         """
         missing = min(wanted - slots, max(1, slots), _MOST_PLACEHOLDERS)
         with suppress(Exception):  # A scheduler that is gone is noticed elsewhere.
@@ -228,7 +234,7 @@ class Link:
 
 
 def batch_script(kind: str, *arguments: Any, **options: Any) -> str:
-    """As dask-jobqueue writes it, which knows each scheduler's directives."""
+    """Return a job script from dask-jobqueue, which knows each scheduler's directives."""
     with dask.config.set({f"jobqueue.{kind}.{name}": None for name in _JOB_SETTINGS}):
         return str(dask_private.job_class(kind)(*arguments, **options).job_script())
 

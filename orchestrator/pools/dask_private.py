@@ -20,7 +20,7 @@ def _needed(owner: Any, name: str, package: str) -> Any:
 
 
 def http_stopper(server: Any) -> Any:
-    """A function that closes the HTTP port of a scheduler or worker, on its event loop.
+    """Return a function that closes the HTTP port of a scheduler or worker, on its event loop.
 
     Dask always opens that port, TLS does not cover it, and no option turns it off.
     """
@@ -28,7 +28,7 @@ def http_stopper(server: Any) -> Any:
 
 
 def job_class(kind: str) -> Any:
-    """dask-jobqueue's class that writes one job's script.
+    """Return dask-jobqueue's class that writes one job's script.
 
     The documented `job_script` belongs to a cluster object, which starts a scheduler of its own.
     The first call must come from the thread that handles signals, if any does.
@@ -44,11 +44,18 @@ def job_class(kind: str) -> Any:
     return job
 
 
-def may_adapt(client: Any) -> bool:
-    """False if the client's cluster is sure not to grow by itself. Dask has no call that tells.
+def check_may_adapt(client: Any, cluster_class: type) -> None:
+    """Raise if Dask lacks what `may_adapt` reads. `cluster_class` is the base of its clusters."""
+    if client.cluster is None:  # This method writes the scheduler's "cluster-manager-info".
+        _needed(cluster_class, "_sync_cluster_info", "distributed")
+    elif isinstance(client.cluster, cluster_class):
+        _needed(client.cluster, "_adaptive", "distributed")
 
-    This needs no check: after a change in Dask, a cluster is at worst shown needless tasks, or
-    stays at the workers that it has.
+
+def may_adapt(client: Any) -> bool:
+    """Return False if the client's cluster is sure not to grow by itself.
+
+    Dask has no call that tells. A cluster of another package, such as dask-gateway, may grow.
     """
     if client.cluster is not None:
         return getattr(client.cluster, "_adaptive", True) is not None

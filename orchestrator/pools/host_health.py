@@ -5,8 +5,8 @@ out. A run that succeeds there clears its record.
 
 A failed run is the host's fault only if it succeeds elsewhere. A host that lacks a library or a
 disk fails runs in an instant, and would swallow a whole stage before the sound ones have finished a
-run. So a quick failure on a host that has yet to prove itself does not count until another host has
-tried the same run. That costs little, as it was quick.
+run. So a quick failure does not count until another host has tried the same run, unless the last
+run on its host succeeded. That costs little, as the failure was quick.
 """
 
 import math
@@ -14,6 +14,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import NamedTuple
 
 from orchestrator import clock
 from orchestrator.simulation.messages import AttemptResult, Outcome
@@ -22,11 +23,11 @@ from workflows.notices import Code, Notice
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 600.0  # seconds
 _STEADY = 300.0  # seconds without a pause, after which the next one is short again
 _QUICK = 10.0  # seconds within which a failure is worth a second try
-_UNEXPLAINED = 3  # failures that await another host, at which a host pauses
+_RETRIES_TO_PAUSE = 3  # A host pauses once so many of its failed runs await another host.
 
 
 class Fault(Enum):
-    """How many leave a host out, what is said at the first, and why it is left out."""
+    """A kind of fault: how many leave a host out, the first one's warning, and the last's words."""
 
     NO_WORKER = (
         4,
@@ -69,18 +70,25 @@ class _Record:
     pause: BackOff = field(default_factory=BackOff)
 
 
+class _Failure(NamedTuple):
+    host: str
+    cause: str
+
+
 class HostHealth:
     def __init__(self, now: Callable[[], float] = clock.now) -> None:
-        self.hosts = 1  # that are in use or sure to be tried; the pool keeps this up to date
+        # The pool sets this to the number of hosts that are in use or will be tried.
+        self.hosts = 1
         self.left_out: set[str] = set()
         self.notices: list[Notice] = []
         self._now = now
         self._records: defaultdict[str, _Record] = defaultdict(_Record)
-        self._proven: set[str] = set()  # the hosts whose latest run succeeded
-        self._to_retry: dict[int, tuple[str, str]] = {}  # by run: where it failed, and why
-        self._unexplained: Counter[str] = Counter()  # those runs, by host
+        self._last_succeeded: set[str] = set()  # the hosts whose latest run succeeded
+        self._to_retry: dict[int, _Failure] = {}  # the runs that another host is to try
+        # how many of those runs failed on each host
+        self._retries_by_host: Counter[str] = Counter()
 
-    def blame(self, host: str, fault: Fault, cause: str = "") -> None:
+    def record_fault(self, host: str, fault: Fault, cause: str = "") -> None:
         if host in self.left_out:
             return
         record = self._records[host]
@@ -88,11 +96,11 @@ class HostHealth:
         record.pause.start(self._now())
         if record.faults[fault] >= fault.limit:
             self.left_out.add(host)
-            self._say(fault.last_notice, host, cause)
+            self._add_notice(fault.last_notice, host, cause)
         elif record.faults[fault] == 1 and fault.first_notice:
-            self._say(fault.first_notice, host, cause)
+            self._add_notice(fault.first_notice, host, cause)
 
-    def _say(self, template: Notice, host: str, cause: str) -> None:
+    def _add_notice(self, template: Notice, host: str, cause: str) -> None:
         self.notices.append(Notice(template.code, template.text.format(host=host, cause=cause)))
 
     def worker_joined(self, host: str) -> None:
@@ -102,41 +110,41 @@ class HostHealth:
         return host in self._records and self._now() < self._records[host].pause.until
 
     def may_take_runs(self, host: str) -> bool:
-        """The last host gets runs whatever its record, so that their failures come to count."""
+        """Say whether the host gets runs. The last host always does, so that failures count."""
         if host in self.left_out:
             return self.hosts == 0
         return self.hosts <= 1 or not self.is_paused(host)
 
     def has_runs_to_retry_elsewhere(self, host: str) -> bool:
-        return self.hosts > 1 and self._unexplained[host] > 0
+        return self.hosts > 1 and self._retries_by_host[host] > 0
 
     def must_retry_elsewhere(self, run: int, host: str) -> bool:
-        return run in self._to_retry and self._to_retry[run][0] == host
+        return run in self._to_retry and self._to_retry[run].host == host
 
     def judge(self, host: str, result: AttemptResult) -> None:
-        """Learn from a run, and make a failure that may be the host's fault an interruption."""
+        """Record a run's result. A failure that may be the host's fault becomes an interruption."""
         succeeded = result.status is Outcome.DONE
         if not (succeeded or went_wrong(result)):
             return
         if earlier := self._to_retry.pop(result.id, None):
             first_host, cause = earlier
-            self._unexplained[first_host] -= 1
+            self._retries_by_host[first_host] -= 1
             if not succeeded or first_host == host:
                 self._records.pop(first_host, None)
-            elif first_host not in self._proven:
-                self.blame(first_host, Fault.FAILED_RUN, cause)
+            elif first_host not in self._last_succeeded:
+                self.record_fault(first_host, Fault.FAILED_RUN, cause)
         if succeeded:
-            self._proven.add(host)
+            self._last_succeeded.add(host)
             self._records.pop(host, None)
-        elif host in self._proven:
-            self._proven.remove(host)
+        elif host in self._last_succeeded:
+            self._last_succeeded.remove(host)
         elif not earlier and self.hosts > 1 and _may_be_the_host_s_fault(result):
             cause = (result.fault or result.error or "").partition("\n")[0]
-            self._to_retry[result.id] = host, cause
-            excuse(result)
+            self._to_retry[result.id] = _Failure(host, cause)
+            mark_interrupted(result)
             result.resumable = result.saved = False  # What it left in its folder is no checkpoint.
-            self._unexplained[host] += 1
-            if self._unexplained[host] >= _UNEXPLAINED:
+            self._retries_by_host[host] += 1
+            if self._retries_by_host[host] >= _RETRIES_TO_PAUSE:
                 self._records[host].pause.start(self._now())
 
 
@@ -144,12 +152,12 @@ def went_wrong(result: AttemptResult) -> bool:
     return result.status is Outcome.FAILED or result.afresh or result.fault is not None
 
 
-def excuse(result: AttemptResult) -> None:
-    """The run is made again, from its checkpoint if it has one, and has not failed."""
+def mark_interrupted(result: AttemptResult) -> None:
+    """Change a failure so that the run is made again, from its checkpoint if it has one."""
     result.status, result.error = Outcome.INTERRUPTED, None
     result.afresh = result.afresh and result.fault is not None
 
 
 def _may_be_the_host_s_fault(result: AttemptResult) -> bool:
-    """A timeout is the run's own, and so are outputs that cannot be read."""
+    """Only a quick failure may be. A timeout or an unreadable output is the run's own fault."""
     return result.seconds < _QUICK and not result.timed_out and not result.unread

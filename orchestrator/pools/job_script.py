@@ -20,7 +20,7 @@ _SEARCH_PATHS = ("PATH", "LD_LIBRARY_PATH", "PYTHONPATH")
 def script_writer(
     cluster: Cluster, request: Request, address: str, options: Sequence[str], logs: Path
 ) -> Callable[[str, str, int], str]:
-    """A function from a job's name, and its worker's name and slots, to its script."""
+    """Return a function `write(job_name, worker, slots)` that gives the text of a job script."""
     kind, scheduler = cluster.kind, SCHEDULERS[cluster.kind]
     job_class(kind)  # It is imported in this thread, as the scripts are written in another.
     paths = [name for name in _SEARCH_PATHS if name in os.environ and scheduler.starts_login_shell]

@@ -17,7 +17,7 @@ _LIFETIME = timedelta(days=365)
 
 
 def reachable_address(interface: str | None, peers: Sequence[str] = ()) -> str:
-    """An address of this machine for other nodes, such as `peers`. It sends them nothing."""
+    """Return an address of this machine that other nodes, such as `peers`, can reach."""
     if interface is None:
         # Debian maps the host's own name to 127.0.1.1, which no other node can reach.
         candidates = _candidate_addresses(peers)
@@ -32,7 +32,7 @@ def reachable_address(interface: str | None, peers: Sequence[str] = ()) -> str:
 
 
 def address_towards(host: str) -> str:
-    """The address that this machine would send from. Connecting a UDP socket sends no packet."""
+    """Return the address that this machine would send from. No packet is sent to find it."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.connect((host, 9))
         return str(probe.getsockname()[0])
@@ -62,7 +62,7 @@ def _addresses_by_interface() -> dict[str, str]:
 
 
 def new_keys() -> str:
-    """A private key and its self-signed certificate, as PEM. All parties use the same."""
+    """Return a private key and its self-signed certificate, as PEM. All parties use the same."""
     from cryptography import x509
     from cryptography.hazmat.primitives import hashes, serialization
     from cryptography.hazmat.primitives.asymmetric import rsa

@@ -1,4 +1,4 @@
-"""Starts a Dask scheduler in this process, and the fleet of workers that will join it."""
+"""Starts a Dask scheduler in this process, and the manager of the workers that will join it."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -6,14 +6,14 @@ from pathlib import Path
 
 from orchestrator.config.cluster import BATCH_KINDS, Cluster
 from orchestrator.own_files import own_path, write_private
-from orchestrator.pools.cluster import Link, start_scheduler
-from orchestrator.pools.fleet import Fleet, Launcher
+from orchestrator.pools.cluster import DaskClient, start_scheduler
 from orchestrator.pools.host_health import HostHealth
 from orchestrator.pools.job_script import script_writer
 from orchestrator.pools.jobs import JobLauncher
 from orchestrator.pools.network import LOOPBACK, new_keys, reachable_address
 from orchestrator.pools.placement import Placement
 from orchestrator.pools.this_machine import allow_descriptors
+from orchestrator.pools.worker_manager import Launcher, WorkerManager
 from orchestrator.pools.worker_processes import ProcessLauncher
 from orchestrator.simulation.share import Request
 from workflows.notices import Code, Notice
@@ -31,7 +31,8 @@ def start_cluster(
     health: HostHealth,
     notify: Callable[[Notice], None],
     cleanup: ExitStack,
-) -> tuple[Link, Fleet]:
+) -> tuple[DaskClient, WorkerManager]:
+    """Return a client of the new scheduler, and the manager. `cleanup` ends both."""
     specs, logs, keys = placement.workers, folder / "logs", own_path(folder / "keys.pem")
     wanted = _DESCRIPTORS + _DESCRIPTORS_A_WORKER * len(specs) + _SPARE_DESCRIPTORS
     limit = allow_descriptors(wanted, cleanup)
@@ -52,8 +53,8 @@ def start_cluster(
         host = reachable_address(cluster.interface, others)
         options += ["--interface", cluster.interface] if cluster.interface else []
     address = start_scheduler(host, keys, cluster.dashboard, cleanup)
-    link = Link.connect(address, keys, cleanup)
-    link.forward_warnings()
+    client = DaskClient.connect(address, keys, cleanup)
+    client.forward_warnings()
     launcher: Launcher
     if in_jobs:
         script = script_writer(cluster, request, address, options, logs)
@@ -62,4 +63,6 @@ def start_cluster(
         scheduler = placement.allocation.scheduler if placement.allocation else None
         launcher = ProcessLauncher([address, *options], folder, scheduler)
     cleanup.callback(launcher.close)
-    return link, Fleet(launcher, specs, logs, health, notify, 1 if in_jobs else request.nodes)
+    return client, WorkerManager(
+        launcher, specs, logs, health, notify, 1 if in_jobs else request.nodes
+    )

@@ -20,7 +20,7 @@ _SLOTS_A_PROCESS = 16  # a worker's threads only wait, so few processes serve ma
 
 
 class DoesNotFit(Exception):
-    """The message has the remedy for the campaign file's key `place`."""
+    """A run does not fit. `place` is the campaign file's key, and the message has the remedy."""
 
     def __init__(self, place: tuple[str, str], message: str) -> None:
         super().__init__(message)
@@ -29,7 +29,11 @@ class DoesNotFit(Exception):
 
 @dataclass(frozen=True, eq=False)
 class WorkerSpec:
-    """A worker that may be started. Of a host cut into `parts`, it has those from `first` on."""
+    """A worker that may be started.
+
+    Its host is divided into `parts` equal parts, one for each slot on the host. This worker's slots
+    have the parts from `first` on.
+    """
 
     slots: int
     parts: int
@@ -39,31 +43,31 @@ class WorkerSpec:
 
 @dataclass(frozen=True)
 class Placement:
-    workers: Sequence[WorkerSpec]  # any beyond `slots` stand in for those that fail
+    workers: Sequence[WorkerSpec]  # Any beyond `slots` are spares for those that fail.
     slots: int  # runs at once
-    cores: Cores  # nothing for batch jobs, which hold their cores only while they run
+    cores: Cores  # It is empty for batch jobs, which hold their cores only while they run.
     allocation: Allocation | None = None
     notices: Sequence[Notice] = ()  # for the user
 
     def share_of_a_lone_run(self, nodes: int) -> Share:
-        """For a run that is made without a worker."""
+        """Return the share of a run that is made without a worker, as by `check`."""
         hosts = [spec.host for spec in self.workers if spec.host]
-        part = next((same for same in _by_part(hosts) if len(same) >= nodes), [])
-        chosen = sorted(part, key=lambda host: not host.here)[:nodes]
+        group = next((same for same in _by_het_group(hosts) if len(same) >= nodes), [])
+        chosen = sorted(group, key=lambda host: not host.here)[:nodes]
         if nodes == 1 and all(host.here for host in chosen):
             return Share()
-        return Share(hosts=tuple(host.name for host in part if host in chosen))
+        return Share(hosts=tuple(host.name for host in group if host in chosen))
 
 
 def place(cluster: Cluster, request: Request) -> Placement:
-    """For every kind but `scheduler`, whose workers are the user's."""
+    """Plan the workers. This is not for the kind `scheduler`, whose workers are the user's."""
     if cluster.kind in BATCH_KINDS:
         return _in_jobs(cluster, request)
     workers = 1 if cluster.kind == "serial" else cluster.workers
     allocation = current_allocation()
     if allocation is None:
         return _on_this_machine(workers, request)
-    room = _room(allocation, request, workers)
+    room = _runs_by_host(allocation, request, workers)
     cores = sum(_cores(host) for host in allocation.hosts)
     if request.nodes > 1:
         specs, slots = _for_runs_over_several_hosts(room, request, workers)
@@ -98,7 +102,8 @@ def _on_this_machine(workers: int | None, request: Request) -> Placement:
             "more, start Dask workers on the job's nodes and set cluster.kind to scheduler."
         )
         notices.append(Notice(Code.SCHEDULER_UNSUPPORTED, text))
-    return Placement(_processes(slots), slots, Cores(*[slots * request.cores] * 2), None, notices)
+    cores = slots * request.cores
+    return Placement(_processes(slots), slots, Cores(cores, cores), None, notices)
 
 
 def _in_jobs(cluster: Cluster, request: Request) -> Placement:
@@ -114,7 +119,7 @@ def _in_jobs(cluster: Cluster, request: Request) -> Placement:
 
 
 def _processes(slots: int) -> list[WorkerSpec]:
-    """At least two where possible, so that one's death leaves the other at work."""
+    """Divide the slots among workers: at least two if possible, so that one can die."""
     count = min(slots, max(2, math.ceil(slots / _SLOTS_A_PROCESS)))
     bounds = [i * slots // count for i in range(count + 1)]
     return [WorkerSpec(bounds[i + 1] - bounds[i], slots, bounds[i]) for i in range(count)]
@@ -124,8 +129,8 @@ def _cores(host: Host) -> int:
     return max(1, int(min(host.cores, cpu_quota()))) if host.here else host.cores
 
 
-def _room(allocation: Allocation, request: Request, workers: int | None) -> dict[Host, int]:
-    """For each host that can take any, how many runs can have their part of it."""
+def _runs_by_host(allocation: Allocation, request: Request, workers: int | None) -> dict[Host, int]:
+    """Return how many runs fit on each host at once, leaving out the hosts where none does."""
     hosts, title = allocation.hosts, allocation.title
     room = {host: _cores(host) // request.cores_per_node for host in hosts}
     if len(hosts) < request.nodes:
@@ -142,7 +147,7 @@ def _room(allocation: Allocation, request: Request, workers: int | None) -> dict
         room = {host: min(room[host], gpus[host] // request.gpus_per_node) for host in hosts}
     most = math.inf if request.nodes == 1 or allocation.scheduler.shares_hosts else 1
     room = {host: int(min(runs, most)) for host, runs in room.items() if runs}
-    if all(len(part) < request.nodes for part in _by_part(list(room))):
+    if all(len(group) < request.nodes for group in _by_het_group(list(room))):
         where = "one node" if request.nodes == 1 else f"each of {request.nodes} nodes"
         has = ", ".join(str(_cores(host)) for host in hosts[:10])
         raise DoesNotFit(
@@ -154,7 +159,7 @@ def _room(allocation: Allocation, request: Request, workers: int | None) -> dict
 
 
 def _check_gpus(gpus: list[int], request: Request, workers: int | None, title: str) -> None:
-    """Runs may share cores, but never a GPU."""
+    """Raise if the GPUs are too few. Runs may share cores, but never a GPU."""
     runs = [count // request.gpus_per_node for count in gpus]
     has = f"{title} has {', '.join(map(str, gpus[:10]))}"
     if sum(map(bool, runs)) < request.nodes:
@@ -171,18 +176,19 @@ def _check_gpus(gpus: list[int], request: Request, workers: int | None, title: s
         )
 
 
-def _by_part(hosts: Sequence[Host]) -> list[list[Host]]:
-    return [list(same) for _, same in groupby(hosts, lambda host: host.part)]
+def _by_het_group(hosts: Sequence[Host]) -> list[list[Host]]:
+    return [list(same) for _, same in groupby(hosts, lambda host: host.het_group)]
 
 
 def _for_runs_on_one_host(
     room: dict[Host, int], workers: int | None
 ) -> tuple[list[WorkerSpec], int]:
+    """Return the workers and the number of slots, where no run spans hosts."""
     # Deal the slots out a host at a time, so that a few workers still spread over the hosts.
     dealt = [host for i in range(max(room.values())) for host in room if room[host] > i][:workers]
     counts = Counter(dealt)
     slots = {host: counts[host] or 1 for host in room}
-    # Two parts of a heterogeneous job may lie on one node.
+    # Two components of a heterogeneous job may lie on one node.
     parts: Counter[str] = Counter()
     for host, count in slots.items():
         parts[host.name] += count
@@ -196,10 +202,10 @@ def _for_runs_on_one_host(
 def _for_runs_over_several_hosts(
     room: dict[Host, int], request: Request, workers: int | None
 ) -> tuple[list[WorkerSpec], int]:
-    """Every host gets a worker. `SlotTable` groups those that have joined."""
-    groups = []  # the slots of each, which are those of its smallest host
-    for part in _by_part(list(room)):
-        sizes = sorted((room[host] for host in part), reverse=True)
+    """Return a worker for every host, and the number of slots. `SlotTable` groups them."""
+    groups = []  # the slots of each group of hosts, which are those of its smallest host
+    for group in _by_het_group(list(room)):
+        sizes = sorted((room[host] for host in group), reverse=True)
         groups += sizes[request.nodes - 1 :: request.nodes]
     slots = min(sum(groups), workers or sum(groups))
     most = next(n for n in range(1, max(groups) + 1) if sum(min(n, t) for t in groups) >= slots)

@@ -17,9 +17,9 @@ if TYPE_CHECKING:  # Workers import this module, and must not import `workflows`
     from orchestrator.pools.host_health import HostHealth
     from workflows.notices import Notice
 
-# What came of a batch: its results, the exception that its task raised, or None if it was lost.
+# A batch comes back as its results, as the exception that its task raised, or as None if lost.
 Delivery = list[AttemptResult] | Exception | None
-# Takes a batch's key and what came of it. It is called from any thread.
+# This function takes a batch's key and its delivery. Any thread may call it.
 Deliver = Callable[[str, Delivery], None]
 
 
@@ -28,28 +28,28 @@ class ClusterError(Exception):
 
 
 class NoRoomError(InputError):
-    """A campaign that has begun wants a run, which cannot fit where it is now."""
+    """A resumed campaign needs a run that does not fit on this machine or in this allocation."""
 
 
 @dataclass(eq=False)
 class Worker:
     name: str
     host: str = ""
-    address: str = ""  # Dask's
-    ends: float = math.inf  # when its job does, on `clock.now`
+    address: str = ""  # its address in Dask
+    ends: float = math.inf  # when its job ends, by `clock.now`
     suspended: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Slot:
-    worker: Worker  # which starts its runs
+    worker: Worker  # the worker that starts its runs
     position: int = 0  # among that worker's slots
     share: Share = field(default_factory=Share)
     peers: tuple[Worker, ...] = ()  # the workers on the other hosts that its runs span
 
     @property
     def host(self) -> str:
-        """The name of its host, or the names of all that its runs span."""
+        """The name of its host, or the names of all hosts that its runs span."""
         return ",".join(self.share.hosts) or self.worker.host
 
 
@@ -57,8 +57,8 @@ class Slot:
 class Need:
     """What the campaign wants of the pool now."""
 
-    slots: int  # that can have work
-    seconds: float  # that a worker must have left to be of use
+    slots: int  # how many slots the campaign has work for
+    seconds: float  # the time that a worker must have left to be of use
     busy: Container[str]  # the names of the workers that have a batch
 
 
@@ -68,7 +68,7 @@ class Cores:
 
     held: int = 0
     in_slots: int = 0  # The rest are too few for one more run.
-    boot_core_seconds: float = 0.0  # that batch jobs have spent before their workers joined
+    boot_core_seconds: float = 0.0  # spent by batch jobs before their workers joined
 
 
 class Pool(Protocol):
@@ -83,19 +83,20 @@ class Pool(Protocol):
     def cores(self) -> Cores: ...
 
     def slots(self, need: Need) -> Mapping[str, Sequence[Slot]]:
-        """The slots by their worker's name. Lost workers are replaced, and useless ones let go.
+        """Return the slots by their worker's name.
 
-        The same objects are returned for as long as nothing changes.
+        This also replaces lost workers and stops needless ones. The same objects are returned for
+        as long as nothing changes.
         """
 
     def submit(self, slot: Slot, batch: Batch) -> None:
-        """The batch is delivered at least once, and the first time counts."""
+        """Start a batch. It is delivered at least once, and only the first delivery counts."""
 
     def flush(self) -> None:
         """Send what `submit` has held back. It is called often."""
 
     def notices(self) -> "list[Notice]":
-        """What the user should hear of, since the last call."""
+        """Return the warnings that have arisen since the last call."""
 
     def notice_losses(self) -> None:
         """Deliver the batches of workers that are gone, without replacing those."""
@@ -104,4 +105,4 @@ class Pool(Protocol):
         """Cut off all batches. They are delivered with what they have."""
 
     def close(self) -> None:
-        """Leave no process and no queued job."""
+        """End every process and cancel every job of the pool."""

@@ -20,7 +20,7 @@ _SLOTS = {"serial": [Slot(Worker("serial"))]}
 
 
 def in_process(simulation: Simulation) -> bool:
-    """Only a child process can be ended at a timeout."""
+    """Say whether the model can run in this process. A timeout needs a child that can be ended."""
     return isinstance(simulation.model, Function) and simulation.timeout is None
 
 
@@ -129,7 +129,7 @@ class SupervisedPool(_OneSlot):
 
 
 class RefusingPool(_OneSlot):
-    """For runs that cannot fit here. It raises the error as soon as one is wanted."""
+    """Stands in where no run fits, and raises that error as soon as a run is wanted."""
 
     def __init__(self, error: Exception) -> None:
         super().__init__(None)

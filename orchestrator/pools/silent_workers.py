@@ -10,20 +10,21 @@ from typing import Any
 
 from orchestrator import clock
 from orchestrator.pools import tasks
-from orchestrator.pools.cluster import Link
+from orchestrator.pools.cluster import DaskClient
 from orchestrator.pools.slot_table import DaskWorker
 
 _ASK_EVERY, _SILENCE = 60.0, 300.0  # seconds
 
 
 class SilentWorkers:
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, client: DaskClient) -> None:
+        self._dask = client
         self._asked: dict[DaskWorker, tuple[float, Future[Any] | None]] = {}
-        self._resumed: dict[DaskWorker, Future[Any]] = {}  # with the call for its job's new end
+        # the calls that ask when their jobs now end
+        self._resumed: dict[DaskWorker, Future[Any]] = {}
 
     def hung(self, workers: Collection[DaskWorker], suspended: Collection[str]) -> list[DaskWorker]:
-        """Also marks the workers that the batch scheduler lists as `suspended`, by name."""
+        """Return the workers that no longer answer, and mark those named in `suspended` as such."""
         now, asked, hung = clock.now(), {}, []
         for worker in workers:
             self._follow_suspension(worker, worker.name in suspended)
@@ -31,9 +32,10 @@ class SilentWorkers:
             if worker.name in suspended:
                 since = now
             elif call and not call.done():
-                hung += [worker] if now - since > _SILENCE else []
+                if now - since > _SILENCE:
+                    hung.append(worker)
             elif now - since > _ASK_EVERY:
-                since, call = now, self._link.on_worker(worker.address, tasks.answer)
+                since, call = now, self._dask.on_worker(worker.address, tasks.ping)
             asked[worker] = since, call
         self._asked = asked
         return hung
@@ -43,7 +45,7 @@ class SilentWorkers:
         if suspended:
             worker.suspended = True
         elif worker.suspended and worker not in self._resumed:
-            self._resumed[worker] = self._link.on_worker(worker.address, tasks.seconds_left)
+            self._resumed[worker] = self._dask.on_worker(worker.address, tasks.seconds_left)
         elif worker.suspended and self._resumed[worker].done():
             call, worker.suspended = self._resumed.pop(worker), False
             if not call.exception():

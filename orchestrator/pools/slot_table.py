@@ -11,21 +11,21 @@ from dataclasses import dataclass
 from orchestrator import clock
 from orchestrator.pools.placement import WorkerSpec
 from orchestrator.pools.pool import Slot, Worker
-from orchestrator.pools.tasks import Facts
+from orchestrator.pools.tasks import WorkerInfo
 from orchestrator.simulation.share import Request, Share
 
 JOB_MARGIN = 3.0  # seconds before a worker's end by which its runs must be over
 
 
-class Unfit(Exception):
+class UnusableWorker(Exception):
     """A worker cannot make this campaign's runs. The message says why."""
 
 
 @dataclass(eq=False, kw_only=True)
 class DaskWorker(Worker):
-    facts: Facts
-    parts: tuple[int, ...]  # which of its host's parts it has
-    het_group: str  # the part of a heterogeneous job that it is in
+    info: WorkerInfo
+    parts: tuple[int, ...]  # the positions of its slots among all slots on its host
+    het_group: str  # its component of a heterogeneous Slurm job
 
     def set_time_left(self, seconds: float) -> None:
         self.ends = clock.now() + seconds - JOB_MARGIN
@@ -36,7 +36,8 @@ class SlotTable:
         self._request, self._most_slots = request, most_slots
         self._order = {host: i for i, host in enumerate(host_order)}
         self.workers: dict[str, DaskWorker] = {}  # by address
-        # By their worker's name. Each change makes a new mapping, which is how it is noticed.
+        # The slots by their worker's name. Each change makes a new mapping, so that callers notice
+        # it.
         self.slots: Mapping[str, Sequence[Slot]] = {}
         self._waiting_for_peers: list[DaskWorker] = []
 
@@ -44,50 +45,54 @@ class SlotTable:
     def count(self) -> int:
         return sum(map(len, self.slots.values()))
 
-    def add(self, address: str, facts: Facts, threads: int, spec: WorkerSpec | None) -> DaskWorker:
-        """There is no `spec` for the user's own workers."""
+    def add(
+        self, address: str, info: WorkerInfo, threads: int, spec: WorkerSpec | None
+    ) -> DaskWorker:
+        """Add a worker that has joined. `spec` is None for the user's own workers."""
         request, host = self._request, spec.host if spec else None
-        if request.nodes > 1 and not host and len(facts.job_hosts) < request.nodes:
-            has = len(facts.job_hosts) or 1
-            raise Unfit(f"A run needs {request.nodes} nodes, and the worker's job has {has}.")
+        if request.nodes > 1 and not host and len(info.job_hosts) < request.nodes:
+            has = len(info.job_hosts) or 1
+            raise UnusableWorker(
+                f"A run needs {request.nodes} nodes, and the worker's job has {has}."
+            )
         worker = self.workers[address] = DaskWorker(
-            name=facts.name if spec else address,
-            host=host.name if host else facts.host,
+            name=info.name if spec else address,
+            host=host.name if host else info.host,
             address=address,
-            facts=facts,
-            parts=self._parts(facts, threads, spec),
-            het_group=host.part if host else "",
+            info=info,
+            parts=self._parts(info, threads, spec),
+            het_group=host.het_group if host else "",
         )
-        worker.set_time_left(facts.seconds_left)
+        worker.set_time_left(info.seconds_left)
         if request.nodes > 1 and host:
             self._waiting_for_peers.append(worker)
             self._group_peers()
             return worker
-        hosts = facts.job_hosts[: request.nodes] if request.nodes > 1 else ()
+        hosts = info.job_hosts[: request.nodes] if request.nodes > 1 else ()
         # Nothing is known of what else the user's own workers run, so their cores stay unbound.
         shares = [Share(part, spec.parts if spec else 0, hosts) for part in worker.parts]
         self._add_slots([worker], shares)
         return worker
 
-    def _parts(self, facts: Facts, threads: int, spec: WorkerSpec | None) -> tuple[int, ...]:
+    def _parts(self, info: WorkerInfo, threads: int, spec: WorkerSpec | None) -> tuple[int, ...]:
         request = self._request
-        with_gpus = len(facts.gpus) // request.gpus_per_node if request.gpus else math.inf
+        with_gpus = len(info.gpus) // request.gpus_per_node if request.gpus else math.inf
         if spec:
             parts = list(range(spec.first, spec.first + spec.slots))
         else:  # Each thread stands for a core, and several workers may see the same GPUs.
             slots = 1 if request.nodes > 1 else max(1, threads // request.cores)
-            same = (w for w in self.workers.values() if request.gpus and _same_gpus(w.facts, facts))
+            same = (w for w in self.workers.values() if request.gpus and _same_gpus(w.info, info))
             taken = {part for worker in same for part in worker.parts}
             parts = [part for part in range(len(taken) + slots) if part not in taken][:slots]
         if not (parts := [part for part in parts if part < with_gpus]):
-            raise Unfit(
+            raise UnusableWorker(
                 f"A run needs {request.gpus_per_node} GPUs there, and the worker has none to "
-                f"spare among the {len(facts.gpus)} that it sees."
+                f"spare among the {len(info.gpus)} that it sees."
             )
         return tuple(parts)
 
     def _group_peers(self) -> None:
-        """Put together hosts that are as alike as possible, since the smallest sets the slots."""
+        """Group the hosts by size, since a group has only as many slots as its smallest host."""
         nodes = self._request.nodes
         self._waiting_for_peers.sort(key=lambda worker: -len(worker.parts))
         for het_group in {worker.het_group for worker in self._waiting_for_peers}:
@@ -98,7 +103,7 @@ class SlotTable:
                     return
                 self._waiting_for_peers = [w for w in self._waiting_for_peers if w not in chosen]
                 chosen.sort(key=lambda worker: self._order[worker.host])  # as srun orders them
-                hosts, cpus = tuple(w.host for w in chosen), tuple(w.facts.cpus for w in chosen)
+                hosts, cpus = tuple(w.host for w in chosen), tuple(w.info.cpus for w in chosen)
                 self._add_slots(chosen, [Share(i, slots, hosts, cpus) for i in range(slots)])
 
     def _add_slots(self, workers: list[DaskWorker], shares: list[Share]) -> None:
@@ -107,7 +112,7 @@ class SlotTable:
         self.slots = {**self.slots, first.name: slots}
 
     def remove(self, addresses: Collection[str]) -> list[Slot]:
-        """Gives the slots that go with these workers. Their other workers must be added again."""
+        """Remove these workers and return their slots. Their peers must be added again."""
         leaving, lost, staying = set(addresses), list[Slot](), {}
         for name, slots in self.slots.items():
             involved = {worker.address for worker in (slots[0].worker, *slots[0].peers)}
@@ -124,5 +129,5 @@ class SlotTable:
         return lost
 
 
-def _same_gpus(one: Facts, other: Facts) -> bool:
+def _same_gpus(one: WorkerInfo, other: WorkerInfo) -> bool:
     return (one.host, one.job, one.gpus) == (other.host, other.job, other.gpus)

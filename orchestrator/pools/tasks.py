@@ -20,8 +20,8 @@ from orchestrator.simulation.slots import Setup, Slots
 _DESCRIPTORS, _DESCRIPTORS_A_SLOT = 128, 6  # A slot keeps 2, and opens more to start a supervisor.
 
 
-class Session(distributed.WorkerPlugin):
-    """One controller's presence on a worker.
+class ControllerPlugin(distributed.WorkerPlugin):
+    """Holds one controller's slots on a worker, and knows which of its tasks are still wanted.
 
     Dask does not stop a task that nobody wants any more, as when its controller has been killed.
     It does tell its plugins, and each task asks this one.
@@ -33,7 +33,7 @@ class Session(distributed.WorkerPlugin):
         self.wanted: set[Any] = set()  # the keys of the tasks that are being executed
 
     def setup(self, worker: Any) -> None:
-        _sessions[self.controller, worker.address] = self
+        _plugins[self.controller, worker.address] = self
 
     def transition(self, key: Any, start: str, finish: str, **_: Any) -> None:
         if finish == "executing":
@@ -42,24 +42,24 @@ class Session(distributed.WorkerPlugin):
             self.wanted.discard(key)
 
     async def teardown(self, worker: Any) -> None:
-        _sessions.pop((self.controller, worker.address), None)
+        _plugins.pop((self.controller, worker.address), None)
         await asyncio.to_thread(self.let_runs_save)
 
     def let_runs_save(self) -> None:
-        """A worker's exit may end its job, and so kill the runs."""
+        """Cut the runs off and wait for them, since the worker's exit may end their job."""
         if self.slots:
             self.slots.close()
             if self.slots.grace:
                 self.slots.wait_until_idle()
 
 
-_sessions: dict[tuple[str, str], Session] = {}  # by controller and by the worker's address
+_plugins: dict[tuple[str, str], ControllerPlugin] = {}  # by controller and by the worker's address
 _leaving = threading.Event()
 
 
 @dataclass(frozen=True)
-class Facts:
-    """What a worker says of itself. The rest of its job is asked for only where it is needed."""
+class WorkerInfo:
+    """What a worker reports as it joins. The last three are set only if it has its own job."""
 
     name: str
     host: str
@@ -72,31 +72,34 @@ class Facts:
 
 
 async def prepare(
-    controller: str, setup: bytes, threads: int, in_own_job: bool, dask_worker: Any
+    controller: str, setup: bytes, threads: int, has_own_job: bool, dask_worker: Any
 ) -> bytes | None:
-    """Get ready for a controller's tasks, and give the `Facts`. None until its plugin is there."""
-    if (session := _sessions.get((controller, dask_worker.address))) is None:
+    """Set up a controller's slots, and return the pickled `WorkerInfo`.
+
+    Return None if the controller's plugin has not arrived yet.
+    """
+    if (plugin := _plugins.get((controller, dask_worker.address))) is None:
         return None
-    slots = session.slots = session.slots or Slots(pickle.loads(setup))
+    slots = plugin.slots = plugin.slots or Slots(pickle.loads(setup))
     allow_descriptors(_DESCRIPTORS + _DESCRIPTORS_A_SLOT * threads)
-    facts = await asyncio.to_thread(_facts, str(dask_worker.name), slots.setup, in_own_job)
-    return pickle.dumps(facts)
+    info = await asyncio.to_thread(_worker_info, str(dask_worker.name), slots.setup, has_own_job)
+    return pickle.dumps(info)
 
 
-def _facts(name: str, setup: Setup, in_own_job: bool) -> Facts:
+def _worker_info(name: str, setup: Setup, has_own_job: bool) -> WorkerInfo:
     request = setup[-1]
     gpus = tuple(binding.visible_gpus(os.environ)) if request.gpus else ()
     known = name, registry.this_host(), registry.current_job(), gpus, tuple(binding.allowed_cpus())
-    if not in_own_job:  # Thousands of workers need not all ask about the controller's job.
-        return Facts(*known)
+    if not has_own_job:  # Thousands of workers need not all ask about the controller's job.
+        return WorkerInfo(*known)
     allocation = registry.current_allocation() if request.nodes > 1 else None
     hosts = tuple(host.name for host in allocation.hosts) if allocation else ()
     boot = time.time() - float(os.environ.get(registry.JOB_START, time.time()))
-    return Facts(*known, hosts, registry.seconds_left(), boot)
+    return WorkerInfo(*known, hosts, registry.seconds_left(), boot)
 
 
 def task_argument(controller: str, key: str, address: str, share: Share, batch: Batch) -> bytes:
-    """A task's argument and its result travel pickled, since Dask would walk through each value."""
+    """Pickle the argument of `simulate`, since Dask would otherwise walk through each value."""
     return pickle.dumps((controller, key, address, share, batch))
 
 
@@ -105,16 +108,16 @@ def simulate(argument: bytes) -> bytes:
     controller, key, address, share, batch = pickle.loads(argument)
     if (here := distributed.get_worker().address) != address:
         raise RuntimeError(f"Dask ran a task that was pinned to {address} on {here}")
-    session = _sessions.get((controller, address))
-    if _leaving.is_set():  # An answer would only bring the next batch.
+    plugin = _plugins.get((controller, address))
+    if _leaving.is_set():  # The worker is exiting, and an answer would only bring the next batch.
         threading.Event().wait()
-    if session is None or session.slots is None:
+    if plugin is None or plugin.slots is None:
         return pickle.dumps([])
-    return pickle.dumps(session.slots.run(batch, lambda: key not in session.wanted, share))
+    return pickle.dumps(plugin.slots.run(batch, lambda: key not in plugin.wanted, share))
 
 
-async def answer() -> None:
-    """Shows that the worker is alive."""
+async def ping() -> None:
+    """Do nothing. An answer shows that the worker is alive."""
 
 
 async def seconds_left() -> float:
@@ -123,12 +126,12 @@ async def seconds_left() -> float:
 
 async def interrupt(controller: str, dask_worker: Any) -> None:
     """Cut off a controller's batches. Their tasks end with the results that they have."""
-    if (session := _sessions.get((controller, dask_worker.address))) and session.slots:
-        await asyncio.to_thread(session.slots.close)
+    if (plugin := _plugins.get((controller, dask_worker.address))) and plugin.slots:
+        await asyncio.to_thread(plugin.slots.close)
 
 
 def prepare_to_exit() -> None:
     _leaving.set()
-    for session in list(_sessions.values()):
-        if session.slots and session.slots.grace:
-            session.let_runs_save()
+    for plugin in list(_plugins.values()):
+        if plugin.slots and plugin.slots.grace:
+            plugin.let_runs_save()

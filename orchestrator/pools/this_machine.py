@@ -11,21 +11,22 @@ from orchestrator.schedulers.registry import SCHEDULERS
 
 
 def local_cores() -> int:
-    """What a scheduler has granted here, or else the allowed CPUs, within the cgroup's quota."""
+    """Return the cores that a scheduler granted here, or else those allowed, up to the quota."""
     granted = (scheduler.cores_here() for scheduler in SCHEDULERS.values())
     cores = next(filter(None, granted), len(allowed_cpus()))
     return max(1, int(min(cores, cpu_quota())))
 
 
 def cpu_quota(process: Path = Path("/proc/self")) -> float:
-    """The cores' worth of time that the process's cgroup and those above it allow."""
+    """Return how many cores' worth of time the process's cgroup and those above it allow."""
     quotas = [math.inf]
     for folder in _cgroup_folders(process):
         for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
             with suppress(OSError, ValueError):  # version 2 writes `max` for no quota
                 words = " ".join((folder / name).read_text() for name in files).split()
                 quota, period = map(int, words)
-                quotas += [quota / period] if quota > 0 else []
+                if quota > 0:
+                    quotas.append(quota / period)
     return min(quotas)
 
 
@@ -48,7 +49,7 @@ def _cgroup_folders(process: Path) -> Iterator[Path]:
 
 
 def allow_descriptors(wanted: int, cleanup: ExitStack | None = None) -> int:
-    """Raise the soft limit on open files towards `wanted`, until `cleanup`. Gives the limit."""
+    """Raise the soft limit on open files towards `wanted` until `cleanup`, and return it."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft == resource.RLIM_INFINITY or soft >= wanted:
         return wanted

@@ -1,4 +1,4 @@
-"""The process of one of our own workers. It has no nanny, and takes dask-jobqueue's arguments."""
+"""The process of one of our own workers. It takes dask-jobqueue's arguments, and has no nanny."""
 
 import argparse
 import asyncio
@@ -11,7 +11,7 @@ import dask
 import distributed
 
 from orchestrator import clock
-from orchestrator.pools import dask_private, strays, tasks
+from orchestrator.pools import dask_private, orphaned_ranks, tasks
 from orchestrator.pools.cluster import PATIENCE, SETTINGS, security
 from orchestrator.pools.network import LOOPBACK, address_towards, reachable_address
 
@@ -21,9 +21,9 @@ def main() -> None:
     parser.add_argument("scheduler")
     for option in ("--name", "--nthreads", "--keys", "--interface"):
         parser.add_argument(option)
-    parser.add_argument("--tethered", action="store_true")
+    parser.add_argument("--tethered", action="store_true", help="exit when standard input closes")
     options, _ = parser.parse_known_args()
-    clock.now()  # From here on it notices a suspension, which moves the job's end.
+    clock.now()  # This starts the clock's watch for suspensions, which move the job's end.
     if options.tethered:
         threading.Thread(target=_leave_with_controller, daemon=True).start()
     for number in (signal.SIGUSR1, signal.SIGUSR2):  # The controller decides what these mean.
@@ -49,7 +49,7 @@ async def _serve(options: argparse.Namespace) -> None:
     )
     dask_private.http_stopper(worker)()
     await worker.finished()
-    await strays.end_remembered()
+    await orphaned_ranks.end_remembered()
     _leave()
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from orchestrator import clock
 from orchestrator.own_files import own_path
-from orchestrator.pools.fleet import Exit
 from orchestrator.pools.placement import WorkerSpec
 from orchestrator.pools.pool import ClusterError
+from orchestrator.pools.worker_manager import Exit
 from orchestrator.schedulers.common import ENVIRONMENT_FILE, RemoteCommand, Scheduler
 from orchestrator.simulation import processes
 
@@ -17,14 +17,15 @@ _TIME_TO_LEAVE = 5.0  # seconds, after which a worker is ended by force
 
 
 class ProcessLauncher:
-    """A tethered worker leaves when its standard input closes, as when the controller dies."""
+    """Starts workers. With `--tethered`, one exits when its input closes, as when we die."""
 
     waiting_for = "workers to start"
 
     def __init__(self, arguments: Sequence[str], folder: Path, scheduler: Scheduler | None) -> None:
         self._arguments, self._folder, self._scheduler = arguments, folder, scheduler
         self._running: dict[str, subprocess.Popen[bytes]] = {}
-        self._leaving: dict[subprocess.Popen[bytes], float] = {}  # with the time by which to
+        # each with the time at which it is killed
+        self._leaving: dict[subprocess.Popen[bytes], float] = {}
         own_path(folder / ENVIRONMENT_FILE).unlink(missing_ok=True)
 
     def start(self, name: str, spec: WorkerSpec, avoid: Collection[str]) -> None:
@@ -47,7 +48,7 @@ class ProcessLauncher:
                 raise ClusterError(f"A worker cannot be started: {error}.") from None
 
     def exits(self) -> list[Exit]:
-        self._reap_leavers()
+        self._reap_stopped()
         return [Exit(name) for name, process in self._running.items() if process.poll() is not None]
 
     def suspended(self) -> Collection[str]:
@@ -62,7 +63,7 @@ class ProcessLauncher:
                 process.terminate()
             self._leaving[process] = clock.now() + _TIME_TO_LEAVE
 
-    def _reap_leavers(self) -> None:
+    def _reap_stopped(self) -> None:
         for process, deadline in list(self._leaving.items()):
             if process.poll() is None and clock.now() > deadline:
                 processes.end_session(process.pid)
@@ -74,6 +75,6 @@ class ProcessLauncher:
     def close(self) -> None:
         self.stop(list(self._running))
         while self._leaving:
-            self._reap_leavers()
+            self._reap_stopped()
             time.sleep(0.005)
         own_path(self._folder / ENVIRONMENT_FILE).unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""Finds the cores and GPUs that make up one part of this host.
+"""Divides this host's cores and GPUs into equal parts, one for each slot.
 
 Slurm's task prolog uses this file too, so it imports the standard library only.
 """
@@ -18,14 +18,14 @@ _GPU_LISTS = (
 
 
 def allowed_cpus() -> list[int]:
-    """Those that this process may use."""
+    """Return the CPUs that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return sorted(os.sched_getaffinity(0))
     return list(range(os.cpu_count() or 1))
 
 
-def _position(cpu: int) -> list[int]:
-    """Sorts the hardware threads of a core, and the cores of a socket, next to each other."""
+def _topology_order(cpu: int) -> list[int]:
+    """Return a key that sorts a core's threads, and a socket's cores, next to each other."""
     position = []
     for name in ("physical_package_id", "core_id"):
         path = f"/sys/devices/system/cpu/cpu{cpu}/topology/{name}"
@@ -35,14 +35,14 @@ def _position(cpu: int) -> list[int]:
 
 
 def cpus_of_part(cpus: Sequence[int], index: int, parts: int, cores: int) -> list[int] | None:
-    """None if there is nothing to divide, or too little, so that the cores must be shared.
+    """Return the CPUs of part `index` of `parts`, or None if the CPUs are to be shared.
 
-    All CPUs are dealt out, even more than `cores` to a part. The system can then still avoid
-    those that others keep busy.
+    They are shared if there is one part, or fewer than `cores` for each. Otherwise all are dealt
+    out, even more than `cores` to a part, so that the system can avoid those that others keep busy.
     """
     if parts <= 1 or len(cpus) < parts * cores or not hasattr(os, "sched_setaffinity"):
         return None
-    cpus = sorted(cpus, key=_position)
+    cpus = sorted(cpus, key=_topology_order)
     return cpus[index * len(cpus) // parts : (index + 1) * len(cpus) // parts]
 
 
@@ -54,7 +54,7 @@ def too_few_cores(host: str, found: int, promised: int) -> str:
 
 
 def visible_gpus(environment: Mapping[str, str]) -> list[str]:
-    """As the scheduler or the user has listed them, or else all that NVIDIA's driver has."""
+    """Return the GPUs that the scheduler or the user has listed, or else all NVIDIA GPUs."""
     for name in _gpu_variables(environment):
         if name in environment:
             listed = set(environment[name].replace(" ", "").split(","))
@@ -68,7 +68,7 @@ def visible_gpus(environment: Mapping[str, str]) -> list[str]:
 
 
 def _gpu_variables(environment: Mapping[str, str]) -> list[str]:
-    """Those that choose the GPUs here."""
+    """Return the names of the variables that choose the GPUs on this host."""
     # On AMD's driver the other lists count within ROCR's, so only that one may be narrowed.
     if os.path.exists("/dev/kfd") and "ROCR_VISIBLE_DEVICES" in environment:
         return ["ROCR_VISIBLE_DEVICES"]
@@ -76,6 +76,6 @@ def _gpu_variables(environment: Mapping[str, str]) -> list[str]:
 
 
 def gpu_settings(environment: Mapping[str, str], index: int, count: int) -> dict[str, str | None]:
-    """The variables that leave part `index` with `count` GPUs of its own. None unsets one."""
+    """Return the variables that give part `index` its own `count` GPUs. None unsets one."""
     own = ",".join(visible_gpus(environment)[index * count : (index + 1) * count])
     return dict.fromkeys(_GPU_LISTS) | dict.fromkeys(_gpu_variables(environment), own)

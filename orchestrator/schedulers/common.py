@@ -29,8 +29,8 @@ class Host:
     name: str
     cores: int
     gpus: int | None = None  # None where the scheduler does not say
-    here: bool = False  # whether a child of this process has all of it
-    part: str = ""  # the number of its part of a heterogeneous job; no run spans two parts
+    here: bool = False  # whether this process is on it, and its children can use all of it
+    het_group: str = ""  # its component of a heterogeneous Slurm job; no run spans two of them
 
 
 @dataclass(frozen=True)
@@ -66,9 +66,9 @@ class JobRequest:
 class JobHeader:
     """How dask-jobqueue is to write the directives of a job script."""
 
-    options: dict[str, object]  # the keyword arguments of its class for the scheduler
-    directives: list[str]  # Each job redirects its own output, as these cannot hold every path.
-    skipped: list[str] = field(default_factory=list)  # of the directives that it writes itself
+    options: dict[str, object]  # the keyword arguments of dask-jobqueue's job class
+    directives: list[str]  # A job redirects its own output, as a directive cannot hold every path.
+    skipped: list[str] = field(default_factory=list)  # the directives that dask-jobqueue must omit
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,8 @@ class RemoteCommand:
 
 
 class Scheduler(ABC):
+    """What we need of a batch scheduler. To add one, subclass this and list it in the registry."""
+
     name: str
     submit_command: str
     cancel_command: str
@@ -86,36 +88,37 @@ class Scheduler(ABC):
     shares_hosts = False  # whether runs over several hosts can each be held to a part of them
     name_options: tuple[str, str]  # the long and the short directive that name a job
     core_variables: tuple[str, ...]  # Each may hold the cores that a job has on this host.
-    starts_login_shell = False  # whose profile may undo the variables that a job was given
+    # A login shell's profile may undo the variables that a job was given.
+    starts_login_shell = False
     launcher: str | None = None  # its own command that starts MPI ranks
 
     # From inside a job
 
     @abstractmethod
     def job_id(self) -> str | None:
-        """Of the job that this process runs in, if it is this scheduler's."""
+        """Return the id of the job that this process runs in, if it is this scheduler's."""
 
     @abstractmethod
     def hosts(self) -> list[Host]:
-        """Of that job."""
+        """Return the hosts of the current job."""
 
     @abstractmethod
     def seconds_left(self) -> float:
-        """Until that job is ended; infinite where the scheduler does not tell."""
+        """Return the time until the current job ends, or infinity if that is not known."""
 
     @abstractmethod
     def on_host(self, host: Host, command: list[str], folder: Path) -> RemoteCommand:
-        """How to start `command` on another host of that job. Files may go into `folder`."""
+        """Return what starts `command` on another host of the job. Files may go into `folder`."""
 
     @abstractmethod
     def run_variables(self, run: RunLayout) -> Changes:
-        """The changes to the environment that make a run's share look like a whole job."""
+        """Return the changes to the environment that make a run's share look like a whole job."""
 
     def this_host(self) -> str:
         return socket.gethostname()
 
     def sibling(self, name: str) -> Host:
-        """Another host of a run that has begun on this one, for a command that needs no GPU."""
+        """Describe another host of the run that began on this one, for a command with no GPU."""
         return Host(name, 1)
 
     def cores_here(self) -> int | None:
@@ -129,24 +132,26 @@ class Scheduler(ABC):
 
     @abstractmethod
     def jobs(self, site: str) -> list[Job] | None:
-        """The user's own, or None if the scheduler does not answer."""
+        """Return the user's jobs, or None if the scheduler does not answer."""
 
     def site(self, queue: str | None, directives: Sequence[str]) -> str:
+        """Return the name of the other cluster that the jobs go to, or an empty text."""
         return ""
 
     def submit(
         self, script: Path, directives: Sequence[str], avoid: Collection[str], seconds: float
     ) -> subprocess.CompletedProcess[str]:
-        """Keeps the job off the nodes in `avoid`, where the scheduler has a way to."""
+        """Submit a script, and keep it off the nodes in `avoid` if the scheduler can."""
         return run_scheduler_command(self.submit_command, str(script), seconds=seconds)
 
-    def job_in(self, answer: str) -> str | None:
-        """The id in the answer to a submission, which may have a site's banner around it."""
+    def job_id_in(self, answer: str) -> str | None:
+        """Find the job's id in the answer to a submission, which may include a site's banner."""
         found = list(self.accepted.finditer(answer))
         # A pattern's first group is the form that cannot be mistaken.
-        return next(
-            (m[1] for m in found if m[1]), found[-1][found[-1].lastindex or 0] if found else None
-        )
+        for match in found:
+            if match[1]:
+                return match[1]
+        return found[-1][found[-1].lastindex or 0] if found else None
 
     def cancel(self, ids: Collection[str], site: str) -> None:
         run_scheduler_command(self.cancel_command, *ids)
@@ -168,7 +173,7 @@ def run_scheduler_command(
     environment: Mapping[str, str] | None = None,
     seconds: float = _QUERY_SECONDS,
 ) -> subprocess.CompletedProcess[str]:
-    """A command that is absent or hangs counts as failed."""
+    """Run a command and return its output. One that is absent or hangs has exit code 127."""
     try:
         return subprocess.run(
             command,
@@ -185,7 +190,7 @@ def run_scheduler_command(
 
 
 def last_option(directives: Sequence[str], long: str, short: str | None = None) -> str:
-    """The last value that the directives give an option, or nothing."""
+    """Return the last value that the directives give an option, or an empty text."""
     spellings = [rf"{long}[= ]"] * bool(long) + [f"{short}"] * bool(short)
     pattern = rf"""(?:^|\s)(?:{"|".join(spellings)})\s*("[^"]*"|'[^']*'|\S+)"""
     values = re.findall(pattern, "\n".join(directives))
@@ -197,7 +202,7 @@ def number(text: str | None) -> int | None:
 
 
 def clock_seconds(text: str | None) -> float | None:
-    """From `90`, `1:30` or `0:01:30`."""
+    """Convert a time such as `90`, `1:30` or `0:01:30` to seconds."""
     if not text or not re.fullmatch(r"\d+(:\d+){0,2}(\.\d*)?", text):
         return None
     return sum(float(part) * 60**i for i, part in enumerate(reversed(text.split(":"))))
@@ -212,15 +217,15 @@ def user_name() -> str:
 
 
 def session_age() -> float:
-    """A job's script leads a session, which is therefore as old as the job."""
+    """Return the age of this process's session, which is that of its job, in seconds."""
     try:
         return float(time.time() - psutil.Process(os.getsid(0)).create_time())
     except (psutil.Error, ValueError):
         return 0.0
 
 
-def lines_of(path: str | None) -> list[list[str]]:
-    """The words of each line of a host file, or nothing if it cannot be read."""
+def words_by_line(path: str | None) -> list[list[str]]:
+    """Return the words of each line of a host file, or no lines if it cannot be read."""
     with suppress(OSError):
         return [line.split() for line in Path(path or "").read_text().splitlines() if line.strip()]
     return []
@@ -229,7 +234,7 @@ def lines_of(path: str | None) -> list[list[str]]:
 def hosts_from(
     cores: Iterable[tuple[str, int]], cores_here: int | None, gpus: Mapping[str, int] | None = None
 ) -> list[Host]:
-    """Adds up the cores by host. With no host named, the job is on this one."""
+    """Add up (name, cores) pairs by host. If there are none, the job is on this host."""
     totals: dict[str, int] = {}
     for name, count in cores:
         totals[name] = totals.get(name, 0) + count
@@ -242,6 +247,6 @@ def hosts_from(
 
 
 def job_rows(listing: str) -> list[list[str]]:
-    """The words of each line that begins with a job's id, from which any server is cut off."""
+    """Return the words of each line that begins with a job's id, without the id's server."""
     rows = re.findall(rf"(?m)^ *({JOB_ID})\S*(.*)$", listing)
     return [[job, *rest.split()] for job, rest in rows]

@@ -1,4 +1,4 @@
-"""Grid Engine."""
+"""Grid Engine: how to submit and list its jobs, and how to use one from inside."""
 
 import math
 import os
@@ -18,29 +18,31 @@ from orchestrator.schedulers.common import (
     clock_seconds,
     hosts_from,
     job_rows,
-    lines_of,
     run_scheduler_command,
     session_age,
     user_name,
+    words_by_line,
 )
-from orchestrator.schedulers.run_variables import Changes, RunLayout, where_set
+from orchestrator.schedulers.run_variables import Changes, RunLayout, only_where_set
 
 
 class GridEngine(Scheduler):
     name, submit_command, cancel_command = "Grid Engine", "qsub", "qdel"
     accepted = re.compile(r"(?ms)Your job (\d+) |^(\d+)\s*\Z")  # the second form is that of -terse
-    name_options, core_variables, starts_login_shell = ("", "-N"), ("NSLOTS",), True
+    name_options = ("", "-N")
+    core_variables = ("NSLOTS",)
+    starts_login_shell = True
 
     def job_id(self) -> str | None:
         return os.environ.get("JOB_ID") if "NSLOTS" in os.environ else None
 
     def hosts(self) -> list[Host]:
-        """A job with no parallel environment has no host file, and one slot."""
-        lines = lines_of(os.environ.get("PE_HOSTFILE"))
+        """Read the host file. A job with no parallel environment has none, and one slot."""
+        lines = words_by_line(os.environ.get("PE_HOSTFILE"))
         return hosts_from(((words[0], int(words[1])) for words in lines), self.cores_here())
 
     def seconds_left(self) -> float:
-        """The job and its queue may each have a hard and a soft limit."""
+        """Take the least of the hard and soft limits of the job and of its queue."""
         job = run_scheduler_command("qstat", "-j", self.job_id() or "").stdout
         instance = f"{os.environ.get('QUEUE')}@{next(h.name for h in self.hosts() if h.here)}"
         queue = run_scheduler_command("qconf", "-sq", instance).stdout
@@ -60,10 +62,10 @@ class GridEngine(Scheduler):
         queue, hosts = os.environ.get("QUEUE", "all.q"), run.ranks_by_host
         lines = [f"{host} {ranks} {queue}@{host} UNDEFINED" for host, ranks in hosts.items()]
         counts = {"NSLOTS": str(sum(hosts.values())), "NHOSTS": str(len(hosts))}
-        return where_set({"PE_HOSTFILE": run.host_file(lines), **counts})
+        return only_where_set({"PE_HOSTFILE": run.host_file(lines), **counts})
 
     def job_header(self, job: JobRequest) -> JobHeader:
-        """Each site has its own way to ask for cores, nodes, GPUs and memory."""
+        """Ask only for time. Each site has its own way to ask for cores, GPUs and memory."""
         options: dict[str, object] = {"walltime": job.walltime, "project": job.account}
         return JobHeader(options, ["-o /dev/null", "-S /bin/bash", "-V"])
 
@@ -78,6 +80,8 @@ class GridEngine(Scheduler):
         jobs = []
         for job, _, name, _, state, *rest in (r for r in job_rows(answer.stdout) if len(r) > 4):
             node = next((word.partition("@")[2] for word in rest if "@" in word), None)
-            over, suspended = bool({*"Ed"} & {*state}), bool({*"sST"} & {*state})
+            # The letters mean: E error, d being deleted, and s, S or T suspended.
+            over = any(letter in state for letter in "Ed")
+            suspended = any(letter in state for letter in "sST")
             jobs.append(Job(job, name, over, node, stuck="E" in state, suspended=suspended))
         return None if answer.returncode else jobs

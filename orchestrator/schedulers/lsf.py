@@ -16,10 +16,10 @@ from orchestrator.schedulers.common import (
     Scheduler,
     hosts_from,
     job_rows,
-    lines_of,
     run_scheduler_command,
+    words_by_line,
 )
-from orchestrator.schedulers.run_variables import Changes, RunLayout, for_open_mpi, where_set
+from orchestrator.schedulers.run_variables import Changes, RunLayout, for_open_mpi, only_where_set
 
 _OVER, _SUSPENDED = ("DONE", "EXIT"), ("SSUSP", "USUSP")
 
@@ -27,7 +27,8 @@ _OVER, _SUSPENDED = ("DONE", "EXIT"), ("SSUSP", "USUSP")
 class Lsf(Scheduler):
     name, submit_command, cancel_command = "LSF", "bsub", "bkill"
     accepted = re.compile(r"Job <(\d+)> is submitted")
-    name_options, core_variables = ("", "-J"), ("LSB_DJOB_NUMPROC",)
+    name_options = ("", "-J")
+    core_variables = ("LSB_DJOB_NUMPROC",)
 
     def job_id(self) -> str | None:
         return os.environ.get("LSB_JOBID")
@@ -35,7 +36,7 @@ class Lsf(Scheduler):
     def hosts(self) -> list[Host]:
         if pairs := re.findall(r"(\S+) +(\d+)", os.environ.get("LSB_MCPU_HOSTS", "")):
             return hosts_from(((name, int(count)) for name, count in pairs), None)
-        listed = [words[0] for words in lines_of(os.environ.get("LSB_DJOB_HOSTFILE"))]
+        listed = [words[0] for words in words_by_line(os.environ.get("LSB_DJOB_HOSTFILE"))]
         names = listed or os.environ.get("LSB_HOSTS", "").split()
         return hosts_from(((name, 1) for name in names), self.cores_here())
 
@@ -45,7 +46,7 @@ class Lsf(Scheduler):
         fields = ["-noheader", "-o", "runtimelimit run_time time_left"]
         environment = os.environ | {"LSB_HMS_TIME_FORMAT": "N"}
         answer = run_scheduler_command("bjobs", *fields, job, environment=environment).stdout
-        # Such as `90.0/hostA 75 second(s) 1:28 L`. The limit is in minutes.
+        # The answer looks like `90.0/hostA 75 second(s) 1:28 L`. The limit is in minutes.
         if found := re.search(r"(?m)^\s*(\d+\.?\d*)(?:/\S+)?\s+(\d+) second", answer):
             return 60 * float(found[1]) - int(found[2])
         # Without the L, the time left is only the user's own estimate.
@@ -66,7 +67,7 @@ class Lsf(Scheduler):
             # Launchers would bind every run's ranks by this list of the whole job's cores.
             "LSB_AFFINITY_HOSTFILE": None,
         }
-        return where_set(changes) | for_open_mpi(run)
+        return only_where_set(changes) | for_open_mpi(run)
 
     def job_header(self, job: JobRequest) -> JobHeader:
         options: dict[str, object] = {"walltime": job.walltime[:-3], "project": job.account}
@@ -92,13 +93,13 @@ class Lsf(Scheduler):
         # A job's further hosts may follow on lines of their own, such as `4*hostB`.
         rows = [row for row in job_rows(answer.stdout) if len(row) > 3]
         return [
-            Job(row[0], _name_in(row), row[2] in _OVER, suspended=row[2] in _SUSPENDED)
+            Job(row[0], _job_name(row), row[2] in _OVER, suspended=row[2] in _SUSPENDED)
             for row in rows
         ]
 
 
-def _name_in(row: list[str]) -> str:
-    """It may hold spaces, and lies between the hosts and the month, day and time of submission."""
+def _job_name(row: list[str]) -> str:
+    """Return the name, which may hold spaces. It lies between the hosts and the date."""
     words = row[5:-3]  # after the id, user, state, queue and submitting host
     has_host = row[2] not in ("PEND", "PSUSP") and len(words) > 1
     return " ".join(words[1:] if has_host else words)

@@ -22,13 +22,13 @@ from orchestrator.schedulers.common import (
     hosts_from,
     job_rows,
     last_option,
-    lines_of,
     number,
     run_scheduler_command,
     session_age,
     user_name,
+    words_by_line,
 )
-from orchestrator.schedulers.run_variables import Changes, RunLayout, for_open_mpi, where_set
+from orchestrator.schedulers.run_variables import Changes, RunLayout, for_open_mpi, only_where_set
 
 # This is how Torque is asked for cores. It takes the place of PBS's `select`.
 _ASKS_FOR_NODES = re.compile(r"-l\s*(\S*,)?nodes=")
@@ -38,7 +38,9 @@ _OF_ONE_HOST = re.compile(r"PBS_(?!O_|NODEFILE).*|.*_VISIBLE_DEVICES|HOSTNAME|HO
 class Pbs(Scheduler):
     name, submit_command, cancel_command = "PBS", "qsub", "qdel"
     accepted = re.compile(rf"(?ms)^({JOB_ID})\.[A-Za-z][\w.@-]*\s*$|^({JOB_ID})(?:\.\S+)?\s*\Z")
-    name_options, core_variables, starts_login_shell = ("", "-N"), ("PBS_NUM_PPN", "NCPUS"), True
+    name_options = ("", "-N")
+    core_variables = ("PBS_NUM_PPN", "NCPUS")
+    starts_login_shell = True
 
     def job_id(self) -> str | None:
         return os.environ.get("PBS_JOBID")
@@ -52,7 +54,8 @@ class Pbs(Scheduler):
         vnodes = re.findall(r"\((.*?)\)", status.get("exec_vnode", ""))  # one for each chunk
         for (name, _, _), resources in zip(chunks, vnodes, strict=False):
             gpus[name] += sum(map(int, re.findall(r"ngpus=(\d+)", resources)))
-        return hosts_from(((name, _cores(cpus)) for name, _, cpus in chunks), None, +gpus)
+        with_gpus = {name: count for name, count in gpus.items() if count}
+        return hosts_from(((name, _cores(cpus)) for name, _, cpus in chunks), None, with_gpus)
 
     def seconds_left(self) -> float:
         status = self._status()
@@ -65,7 +68,7 @@ class Pbs(Scheduler):
         return min((limit or math.inf) - used, countdown)
 
     def on_host(self, host: Host, command: list[str], folder: Path) -> RemoteCommand:
-        """pbsdsh counts the lines of the node file, and passes on neither variables nor input."""
+        """Use pbsdsh, which takes a line of the node file and passes on no variables or input."""
         if (line := _line_in_node_file(host.name)) is None:
             # No number will do: OpenPBS wraps one that is too high round to the first host.
             complaint = shlex.quote(f"{host.name} is not in the file that PBS_NODEFILE names.")
@@ -89,7 +92,7 @@ class Pbs(Scheduler):
             "PBS_NUM_PPN": str(max(run.ranks_by_host.values())),
             "NCPUS": str(run.threads),
         }
-        return where_set(changes) | for_open_mpi(run)
+        return only_where_set(changes) | for_open_mpi(run)
 
     def job_header(self, job: JobRequest) -> JobHeader:
         options: dict[str, object] = {"walltime": job.walltime, "account": job.account}
@@ -110,7 +113,7 @@ class Pbs(Scheduler):
         return header
 
     def site(self, queue: str | None, directives: Sequence[str]) -> str:
-        """A queue may be given as `queue@server`."""
+        """Return the server of a queue that is given as `queue@server`."""
         return (last_option(directives, "", "-q") or queue or "").partition("@")[2]
 
     def jobs(self, site: str) -> list[Job] | None:
@@ -134,7 +137,7 @@ class Pbs(Scheduler):
 
 
 def _cores(cpus: str) -> int:
-    """PBS writes a chunk as `0*8`, and Torque as `0-3,6`."""
+    """Count a chunk's cores, which PBS writes as `0*8` and Torque as `0-3,6`."""
     if "*" in cpus:
         return int(cpus.partition("*")[2])
     spans = re.findall(r"(\d+)(?:-(\d+))?", cpus)
@@ -142,8 +145,8 @@ def _cores(cpus: str) -> int:
 
 
 def _line_in_node_file(host: str) -> int | None:
-    """Counted from 0. The file and the server may differ in whether they give the domain."""
-    names = [words[0] for words in lines_of(os.environ.get("PBS_NODEFILE"))]
+    """Return the host's first line, from 0. Only one of the two names may have the domain."""
+    names = [words[0] for words in words_by_line(os.environ.get("PBS_NODEFILE"))]
     if host in names:
         return names.index(host)
     alike = (name.startswith(f"{host}.") or host.startswith(f"{name}.") for name in names)
@@ -151,6 +154,6 @@ def _line_in_node_file(host: str) -> int | None:
 
 
 def _from_node_file() -> list[tuple[str, int]]:
-    """It has a line for each rank. PBS's NCPUS is the threads of each, and Torque has none."""
+    """Return (host, cores) for each rank's line. PBS has the cores in NCPUS; Torque has 1."""
     threads = number(os.environ.get("NCPUS")) or 1
-    return [(words[0], threads) for words in lines_of(os.environ.get("PBS_NODEFILE"))]
+    return [(words[0], threads) for words in words_by_line(os.environ.get("PBS_NODEFILE"))]

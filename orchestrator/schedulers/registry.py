@@ -15,7 +15,8 @@ from orchestrator.schedulers.slurm import Slurm
 # Our own job scripts set these, in seconds since the epoch.
 JOB_START, JOB_END = "ORCHESTRATOR_JOB_START", "ORCHESTRATOR_JOB_END"
 
-# By `cluster.kind`. Slurm comes first, as some sites have it set the others' variables too.
+# The keys are the values of `cluster.kind`. Slurm comes first, as some sites have it set the other
+# schedulers' variables too.
 SCHEDULERS: dict[str, Scheduler] = {
     "slurm": Slurm(),
     "pbs": Pbs(),
@@ -35,12 +36,12 @@ _UNSUPPORTED = {
 
 
 def current_scheduler() -> Scheduler | None:
-    """The one in whose job this process runs."""
+    """Return the scheduler in whose job this process runs, if any."""
     return next((scheduler for scheduler in SCHEDULERS.values() if scheduler.job_id()), None)
 
 
 def unsupported_scheduler() -> str | None:
-    """The name of a scheduler whose job this process runs in, and whose hosts we cannot reach."""
+    """Return the name of the scheduler of this process's job, if we do not support it."""
     if current_scheduler():
         return None
     return next((name for variable, name in _UNSUPPORTED.items() if variable in os.environ), None)
@@ -56,12 +57,12 @@ def current_allocation() -> Allocation | None:
 
 
 def this_host() -> str:
-    """By the scheduler's name for it."""
+    """Return the name of this host, as the scheduler knows it."""
     return scheduler.this_host() if (scheduler := current_scheduler()) else socket.gethostname()
 
 
 def seconds_left() -> float:
-    """Until the job that this process runs in ends. Each call asks the scheduler."""
+    """Return the time until this process's job ends. Each call asks the scheduler."""
     scheduler = current_scheduler()
     ours = (number(os.environ.get(JOB_END)) or math.inf) - time.time() + clock.suspended()
     return min(ours, scheduler.seconds_left() if scheduler else math.inf)

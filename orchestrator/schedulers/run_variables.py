@@ -1,4 +1,4 @@
-"""What the schedulers share to make one run's part of a job look like a whole, small job.
+"""Helps each scheduler make one run's share of a job look like a whole, small job.
 
 Launchers and wrapper scripts read a scheduler's variables to learn their hosts and ranks. Left as
 they are, those describe the worker's own step or the whole allocation.
@@ -27,7 +27,8 @@ class RunLayout:
     gpus_per_host: int
     job_cpus: Mapping[str, Sequence[int]]  # all of the job's, for the hosts where they are known
     hosts_are_named: bool  # False if the run is simply on its worker's host
-    process_manager: str | None  # that the run's MPI needs of a launcher
+    # the interface, such as pmix, that the run's MPI needs of a launcher
+    process_manager: str | None
     path: str  # the run's PATH
     folder: Path  # for host files and scripts
     notes: Path  # a file to which the run's tasks may add lines for the user
@@ -41,23 +42,24 @@ class RunLayout:
 
 
 def applied(environment: Mapping[str, str], changes: Changes) -> dict[str, str]:
+    """Return the environment with the changes made."""
     return {name: value for name, value in {**environment, **changes}.items() if value is not None}
 
 
-def where_set(changes: Changes) -> Changes:
-    """Only the changes to variables that the scheduler has set."""
+def only_where_set(changes: Changes) -> Changes:
+    """Keep only the changes to variables that the scheduler has set."""
     return {name: value for name, value in changes.items() if name in os.environ}
 
 
 def for_open_mpi(run: RunLayout) -> Changes:
-    """Open MPI asks PBS and LSF themselves for the hosts, and takes this file as a filter."""
+    """Give Open MPI a host file, with which it filters the hosts that PBS or LSF tell it."""
     if len(run.ranks_by_host) == 1:
         return {}
     return {"OMPI_MCA_orte_default_hostfile": run.host_file(run.host_of_each_rank)}
 
 
 def shared_file(folder: Path, kind: str, text: str, mode: int, name: str = "") -> str:
-    """A file that is named after its text, so that slots with the same need use the same one."""
+    """Write a file that is named after its text, so that slots share it, and return its path."""
     path = folder / f"{kind}-{hashlib.sha256(os.fsencode(text)).hexdigest()[:12]}" / name
     if not path.exists():
         with suppress(OSError):  # Most runs never read it, and those that do will say so.

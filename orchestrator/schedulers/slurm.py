@@ -32,19 +32,18 @@ class Slurm(Scheduler):
     name, submit_command, cancel_command = "Slurm", "sbatch", "scancel"
     # The second form is that of a site whose sbatch is set to --parsable.
     accepted = re.compile(r"(?ms)Submitted batch job (\d+)|^(\d+)(?:;\S+)?\s*\Z")
-    name_options, core_variables = (
-        ("--job-name", "-J"),
-        ("SLURM_CPUS_ON_NODE", "SLURM_CPUS_PER_TASK"),
-    )
-    shares_hosts, launcher = True, "srun"
+    name_options = ("--job-name", "-J")
+    core_variables = ("SLURM_CPUS_ON_NODE", "SLURM_CPUS_PER_TASK")
+    shares_hosts = True
+    launcher = "srun"
 
     def job_id(self) -> str | None:
         return os.environ.get("SLURM_JOB_ID")
 
     def hosts(self) -> list[Host]:
-        parts = number(os.environ.get("SLURM_HET_SIZE"))
-        names = [str(i) for i in range(parts)] if parts else [""]
-        hosts = [host for part in names for host in _hosts_of_part(part)]
+        count = number(os.environ.get("SLURM_HET_SIZE"))
+        names = [str(i) for i in range(count)] if count else [""]
+        hosts = [host for het_group in names for host in _hosts_of_het_group(het_group)]
         cores = self.cores_here() or len(allowed_cpus())
         return hosts or [Host(self.this_host(), cores, here=True)]
 
@@ -68,9 +67,9 @@ class Slurm(Scheduler):
         # The worker is no MPI program, but its runs are to see the user's own choice again.
         chosen = os.environ.get("SLURM_MPI_TYPE")
         restore = ["env", f"SLURM_MPI_TYPE={chosen}" if chosen else "-uSLURM_MPI_TYPE"]
-        if host.part:
-            step.append(f"--het-group={host.part}")
-            restore.append(f"{HET_GROUP}={host.part}")
+        if host.het_group:
+            step.append(f"--het-group={host.het_group}")
+            restore.append(f"{HET_GROUP}={host.het_group}")
         if host.gpus is not None:  # or the step would ask this node for all GPUs of the job
             step.append(f"--gres=gpu:{host.gpus}" if host.gpus else "--gres=none")
         words = ["srun", *step, "--mpi=none", "--export=ALL", "--cpu-bind=none", *restore, *command]
@@ -84,7 +83,7 @@ class Slurm(Scheduler):
 
     def sibling(self, name: str) -> Host:
         gpus = 0 if "SLURM_GPUS_ON_NODE" in os.environ else None
-        return Host(name, 1, gpus, part=os.environ.get(HET_GROUP, ""))
+        return Host(name, 1, gpus, het_group=os.environ.get(HET_GROUP, ""))
 
     def job_header(self, job: JobRequest) -> JobHeader:
         options: dict[str, object] = {"walltime": job.walltime, "account": job.account}
@@ -119,7 +118,7 @@ class Slurm(Scheduler):
 
     def jobs(self, site: str) -> list[Job] | None:
         # Ended jobs are listed for some minutes, with the node that they ran on.
-        options = ["--me", "--all", "--states=all", "-o", "%A|%t|%N|%j", *_at(site)]
+        options = ["--me", "--all", "--states=all", "-o", "%A|%t|%N|%j", *_cluster_option(site)]
         answer = _run("squeue", "-h", *options)
         rows = re.findall(r"(?m)^(\d+)\|(\w+)\|(.*?)\|(.*)$", answer.stdout)
         jobs = [
@@ -129,21 +128,21 @@ class Slurm(Scheduler):
         return None if answer.returncode else jobs
 
     def cancel(self, ids: Collection[str], site: str) -> None:
-        _run("scancel", *_at(site), *ids)
+        _run("scancel", *_cluster_option(site), *ids)
 
 
 def _run(*command: str) -> subprocess.CompletedProcess[str]:
-    """Without the user's variables that filter which jobs are listed or cancelled."""
+    """Run a command without the user's variables that filter the jobs it lists or cancels."""
     kept = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
     return run_scheduler_command(*command, environment=kept | {"SLURM_TIME_FORMAT": "%s"})
 
 
-def _at(site: str) -> list[str]:
+def _cluster_option(site: str) -> list[str]:
     return [f"--clusters={site}"] if site else []
 
 
-def _hosts_of_part(part: str) -> list[Host]:
-    suffix = f"_HET_GROUP_{part}" if part else ""
+def _hosts_of_het_group(het_group: str) -> list[Host]:
+    suffix = f"_HET_GROUP_{het_group}" if het_group else ""
     job, nodes, counts = (
         os.environ.get(f"SLURM_JOB_{name}{suffix}", "")
         for name in ("ID", "NODELIST", "CPUS_PER_NODE")
@@ -152,34 +151,35 @@ def _hosts_of_part(part: str) -> list[Host]:
     cores = [int(count) for count, repeats in groups for _ in range(int(repeats or 1))]
     gpus = _gpus_by_node(job)
     # The shell of `salloc` is on the login node, where this variable is not set.
-    node = os.environ.get("SLURMD_NODENAME") if part in ("", "0") else None
+    node = os.environ.get("SLURMD_NODENAME") if het_group in ("", "0") else None
     # A step of `srun` may have only a part of its node, and then cannot start the workers there.
     in_reach = number(os.environ.get("SLURM_CPUS_ON_NODE")) or math.inf
     return [
         Host(
             name,
-            count,
-            gpus.get(name, 0 if gpus else None),
-            name == node and count <= in_reach,
-            part,
+            cores=count,
+            gpus=gpus.get(name, 0 if gpus else None),
+            here=name == node and count <= in_reach,
+            het_group=het_group,
         )
         for name, count in zip(expand(nodes), cores, strict=False)
     ]
 
 
 def _gpus_by_node(job: str) -> dict[str, int]:
-    """Only of the nodes on which Slurm has granted some."""
+    """Count the job's GPUs on each node where Slurm has granted some."""
     records = _run("scontrol", "--details", "show", "job", job).stdout.split("JobId=")
     record = next((record for record in records if record.startswith(f"{job} ")), "")
     found: dict[str, int] = {}
     for nodes, resources in re.findall(r"(?m)^\s*Nodes=(\S+) .*GRES=(\S*)", record):
         counts = re.findall(r"(?:^|,)gpu(?::[^:(,]+)?:(\d+)(?=[(,]|$)", resources)
-        found |= dict.fromkeys(expand(nodes), sum(map(int, counts))) if counts else {}
+        if counts:
+            found |= dict.fromkeys(expand(nodes), sum(map(int, counts)))
     return found
 
 
 def expand(nodes: str) -> list[str]:
-    """The names in a list such as `login,n[08-10,12]`."""
+    """Return the names in a list such as `login,n[08-10,12]`."""
     names = []
     for entry in re.findall(r"(?:[^,\[]|\[[^\]]*\])+", nodes):
         if not (found := re.fullmatch(r"(.*?)\[([^\]]*)\](.*)", entry)):

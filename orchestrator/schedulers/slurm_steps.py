@@ -1,12 +1,12 @@
 """Keeps the tasks that a run starts with `srun` on the run's own cores and GPUs.
 
 Slurm cannot be told which cores a step is to have. So each step overlaps the others and takes all
-of the job's part of a host, and a task prolog narrows its tasks to the run's share. A step with
+that the job has of a host, and a task prolog narrows its tasks to the run's share. A step with
 `-c` or `--exact` would get only the host's first cores, and under cgroups no prolog could move it.
-Slurm also reads SLURM_CPUS_PER_TASK as `-c`, in every release but 22.05 and 23.02. A stand-in for
+Slurm also reads SLURM_CPUS_PER_TASK as `-c`, in every release but 22.05 and 23.02. Our wrapper of
 `srun` therefore takes those out, where runs share a host.
 
-The prolog and the stand-in call `main`, once for each task, so this file stays light.
+The prolog and the wrapper call `main`, once for each task, so this file stays light.
 """
 
 import json
@@ -20,7 +20,7 @@ from contextlib import suppress
 from orchestrator.schedulers import binding
 
 SHARE = "ORCHESTRATOR_SHARE"  # JSON, as `slurm_variables.py` writes it
-_CPUS_PER_TASK = "ORCHESTRATOR_CPUS_PER_TASK"  # what the stand-in hid from srun
+_CPUS_PER_TASK = "ORCHESTRATOR_CPUS_PER_TASK"  # what the wrapper hid from srun
 _CPU_VARIABLES = ("SLURM_CPUS_PER_TASK", "SRUN_CPUS_PER_TASK")  # The later one wins.
 _EXACT = ("--exact", "--exclusive")
 # The options of srun whose value may be the next word. After an option that is missing here, its
@@ -33,7 +33,7 @@ _TAKES_A_VALUE = re.compile(
 
 
 def _split(arguments: Sequence[str]) -> tuple[list[list[str]], list[str]]:
-    """srun's own options, each with its value, and the rest of the command."""
+    """Return srun's own options, each with its value, and the rest of the command."""
     options, rest = [], list(arguments)
     while rest and rest[0].startswith("-") and rest[0] != "--":
         length = 2 if _TAKES_A_VALUE.fullmatch(rest[0]) else 1
@@ -47,10 +47,10 @@ def _value(option: list[str], short: str, long: str) -> str | None:
     return found[1] if found else None
 
 
-def adapted(
+def adapt_srun_call(
     arguments: Sequence[str], environment: Mapping[str, str], shares_hosts: bool
 ) -> tuple[list[str], dict[str, str]]:
-    """What the real srun is to be given."""
+    """Return the arguments and the environment for the real srun."""
     (options, rest), variables = _split(arguments), dict(environment)
     if shares_hosts:
         counts = [variables.pop(name, None) for name in _CPU_VARIABLES]
@@ -73,15 +73,15 @@ def adapted(
     return [word for option in options for word in option] + rest, variables
 
 
-def _stand_in(srun: str, arguments: Sequence[str], shares_hosts: bool) -> None:
-    kept, environment = adapted(arguments, os.environ, shares_hosts)
+def _wrap_srun(srun: str, arguments: Sequence[str], shares_hosts: bool) -> None:
+    kept, environment = adapt_srun_call(arguments, os.environ, shares_hosts)
     for number in (signal.SIGPIPE, signal.SIGXFSZ):  # Python ignores them, and srun must not.
         signal.signal(number, signal.SIG_DFL)
     os.execve(srun, [srun, *kept], environment)
 
 
 def _prolog() -> None:
-    """Slurm applies the `export` and `unset` lines that this prints."""
+    """Bind a task to its run's cores, and print `export` and `unset` lines for Slurm to apply."""
     if SHARE not in os.environ:  # `srun --export=NONE` passes on no share, and gets the whole host.
         return
     share, host = json.loads(os.environ[SHARE]), os.environ.get("SLURMD_NODENAME", "")
@@ -112,4 +112,4 @@ def main() -> None:
     if role == "prolog":
         _prolog()
     else:
-        _stand_in(arguments[0], arguments[1:], shares_hosts=role == "shared-srun")
+        _wrap_srun(arguments[0], arguments[1:], shares_hosts=role == "shared-srun")

@@ -1,4 +1,4 @@
-"""The environment in which a run under Slurm takes its share for a whole job."""
+"""Sets the variables that make one run's share of a Slurm job look like a whole job."""
 
 import json
 import os
@@ -15,9 +15,9 @@ from orchestrator.schedulers import slurm_steps
 from orchestrator.schedulers.common import run_scheduler_command
 from orchestrator.schedulers.run_variables import Changes, RunLayout, shared_file
 
-HET_GROUP = "ORCHESTRATOR_HET_GROUP"  # the part of a heterogeneous job that a worker is in
+HET_GROUP = "ORCHESTRATOR_HET_GROUP"  # the worker's component of a heterogeneous job
 
-# What describes one step or task, or asks `srun` for the shape of the whole job.
+# These variables describe one step or task, or ask `srun` for the shape of the whole job.
 _STEP_VARIABLES = re.compile(
     r"SLURM_(STEP.*|PROCID|LOCALID|NODEID|GTIDS|TASK_PID|SRUN_COMM_.*|LAUNCH_NODE_IPADDR|PTY_.*"
     r"|NTASKS.*|NPROCS|NNODES|DISTRIBUTION|DIST_.*|HOSTFILE|ARBITRARY_NODELIST|CPUS_PER_.*"
@@ -28,12 +28,12 @@ _STEP_VARIABLES = re.compile(
 
 
 def without_step(environment: Mapping[str, str]) -> Changes:
-    """Unsets all that would make a program take itself for a task of the worker's step."""
+    """Return changes that unset the variables of the worker's own step."""
     return {name: None for name in environment if _STEP_VARIABLES.fullmatch(name)}
 
 
 def for_run(run: RunLayout) -> Changes:
-    changes = without_step(os.environ) | _shape(run) | _stand_in(run)
+    changes = without_step(os.environ) | _shape_variables(run) | _wrap_srun(run)
     if run.parts > 1 or run.gpus_per_host:
         changes |= _prolog(run)
     if gpus_here := os.environ.get("SLURM_GPUS_ON_NODE"):
@@ -48,7 +48,7 @@ def for_run(run: RunLayout) -> Changes:
     return changes
 
 
-def _shape(run: RunLayout) -> Changes:
+def _shape_variables(run: RunLayout) -> Changes:
     by_host = run.ranks_by_host
     hosts, nodes, most = ",".join(by_host), str(len(by_host)), max(by_host.values())
     # `srun -n N` takes the file's first N lines, so these go round the hosts.
@@ -71,20 +71,20 @@ def _shape(run: RunLayout) -> Changes:
     }
 
 
-def _calling_slurm_steps(*arguments: str) -> str:
-    """A shell's line. Without `site`, Python starts quickly even from a shared disk."""
+def _slurm_steps_command(*arguments: str) -> str:
+    """Return a shell command. Its -S lets Python start quickly even from a shared disk."""
     root = str(Path(__file__).parents[2])
     code = f"import sys; sys.path.append({root!r}); from {slurm_steps.__name__} import main; main()"
     return shlex.join([sys.executable, "-I", "-S", "-c", code, *arguments])
 
 
-def _stand_in(run: RunLayout) -> Changes:
-    """Put a script before `srun` on the PATH."""
+def _wrap_srun(run: RunLayout) -> Changes:
+    """Put our wrapper of `srun` first on the PATH."""
     group, srun = os.environ.get(HET_GROUP, "0"), shutil.which("srun", path=run.path)
     if srun is None:
         return {}
-    line = _calling_slurm_steps("shared-srun" if run.parts > 1 else "srun", srun)
-    if group != "0":  # No variable chooses a part of a heterogeneous job.
+    line = _slurm_steps_command("shared-srun" if run.parts > 1 else "srun", srun)
+    if group != "0":  # No variable chooses a component of a heterogeneous job.
         line += f" --het-group={group}"
     script = shared_file(run.folder, "bin", f'#!/bin/sh\nexec {line} "$@"\n', 0o755, "srun")
     return {"PATH": f"{os.path.dirname(script)}:{run.path}"}
@@ -93,7 +93,7 @@ def _stand_in(run: RunLayout) -> Changes:
 def _prolog(run: RunLayout) -> Changes:
     theirs = os.environ.get("SLURM_TASK_PROLOG")
     script = (
-        f"#!/bin/sh\n{_calling_slurm_steps('prolog')}\n{shlex.quote(theirs) if theirs else ''}\n"
+        f"#!/bin/sh\n{_slurm_steps_command('prolog')}\n{shlex.quote(theirs) if theirs else ''}\n"
     )
     path = shared_file(run.folder, "prolog", script, 0o755)
     if not os.access(path, os.X_OK):
@@ -121,7 +121,7 @@ def _prolog(run: RunLayout) -> Changes:
 
 @cache
 def _is_offered_but_unused(manager: str) -> bool:
-    """Whether `srun` has this plugin but uses none, and so would start unconnected ranks."""
+    """Say whether `srun` has this MPI plugin but uses none, so that ranks would not connect."""
     config = run_scheduler_command("scontrol", "show", "config").stdout
     plugins = run_scheduler_command("srun", "--mpi=list")
     unset = re.search(r"(?m)^MpiDefault\s*= (none|\(null\))", config)

@@ -139,6 +139,27 @@ def test_a_worker_that_hangs_is_replaced(project, monkeypatch):
     assert "no longer answers" in (project.out / "orchestrate.log").read_text()
 
 
+@pytest.mark.parametrize("name", ["_adaptive", "_sync_cluster_info"])
+def test_a_dask_that_hides_whether_a_cluster_adapts_is_named_at_the_start(project, name):
+    with own_cluster(n_workers=1) as client, pytest.MonkeyPatch.context() as patch:
+        if name == "_adaptive":
+            patch.delattr(client.cluster, name)
+            summary = project.run(client=client)
+        else:
+            patch.delattr(distributed.deploy.Cluster, name)
+            address = client.cluster.scheduler_address
+            summary = project.set(cluster={"kind": "scheduler", "address": address}).run()
+    assert summary["status"] == "failed" and f"has no '{name}'" in summary["reason"]
+    assert not project.calls()
+
+
+def test_a_managed_cluster_is_known_from_its_address():
+    with own_cluster(n_workers=0) as client:
+        assert not dask_private.may_adapt(client)
+        with distributed.Client(client.cluster.scheduler_address) as by_address:
+            wait_for(lambda: dask_private.may_adapt(by_address))
+
+
 def test_a_dask_that_lacks_what_we_need_of_it_is_named():
     with pytest.raises(ClusterError, match=r"distributed \S+ has no 'http_server'"):
         dask_private.http_stopper(object())

@@ -35,12 +35,12 @@ def ends(health, host, run, error=None, seconds=0.1, **fields):
 
 def test_a_host_that_starts_no_worker_pauses_for_1_2_and_4_s_and_is_left_out(health, clock):
     for pause in (1, 2, 4):
-        health.blame("a", Fault.NO_WORKER, "no Python")
+        health.record_fault("a", Fault.NO_WORKER, "no Python")
         clock.time += pause - 0.01
         assert health.is_paused("a") and not health.left_out
         clock.time += 0.02
         assert not health.is_paused("a")
-    health.blame("a", Fault.NO_WORKER, "no Python")
+    health.record_fault("a", Fault.NO_WORKER, "no Python")
     assert health.left_out == {"a"} and not health.may_take_runs("a")
     assert [notice.text for notice in health.notices] == [
         "No worker starts on node a, which is tried again. no Python",
@@ -51,21 +51,21 @@ def test_a_host_that_starts_no_worker_pauses_for_1_2_and_4_s_and_is_left_out(hea
 def test_a_worker_that_joins_makes_up_for_those_that_did_not(health):
     for _ in range(3):
         for _ in range(3):
-            health.blame("a", Fault.NO_WORKER)
+            health.record_fault("a", Fault.NO_WORKER)
         health.worker_joined("a")
     assert not health.left_out
 
 
 def test_lost_workers_pause_a_host_once_and_never_leave_it_out(health, clock):
     for _ in range(50):
-        health.blame("a", Fault.LOST_WORKER)
+        health.record_fault("a", Fault.LOST_WORKER)
     clock.time += 1.01
     assert health.may_take_runs("a") and len(health.notices) == 1
 
 
 def test_a_pause_is_short_again_after_a_steady_time(health, clock):
     for wait in (2, 3, 5, 1000, 1.01):
-        health.blame("a", Fault.LOST_WORKER)
+        health.record_fault("a", Fault.LOST_WORKER)
         clock.time += wait
     assert not health.is_paused("a")
 

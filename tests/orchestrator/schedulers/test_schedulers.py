@@ -16,8 +16,8 @@ import pytest
 from orchestrator.config.cluster import Cluster
 from orchestrator.pools.job_script import script_writer
 from orchestrator.pools.jobs import JobLauncher
-from orchestrator.pools.ledger import Ledger
 from orchestrator.pools.placement import WorkerSpec
+from orchestrator.pools.submitted_jobs import SubmittedJobs
 from orchestrator.schedulers import pbs, registry
 from orchestrator.schedulers.common import Host
 from orchestrator.schedulers.registry import SCHEDULERS
@@ -192,9 +192,9 @@ def test_job_lists(project, answering, kind, text, names, over):
 def test_a_job_whose_given_name_has_a_space_is_cancelled(project, answering):
     answering("bjobs", LSF_GUIDE_LIST)
     project.write("bin/bkill", f"#!/bin/sh\necho $* >'{project.folder}/killed'")
-    ledger = Ledger.new(Cluster(kind="lsf", directives=['-J "sleep 30"']), project.folder)
-    ledger.write(["1235", "1250"])  # the second number has gone to another job since
-    ledger.cancel_all(project.folder)
+    submitted = SubmittedJobs.new(Cluster(kind="lsf", directives=['-J "sleep 30"']), project.folder)
+    submitted.write(["1235", "1250"])  # the second number has gone to another job since
+    submitted.cancel_all(project.folder)
     assert (project.folder / "killed").read_text() == "1235\n"
 
 
@@ -204,7 +204,7 @@ def test_a_job_whose_given_name_has_a_space_is_cancelled(project, answering):
 def test_jobs_on_another_pbs_server_are_listed_and_cancelled_there(project, answering, keys):
     answering("qstat", PBS_LIST)
     answering("qdel", "")
-    site = Ledger.new(Cluster(kind="pbs", **keys), project.folder).site
+    site = SubmittedJobs.new(Cluster(kind="pbs", **keys), project.folder).site
     assert len(SCHEDULERS["pbs"].jobs(site)) == 2
     assert (project.folder / "asked").read_text().endswith(" @other\n")
     SCHEDULERS["pbs"].cancel(["7"], site)
@@ -212,8 +212,8 @@ def test_jobs_on_another_pbs_server_are_listed_and_cancelled_there(project, answ
 
 
 def test_printed_answers_to_a_submission():
-    assert SCHEDULERS["lsf"].job_in(LSF_GUIDE_SUBMISSION) == "1234"
-    assert SCHEDULERS["pbs"].job_in(PBS_SITE_ARRAY_SUBMISSION) == "123456[]"
+    assert SCHEDULERS["lsf"].job_id_in(LSF_GUIDE_SUBMISSION) == "1234"
+    assert SCHEDULERS["pbs"].job_id_in(PBS_SITE_ARRAY_SUBMISSION) == "123456[]"
 
 
 @pytest.mark.parametrize(
@@ -229,8 +229,8 @@ def test_printed_answers_to_a_submission():
 )
 def test_a_banner_is_not_taken_for_the_job_s_id(kind, answer):
     """These answers are made up."""
-    assert SCHEDULERS[kind].job_in(answer) == "42"
-    assert SCHEDULERS[kind].job_in("Error 17: 3 jobs is the limit\n") is None
+    assert SCHEDULERS[kind].job_id_in(answer) == "42"
+    assert SCHEDULERS[kind].job_id_in("Error 17: 3 jobs is the limit\n") is None
 
 
 def test_jobs_on_another_slurm_cluster_are_listed_and_cancelled_there(project, answering):

@@ -1,6 +1,6 @@
 import pytest
 
-from orchestrator.schedulers.slurm_steps import adapted
+from orchestrator.schedulers.slurm_steps import adapt_srun_call
 
 
 @pytest.mark.parametrize(
@@ -16,9 +16,9 @@ from orchestrator.schedulers.slurm_steps import adapted
     ],
 )
 def test_only_srun_s_own_options_are_taken_out(given, kept, cpus):
-    arguments, variables = adapted(given.split(), {"SLURM_CPUS_PER_TASK": "1"}, True)
+    arguments, variables = adapt_srun_call(given.split(), {"SLURM_CPUS_PER_TASK": "1"}, True)
     assert (arguments, variables) == (kept.split(), {"ORCHESTRATOR_CPUS_PER_TASK": cpus or "1"})
-    assert adapted(given.split(), {}, False) == (given.split(), {})
+    assert adapt_srun_call(given.split(), {}, False) == (given.split(), {})
 
 
 @pytest.mark.parametrize(
@@ -32,6 +32,6 @@ def test_only_srun_s_own_options_are_taken_out(given, kept, cpus):
 )
 def test_a_number_of_nodes_is_taken_from_the_run_s_own_hosts(given, kept):
     environment = {"SLURM_HOSTFILE": "/shares/hosts-12ab", "SLURM_JOB_NODELIST": "a,b,c"}
-    arguments, variables = adapted(given.split(), environment, False)
+    arguments, variables = adapt_srun_call(given.split(), environment, False)
     assert arguments == kept.split()
     assert ("SLURM_HOSTFILE" in variables) == (given == kept)

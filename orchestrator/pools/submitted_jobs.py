@@ -1,4 +1,4 @@
-"""A file of the batch jobs that are out, so that none outlives a controller that is killed."""
+"""Keeps our batch jobs on file, so that they can be cancelled after a controller is killed."""
 
 import json
 import os
@@ -14,8 +14,8 @@ from orchestrator.own_files import own_path
 from orchestrator.schedulers.common import Job, last_option
 from orchestrator.schedulers.registry import SCHEDULERS
 
-_LISTED = 10  # characters of a job's name that PBS and Grid Engine list
-_RELEASE_1_NAME = "orchestrate"  # of all jobs of the first release, whose ledger had only their ids
+_LISTED_LENGTH = 10  # PBS and Grid Engine list only so many characters of a job's name.
+_RELEASE_1_NAME = "orchestrate"  # Release 0.1 gave all jobs this name, and stored only their ids.
 
 
 def _file(folder: Path) -> Path:
@@ -23,8 +23,8 @@ def _file(folder: Path) -> Path:
 
 
 @dataclass
-class Ledger:
-    """The jobs' common `name` also finds those whose submission was never answered."""
+class SubmittedJobs:
+    """The jobs share one `name`, which also finds a job whose submission was never answered."""
 
     kind: str
     site: str
@@ -32,13 +32,15 @@ class Ledger:
     folder: str  # its real path
     inode: int
     ids: list[str] = field(default_factory=list)
-    given_name: str = ""  # one that the jobs have in its place, and other jobs may have too
+    given_name: str = ""  # a name from the user's directives, which other jobs may have too
 
     @classmethod
-    def new(cls, cluster: Cluster, folder: Path) -> "Ledger":
-        """Takes over the name of jobs that an earlier controller failed to cancel."""
+    def new(cls, cluster: Cluster, folder: Path) -> "SubmittedJobs":
+        """Begin a list. It keeps the name of any jobs that an earlier controller left."""
         earlier = cls.read(folder)
-        letters = (secrets.choice(string.ascii_letters + string.digits) for _ in range(_LISTED - 4))
+        letters = (
+            secrets.choice(string.ascii_letters + string.digits) for _ in range(_LISTED_LENGTH - 4)
+        )
         name = f"orch{''.join(letters)}"
         if earlier and earlier.name:
             name = earlier.name
@@ -48,21 +50,21 @@ class Ledger:
         return cls(kind, site, name, os.path.realpath(folder), inode, [], given)
 
     @classmethod
-    def read(cls, folder: Path) -> "Ledger | None":
-        """None also for the ledger of another folder, of which this one is a copy."""
+    def read(cls, folder: Path) -> "SubmittedJobs | None":
+        """Return the stored list, or None if there is none or this folder is only a copy."""
         with suppress(OSError, ValueError, TypeError, KeyError):
             stored, inode = json.loads(_file(folder).read_text()), folder.stat().st_ino
             if "cancel" in stored:
                 return cls._of_release_1(stored["cancel"], stored["ids"], folder)
-            ledger = cls(**stored)
-            moved = ledger.inode == inode and not os.path.exists(ledger.folder)
-            if moved or os.path.samefile(ledger.folder, folder):
-                return ledger
+            submitted = cls(**stored)
+            moved = submitted.inode == inode and not os.path.exists(submitted.folder)
+            if moved or os.path.samefile(submitted.folder, folder):
+                return submitted
         return None
 
     @classmethod
-    def _of_release_1(cls, cancel: str, ids: list[str], folder: Path) -> "Ledger | None":
-        """Its job script tells which scheduler and which folder it was written for."""
+    def _of_release_1(cls, cancel: str, ids: list[str], folder: Path) -> "SubmittedJobs | None":
+        """Read the list of release 0.1, whose job script tells its scheduler and its folder."""
         script = (folder / "job.sh").read_text()
         kinds = {"scancel": "slurm", "bkill": "lsf", "qdel": "pbs" if "#PBS" in script else "sge"}
         ours = f"{folder}/logs/" in script
@@ -75,14 +77,17 @@ class Ledger:
         draft.replace(_file(Path(self.folder)))
 
     def is_ours(self, job: Job) -> bool:
-        """An id alone is no proof, as schedulers use their numbers again."""
-        if self.given_name:  # a list may cut it short
+        """Compare the job's name too, since schedulers use their ids again."""
+        if self.given_name:  # The scheduler's list may cut the name short.
             listed = job.name.removesuffix("*")
-            return job.id in self.ids and listed[: _LISTED - 1] == self.given_name[: _LISTED - 1]
+            return (
+                job.id in self.ids
+                and listed[: _LISTED_LENGTH - 1] == self.given_name[: _LISTED_LENGTH - 1]
+            )
         return job.name == self.name
 
     def cancel_all(self, folder: Path) -> None:
-        """The file stays unless the scheduler confirms that no job is left."""
+        """Cancel our jobs. The file stays unless the scheduler confirms that none is left."""
         scheduler = SCHEDULERS[self.kind]
         for _ in range(2):
             if (jobs := scheduler.jobs(self.site)) is None:

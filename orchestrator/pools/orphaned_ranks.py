@@ -1,7 +1,7 @@
-"""Ends the ranks that a run over several hosts leaves on a worker's host when one is lost.
+"""Ends the MPI ranks that are left behind when a run over several hosts loses one of them.
 
-The batch scheduler starts them, so they descend from no worker. They are known by a mark in their
-environment. The functions run on a worker, and `Strays` is the controller's side.
+The batch scheduler starts those ranks, so they descend from no worker. They are known by a mark in
+their environment. The functions run on a worker, and `OrphanedRanks` in the controller.
 """
 
 import asyncio
@@ -14,14 +14,14 @@ from orchestrator.pools.pool import Slot
 from orchestrator.simulation import processes
 from orchestrator.simulation.environment import HOSTS_MARK, hosts_mark
 
-# Seconds for a run's first host to cut it off, or it would take a rank's end for a failure.
+# A run's first host gets these seconds to cut it off, or it would take a rank's end for a failure.
 _HEAD_START = 1.0
 
-_marks: dict[str, float] = {}  # with the seconds that their ranks have to save
+_marks: dict[str, float] = {}  # each mark, and the seconds that its ranks get to save
 
 
 async def remember(mark: str, grace: float) -> None:
-    """For `end_remembered`, since no message can reach a host whose link is cut."""
+    """Keep a mark for `end_remembered`, since no message can reach a host whose link is cut."""
     _marks[mark] = grace
 
 
@@ -31,13 +31,13 @@ async def end(*marks: str) -> None:
 
 
 async def end_remembered() -> None:
-    """For a worker that has lost its controller."""
+    """End the ranks of all remembered marks, once this worker has lost its controller."""
     if _marks:
         await asyncio.sleep(_HEAD_START + max(_marks.values()))
         await end(*_marks)
 
 
-class Strays:
+class OrphanedRanks:
     def __init__(self, root: Path, grace: float, on_worker: Callable[..., Future[Any]]) -> None:
         self._root, self._grace, self._on_worker = root, grace, on_worker
         self._told: set[Slot] = set()
@@ -52,7 +52,7 @@ class Strays:
                 self._on_worker(worker.address, remember, mark, self._grace)
 
     def after_losing(self, slots: Collection[Slot], gone: Collection[str]) -> None:
-        """`gone` has the addresses of the workers that were lost."""
+        """End the ranks of these slots. `gone` has the addresses of the workers that were lost."""
         self._told.difference_update(slots)
         for slot in (slot for slot in slots if slot.peers and slot.position == 0):
             mark = hosts_mark(self._root, slot.share.hosts)
@@ -69,6 +69,6 @@ class Strays:
         return bool(marks)
 
     def busy_workers(self) -> Collection[str]:
-        """The addresses of those that are still ending ranks, and must get no run yet."""
+        """Return the addresses of the workers that are still ending ranks, and must get no run."""
         self._ending = {address: call for address, call in self._ending.items() if not call.done()}
         return self._ending.keys()
