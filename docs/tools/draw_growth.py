@@ -1,4 +1,4 @@
-"""Draws growth.png, the README's picture of a design growing: python docs/draw_growth.py"""
+"""Draws the README's picture of a design growing: python docs/tools/draw_growth.py"""
 
 from pathlib import Path
 
@@ -19,4 +19,4 @@ for panel, added in zip(panels, (8, 8, 16), strict=True):
     panel.scatter(*new.T, color="#d9730d", s=30, clip_on=False)
     title = f"{len(old)} kept + {added} new" if len(old) else f"{added} runs"
     panel.set(xlim=(0, 1), ylim=(0, 1), xticks=[], yticks=[], aspect=1, title=title)
-figure.savefig(Path(__file__).with_name("growth.png"), dpi=110)
+figure.savefig(Path(__file__).parents[1] / "growth.png", dpi=110)
