@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-all bytecode lint bench
+.PHONY: run test test-all bytecode lint docs bench
 
 run: .venv/has-hpc
 	$(BIN)/orchestrate run examples/integral/campaign.yaml
@@ -21,6 +21,11 @@ lint: .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# A broken link or anchor fails it.
+docs: .venv/has-docs
+	$(BIN)/mkdocs build
+	@echo "Open build/site/index.html. Search needs a server: $(BIN)/mkdocs serve"
 
 # Installs the peers. docs/benchmarks.md has the command for each table.
 bench: .venv/has-bench

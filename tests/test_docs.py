@@ -1,8 +1,8 @@
 """The manual's snippets run, page by page and in order.
 
-A block with a title is a file. `sh` blocks are run, then the `python` ones as one script, and
-`yaml` ones are validated as part of a campaign.
-`.ci/run` covers the README's `bash` blocks, which install.
+A block with a title is a file, or a copy of one in examples/.
+`sh` blocks are run, then the `python` ones as one script, and `yaml` ones are validated as part of
+a campaign. `.ci/run` covers the README's `bash` blocks, which install.
 """
 
 import os
@@ -28,7 +28,9 @@ def test_snippets_run_and_links_lead_somewhere(project, page, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     text, script = page.read_text(), ""
     for language, title, code in BLOCK.findall(text):
-        if title:
+        if title.startswith("examples/"):
+            assert code == (ROOT / title).read_text()
+        elif title:
             project.write(title, code)
         elif language == "yaml" and page.name != "README.md":  # whose example has its own tests
             load(project.settings | read_document(project.write("part.yaml", code)).data)
@@ -50,6 +52,17 @@ def test_every_key_is_in_the_manual():
     for section in (schema, *schema["$defs"].values()):
         for key in section["properties"]:
             assert re.search(rf"`{key}[`:]|\b{key}: |## {key}", manual), key
+
+
+def test_every_key_of_cluster_has_its_row():
+    table = (ROOT / "docs/clusters.md").read_text().split("## The keys of")[1].split("\n## ")[0]
+    keys = json_schema()["$defs"]["Cluster"]["properties"]
+    assert sorted(re.findall(r"(?m)^\| `(\w+)`", table)) == sorted(keys)
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\]\((docs/[\w-]+\.md)", (ROOT / "README.md").read_text()))
+    assert linked == {f"docs/{page.name}" for page in PAGES[1:]}
 
 
 def test_the_readme_shows_the_example_as_it_is():
