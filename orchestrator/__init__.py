@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from orchestrator.api import Result, load, run
+    from orchestrator.api import Result, analyze, load, run
     from orchestrator.errors import InputError
 
 __version__ = "0.3.0"
-__all__ = ["InputError", "Result", "__version__", "design", "load", "run"]
+__all__ = ["InputError", "Result", "__version__", "analyze", "design", "load", "run"]
 
 
 def __getattr__(name: str) -> Any:

@@ -53,6 +53,21 @@ def run(
     return result
 
 
+def analyze(
+    campaign: str | os.PathLike[str] | Mapping[str, Any],
+    runs: Any,
+    out: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Estimate from a table of runs that are already made, as `orchestrate analyze` does."""
+    internal_packages.load()
+    from orchestrator.runner import analysis
+
+    try:
+        return analysis.analyze(campaign, runs, out)
+    except InputError as error:
+        raise InputError(_for_python(str(error))) from None
+
+
 def _for_python(message: str) -> str:
     """With the arguments of `run` in place of the command's flags."""
     arguments = {

@@ -69,6 +69,12 @@ class Code(Enum):
     TEMPLATE_ENCODING = "A template is not UTF-8, and a value has letters beyond ASCII."
     PENDING_INPUTS_UNCHECKED = "pending.csv came back without the column of a parameter."
 
+    # The table of `analyze`.
+    TABLE_NOT_FAIR = "The table is no fair sample of the stated distributions."
+    TABLE_THINNED = "Only a part of the table is a fair sample, and the rest informs the fits."
+    TABLE_ROWS_LEFT_OUT = "Some rows of the table are not used."
+    TABLE_DOUBTFUL = "A row or a column of the table may not be what it is taken for."
+
     # How the outputs were read.
     READING_AMBIGUOUS = "A file can be read in two ways, which give different values."
     ROW_INTERPOLATED = "A run has no row at a place of `at`, where other runs have one."

@@ -24,6 +24,7 @@ class Focused(NamedTuple):
     points: NDArray[np.float64]
     values: NDArray[np.float64]
     for_choices: NDArray[np.bool_]  # These are a fair sample of the runs with their own choice.
+    imported: int = 0  # This many last ones are the user's own, and test nothing.
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Sample:
     sizes: tuple[int, ...]  # of the hypercube after each of its stages; the last is n
     imported: int = 0  # this many first points are the user's own
     focused: Focused | None = None
+    fair: bool = True  # False for a table whose points do not follow the distributions
 
     @property
     def focused_runs(self) -> int:

@@ -96,6 +96,7 @@ def run(
         else:
             status = result.summary["status"]
             with suppress(OSError):  # the exit code must get through a full log
+                assert result.folder is not None
                 show_summary(result.summary, result.folder, as_json)
         _exit(
             _CTRL_C
@@ -139,6 +140,26 @@ def _exit(code: int) -> None:
         os._exit(code)
     gc.freeze()  # spares Python's last collection, half a second of the wall time
     sys.exit(code)
+
+
+@main.command()
+@click.argument("file", type=_FILE)
+@click.argument("table", metavar="RUNS.csv", type=_FILE)
+@click.option(
+    "--out", type=_FOLDER, metavar="DIR", help="Default: <file stem>.analysis beside FILE."
+)
+@_json_option
+def analyze(file: Path, table: Path, out: Path | None, as_json: bool) -> None:
+    """Estimate from a table of runs that are already made.
+
+    FILE needs only `parameters`. Nothing is run.
+    """
+    internal_packages.load()
+    from orchestrator.cli.display import show_summary
+    from orchestrator.runner import analysis
+
+    folder = out or file.with_name(f"{file.stem}.analysis")
+    show_summary(analysis.analyze(file, table, folder).summary, folder.absolute(), as_json)
 
 
 @main.command()

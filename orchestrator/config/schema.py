@@ -54,7 +54,7 @@ _PARAMETER = {
 }
 
 
-_WAYS = ("function", "command", "steps", "manual")
+WAYS = ("function", "command", "steps", "manual")
 _KEYS_OF = {"vectorized": ("function",)} | dict.fromkeys(
     ("templates", "files", "case", "fail_on", "restart", "stdin"), ("command", "steps")
 )
@@ -83,7 +83,7 @@ class SimulationSection(Resources):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        ways = [way for way in _WAYS if getattr(self, way) is not None]
+        ways = [way for way in WAYS if getattr(self, way) is not None]
         if len(ways) != 1:
             both = f", and not both '{ways[0]}' and '{ways[1]}'" if ways else ""
             raise ValueError(f"needs one of 'function', 'command', 'steps' and 'manual'{both}.")

@@ -14,6 +14,8 @@ from orchestrator.reading.sheet import Table
 from workflows.parameter import Parameter, Tabulated
 from workflows.space import Space
 
+_ROUNDING = 1e-7  # of a range; 0.1 + 0.2 is still within a range that ends at 0.3
+
 
 def read_points(table: Table, space: Space) -> dict[str, NDArray[Any]]:
     """The physical values of each parameter, checked to be ones that it can take."""
@@ -31,7 +33,23 @@ def read_unit_points(table: Table, names: Sequence[str]) -> NDArray[np.float64]:
     """The columns `names` as (n, d) points of the unit cube."""
     _need_rows(table)
     advice = "For physical units, add --campaign FILE."
-    return np.column_stack([_within(table, name, 0, 1, advice) for name in names])
+    columns = [_within(table, name, table.numbers(name), 0, 1, advice) for name in names]
+    return np.column_stack(columns)
+
+
+def outside_support(table: Table, parameter: Parameter) -> NDArray[np.bool_]:
+    """Which rows have a number beyond the parameter's range."""
+    if parameter.choices:
+        return np.zeros(len(table.rows), bool)
+    x, (low, high) = _numbers_of(table, parameter), parameter.support
+    return (x < low) | (x > high) | np.isinf(x)
+
+
+def _numbers_of(table: Table, parameter: Parameter) -> NDArray[np.float64]:
+    """A number that is beyond an end of the range only by rounding is put at that end."""
+    x, (low, high) = table.numbers(parameter.name), parameter.support
+    slack = _ROUNDING * (high - low) if np.isfinite(high - low) else 0.0
+    return np.where((x >= low - slack) & (x <= high + slack), x.clip(low, high), x)
 
 
 def _need_rows(table: Table) -> None:
@@ -39,8 +57,9 @@ def _need_rows(table: Table) -> None:
         raise InputError(f"{table.path}: no rows of numbers. It needs a row a point.")
 
 
-def _within(table: Table, name: str, low: float, high: float, advice: str) -> NDArray[np.float64]:
-    x = table.numbers(name)
+def _within(
+    table: Table, name: str, x: NDArray[np.float64], low: float, high: float, advice: str
+) -> NDArray[np.float64]:
     bad = np.flatnonzero(~(np.isfinite(x) & (x >= low) & (x <= high)))
     if len(bad) > 1:
         advice += f" {len(bad):,} rows in all have no valid value here."
@@ -53,7 +72,7 @@ def _within(table: Table, name: str, low: float, high: float, advice: str) -> ND
 
 def _in_support(table: Table, parameter: Parameter) -> NDArray[np.float64]:
     advice = "Mend or remove the row."
-    x = _within(table, parameter.name, *parameter.support, advice)
+    x = _within(table, parameter.name, _numbers_of(table, parameter), *parameter.support, advice)
     if parameter.discrete:
         for i in np.flatnonzero(_impossible(parameter, x))[:1]:
             raise table.error(i, parameter.name, f"it cannot take the value {x[i]:.15g}. {advice}")

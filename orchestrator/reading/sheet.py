@@ -2,11 +2,11 @@
 
 import csv
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from pathlib import Path
 
 import numpy as np
@@ -49,9 +49,15 @@ class Table:
     def cells(self, j: int) -> list[str]:
         return [cell for block in self.columns[j] for cell in block.split("\0")]
 
-    def numbers(self, name: str) -> NDArray[np.float64]:
-        """The column as numbers, with NaN where a cell is empty."""
-        cells = self.text(name)
+    def only(self, kept: Iterable[bool]) -> "Table":
+        """The table with just the rows that are `kept`, of which there must be one."""
+        marks = list(kept)
+        columns = [["\0".join(compress(self.cells(j), marks))] for j in range(len(self.names))]
+        return replace(self, rows=list(compress(self.rows, marks)), columns=columns)
+
+    def numbers(self, name: str, clean: Callable[[str], str] | None = None) -> NDArray[np.float64]:
+        """The column as numbers, with NaN where a cell is empty. Each may be `clean`ed first."""
+        cells = list(map(clean, self.text(name))) if clean else self.text(name)
         if self.convention[0] == "." and "_" not in "".join(cells):
             with suppress(ValueError):  # the usual file needs no more than this
                 return np.array(cells, float)

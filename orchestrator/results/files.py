@@ -14,6 +14,7 @@ from orchestrator.config.parameters import RESERVED
 from orchestrator.formats.table import write_table
 from orchestrator.formats.text import replacing
 from orchestrator.store.folder import RESULTS, SUMMARY
+from orchestrator.store.records import OtherRows
 from orchestrator.store.state import State
 from workflows.scheduling.runs import Status
 
@@ -40,7 +41,27 @@ def run_columns(state: State, focused: bool = False) -> dict[str, NDArray[Any]]:
         columns[name] = inputs[name][ids] if name in inputs else np.full(len(ids), constants[name])
     for j, name in enumerate(runs.names):
         columns[output_column(name, state)] = runs.values[ids, j]
-    return columns | {"seconds": runs.seconds[ids]}
+    columns["seconds"] = runs.seconds[ids]
+    if focused and state.imported and state.imported.others:
+        others = _other_rows(state, state.imported.others)
+        return {name: np.concatenate([others[name], x]) for name, x in columns.items()}
+    return columns
+
+
+def _other_rows(state: State, others: OtherRows) -> dict[str, NDArray[Any]]:
+    """Imported rows outside the hypercube are no runs, so each one's id is minus its line."""
+    space, runs, count = state.space, state.campaign.runs, len(others.lines)
+    numbers = np.column_stack([p.numbers(others.parameters[p.name]) for p in space.parameters])
+    inputs = space.with_formulas(space.columns(numbers))
+    inputs |= {name: formula.values(inputs[name]) for name, formula in space.formulas.items()}
+    fixed = {"stage": 0, "status": "imported", "seconds": 0.0, **state.constants}
+    outputs = zip(runs.names, runs.other_values(runs.names).T, strict=True)
+    return {
+        "id": -np.array(others.lines),
+        **{name: np.full(count, value) for name, value in fixed.items()},
+        **inputs,
+        **{output_column(name, state): column for name, column in outputs},
+    }
 
 
 def write_results(

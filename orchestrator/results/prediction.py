@@ -35,8 +35,8 @@ class Prediction(dict[str, Floats]):
 class Predictor:
     """Fits the runs of the first `stages`, or of all that are finished, when first asked."""
 
-    def __init__(self, folder: Path, stages: int | None = None) -> None:
-        self.state: State = read_state(folder)
+    def __init__(self, folder: Path | State, stages: int | None = None) -> None:
+        self.state = folder if isinstance(folder, State) else read_state(folder)
         campaign = self.state.campaign
         stages = _finished_stages(self.state) if stages is None else stages
         if not stages:
@@ -90,6 +90,12 @@ class Predictor:
         self, numbers: Floats, predicted: dict[str, Predicted]
     ) -> Iterator[PointsWarning]:
         space = self.state.space
+        if not self._assessment.sample.fair:
+            text = (
+                "The table is no fair sample, so the fit's error holds at its rows only. Between "
+                "and beyond them a prediction may be off by far more."
+            )
+            yield PointsWarning(Notice(Code.TABLE_NOT_FAIR, text), [])
         beyond = {name: x for name, x in outside(self._assessment, numbers).items() if x.any()}
         if beyond:
             rows, points = _rows_in_any(beyond.values())

@@ -11,6 +11,7 @@ from orchestrator.results.overview import estimates_table
 
 if TYPE_CHECKING:
     from orchestrator.results.prediction import Prediction, Predictor
+    from orchestrator.store.records import Record
 
 _ROWS = 50
 
@@ -21,9 +22,11 @@ class Result:
     """What `summary.json` holds."""
     runs: dict[str, Any] = field(repr=False)
     """The columns of `results.csv` as NumPy arrays; `pandas.DataFrame(result.runs)` takes them."""
-    folder: Path
+    folder: Path | None
+    """Where the files are. None after `analyze` with no `out`."""
     focused: dict[str, Any] = field(default_factory=dict, repr=False)
     """The same for `focused.csv`: the runs outside the hypercube, which are no fair sample."""
+    _records: "list[Record] | None" = field(default=None, repr=False, compare=False)
 
     def predict(self, table: Mapping[str, Any] | None = None, /, **parameters: Any) -> "Prediction":
         """Each output's fit at these values of the parameters: arrays in, arrays by output out.
@@ -36,11 +39,15 @@ class Result:
     @cached_property
     def _predictor(self) -> "Predictor":
         from orchestrator.results.prediction import Predictor
+        from orchestrator.store.state import state_of
 
-        return Predictor(self.folder, len(self.summary["stages"]))
+        # An analysis keeps its own records, as it may have no folder or a later one may replace it.
+        source = state_of(self._records) if self._records else self.folder
+        assert source is not None
+        return Predictor(source, len(self.summary["stages"]))
 
     def __getstate__(self) -> dict[str, Any]:
-        """The fits are not pickled. They are made again from the folder."""
+        """The fits are not pickled. They are made again when they are needed."""
         return {name: x for name, x in vars(self).items() if name != "_predictor"}
 
     def _repr_html_(self) -> str:

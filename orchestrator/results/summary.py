@@ -77,8 +77,8 @@ def _counts(state: State) -> dict[str, int]:
         "failed": runs.count_fair(FAILED),
         "imported": runs.count(IMPORTED),
     }
-    if any(runs.focuses) or state.file.design.focus is not None:
-        counts["focused"] = int(runs.focused[runs.ended()].sum())
+    if any(runs.focuses) or len(runs.other_points) or state.file.design.focus is not None:
+        counts["focused"] = int(runs.focused[runs.ended()].sum()) + len(runs.other_points)
     return counts
 
 
@@ -92,7 +92,7 @@ def _stages(state: State) -> list[dict[str, Any]]:
             else grade,
             "outputs": {
                 name: {
-                    "mean": e.mean,
+                    "mean": e.mean if _is_fair(state) else None,
                     "estimate": e.estimate,
                     "interval": e.interval and [*e.interval],
                 }
@@ -127,6 +127,8 @@ def _outputs(state: State, size: int, warnings: list[Notice]) -> dict[str, dict[
             **facts(name),
             **details.get(name, {}),
         }
+        if not _is_fair(state):
+            outputs[name] = _from_the_fit_only(outputs[name])
     # An event's estimate has its usual spelling, `y > 1.0`. The user may look for it as `y>1`.
     spellings = {key: watched(key)[1] for key in state.file.stop.outputs if key not in outputs}
     return outputs | {
@@ -134,6 +136,18 @@ def _outputs(state: State, size: int, warnings: list[Notice]) -> dict[str, dict[
         for key, usual in spellings.items()
         if usual in outputs
     }
+
+
+def _is_fair(state: State) -> bool:
+    return state.analysis is None or state.analysis.fair
+
+
+def _from_the_fit_only(output: dict[str, Any]) -> dict[str, Any]:
+    """What the rows of an unfair table say by themselves is not about the stated distributions."""
+    if output.get("fit"):
+        return output | {"mean": None}
+    lists: dict[str, Any] = {key: [] for key in ("quantiles", "exceedance") if key in output}
+    return output | {"mean": None, "std": None} | lists
 
 
 def _provisional(campaign: Campaign) -> dict[str, dict[str, Any]]:

@@ -7,6 +7,7 @@ from scipy import stats
 
 from orchestrator.formats.formatting import counted, listed, percent_below
 from orchestrator.results.doubts import reading_warnings
+from orchestrator.store.records import Import
 from orchestrator.store.state import State
 from workflows.notices import Code, Notice
 from workflows.scheduling.decisions import Ending, Stop
@@ -18,6 +19,7 @@ _COMPARED = 20  # outputs, between imported and simulated runs
 def warnings_of(state: State, stop: Stop, size: int) -> Iterator[Notice]:
     """`size` is that of the design which the estimate rests on."""
     campaign, runs = state.campaign, state.campaign.runs
+    yield from state.analysis.warnings if state.analysis else []
     failed = runs.count_fair(FAILED, size)
     total = len(runs.fair(runs.ended(size)))
     if 0 < failed < total:
@@ -38,7 +40,9 @@ def warnings_of(state: State, stop: Stop, size: int) -> Iterator[Notice]:
     yield from reading_warnings(state)
     yield from _on_import(state, size)
     yield from _on_optional(state, size)
-    yield from campaign.verdict.warnings if campaign.verdict else []
+    for warning in campaign.verdict.warnings if campaign.verdict else []:
+        if warning.code is not Code.TABLE_NOT_FAIR:  # The analysis has said so at length.
+            yield warning
     cut_off = (runs.status == PENDING) & (runs.attempts > 0)
     seconds = runs.seconds[cut_off] / runs.attempts[cut_off]
     if hung := np.flatnonzero(cut_off)[campaign.times.looks_hung(seconds)].tolist():
@@ -48,7 +52,7 @@ def warnings_of(state: State, stop: Stop, size: int) -> Iterator[Notice]:
             "If they hang, set simulation.timeout.",
         )
     ahead = runs.count(DONE) - runs.count(DONE, size)
-    if not runs.count(DONE) and stop.status is Ending.FINISHED:
+    if not runs.count(DONE) and stop.status is Ending.FINISHED and not state.analysis:
         yield Notice(Code.BUDGET_TOO_SMALL, "The budget was too small for a single run.")
     elif not campaign.history and runs.count(DONE):
         advice = " Go on with more budget, or give a new campaign a smaller design.initial."
@@ -98,24 +102,32 @@ def _on_optional(state: State, size: int) -> Iterator[Notice]:
         )
 
 
+def _on_rows_left_out(state: State, imported: Import) -> str:
+    rows = imported.left_out
+    constraints = " or the constraints" if state.space.constrained else ""
+    text = (
+        f"{len(rows):,} of the {len(rows) + len(imported.kept):,} rows of "
+        f"{state.file.design.import_} do not fit the Latin hypercube{constraints} and are left "
+        f"out of it: rows {listed(rows)}."
+    )
+    if not imported.exact:
+        text += " A heuristic chose them, so fewer might do."
+    if imported.others:
+        count = len(imported.others.lines)
+        text += f" The fits still learn from {count:,} of them, which focused.csv lists."
+    return text
+
+
 def _on_import(state: State, size: int) -> Iterator[Notice]:
-    if not state.imported:
+    if not state.imported or state.analysis:
         return
     if not state.campaign.runs.outputs_known and state.campaign.history:
         yield Notice(
             Code.IMPORT_OUTPUTS_UNCHECKED,
             "The model has not run yet, so the imported columns may not be its outputs.",
         )
-    if rows := state.imported.left_out:
-        constraints = " or the constraints" if state.space.constrained else ""
-        search = "" if state.imported.exact else " A heuristic chose them, so fewer might do."
-        yield Notice(
-            Code.IMPORT_ROWS_LEFT_OUT,
-            f"{len(rows):,} of the {len(rows) + len(state.imported.kept):,} rows of "
-            f"{state.file.design.import_} do not fit the Latin hypercube{constraints} and are "
-            "left out: "
-            f"rows {listed(rows)}.{search}",
-        )
+    if state.imported.left_out:
+        yield Notice(Code.IMPORT_ROWS_LEFT_OUT, _on_rows_left_out(state, state.imported))
     runs = state.campaign.runs
     fair = runs.fair(runs.successful(size))
     theirs, ours = (runs.values[fair[runs.status[fair] == kind]] for kind in (IMPORTED, DONE))

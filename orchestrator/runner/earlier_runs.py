@@ -3,7 +3,7 @@
 import hashlib
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kernels.design.reuse import Reuse
 from orchestrator.config.campaign_file import Config
 from orchestrator.config.checks import checking, refuse
 from orchestrator.config.parameters import RESERVED
@@ -25,14 +26,18 @@ from orchestrator.reading.points import read_points
 from orchestrator.reading.sheet import FAILED_WORDS, Table, read_table
 from orchestrator.results.files import OUTPUT_PREFIX
 from orchestrator.runner.planning import allowed, stage_record
-from orchestrator.store.records import Import, Stage
+from orchestrator.store.records import Import, OtherRows, Stage
 from orchestrator.store.state import State
+from workflows.given_rows import Rows, may_inform
 from workflows.scheduling.growth import split_allowed, start_from, stream
 from workflows.settings import MAX_POINTS
-from workflows.space import Floats
+from workflows.space import Floats, Space
 
 # How far a file's rounding may take a column from its value, as a share of that.
 _CONSTANT_SLACK, _FORMULA_SLACK = 1e-6, 1e-2
+_FEW_FIT = 0.25  # of the rows that have outputs
+# People write a dash for no result, and a spreadsheet writes an error such as #DIV/0!.
+_NO_RESULT = re.compile(r"[-–—]+|none|-?nan|n/?a|null|#n/a|#[a-z/0]+[!?]")
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,42 @@ class EarlierRuns:
                 advice = suggest(name, self.outputs)
                 raise InputError(f"{self.path}: no column for the output '{name}'. {advice}")
 
-    def outputs_of(self, kept: list[int]) -> dict[str, list[float | None]]:
+    @property
+    def has_result(self) -> NDArray[np.bool_]:
+        """Which columns are the model's outputs may not be known yet, so any of them counts."""
+        found = np.zeros(len(self.rows), bool)
+        for column in self.outputs.values():
+            found |= np.isfinite(column)
+        return found
+
+    def numbers(self, space: Space) -> Floats:
+        """The parameters' values as a table, with each choice as its position."""
+        return np.column_stack([p.numbers(self.parameters[p.name]) for p in space.parameters])
+
+    def record(
+        self, kept: Rows, left_out: list[int], exact: bool, informing: Rows, points: Floats
+    ) -> Import:
+        """The rows `kept` become runs, and those `informing` only inform the fits."""
+        others = OtherRows(
+            kept=informing.tolist(),
+            lines=[self.rows[i] for i in informing],
+            points=points[informing].tolist(),
+            parameters={name: x[informing].tolist() for name, x in self.parameters.items()},
+            outputs={},
+        )
+        parameters = {name: x[kept].tolist() for name, x in self.parameters.items()}
+        return self.with_outputs(
+            Import(kept.tolist(), left_out, exact, parameters, {}, others if others.kept else None)
+        )
+
+    def with_outputs(self, imported: Import) -> Import:
+        """The record with the outputs that the file has now, which the user may have mended."""
+        others = imported.others
+        if others:
+            others = replace(others, outputs=self._outputs_of(others.kept))
+        return replace(imported, outputs=self._outputs_of(imported.kept), others=others)
+
+    def _outputs_of(self, kept: list[int]) -> dict[str, list[float | None]]:
         return {
             name: [x if math.isfinite(x) else None for x in column[kept].tolist()]
             for name, column in self.outputs.items()
@@ -78,38 +118,60 @@ def read_earlier(config: Config) -> EarlierRuns | None:
 
 
 def _read(path: Path, config: Config) -> EarlierRuns:
-    space = config.space
+    space, outputs = config.space, config.simulation.model.outputs
     table = read_table(path, [*space.names, *space.formulas], MAX_POINTS, cell_limit())
+    need_parameters(table, space)
+    earlier = runs_in(table, space, config.names)
+    if config.file.simulation.function is None and outputs.readers:
+        earlier.require(outputs.readers, outputs)
+        earlier = replace(earlier, outputs=declared_only(earlier.outputs, outputs))
+    return with_formulas(earlier, space, outputs)
+
+
+def runs_in(
+    table: Table, space: Space, names: Sequence[str], reserved: Sequence[str] = RESERVED
+) -> EarlierRuns:
+    """Each column of numbers is an output, but for the parameters' `names` and the `reserved`."""
     parameters = read_points(table, space)
     computed = space.with_formulas(parameters)
     _check_fixed_columns(table, {**space.constants, **{n: computed[n] for n in space.formulas}})
     # Beside a parameter's own column `r`, a column `R` is another one.
-    unmatched = [name for name in (*config.names, *RESERVED) if name not in table.names]
-    other_case = {name.casefold() for name in unmatched}
+    other_case = {name.casefold() for name in (*names, *reserved) if name not in table.names}
     columns = {
-        name.removeprefix(OUTPUT_PREFIX): table.numbers(name)
+        name.removeprefix(OUTPUT_PREFIX): table.numbers(name, result_text)
         for name in table.names
-        if name not in ("", *config.names, *RESERVED)
+        if name not in ("", *names, *reserved)
         and name.casefold() not in other_case
         and _holds_numbers(table, name)
     }
     for status in (name for name in table.names if name.casefold() == "status"):
         failed = [cell.casefold() in FAILED_WORDS for cell in table.text(status)]
-        for column in columns.values():  # what a failed run left there is no result
+        for column in columns.values():  # What a failed run left there is no result.
             column[failed] = np.nan
-    earlier = EarlierRuns(path, list(table.rows), parameters, columns, space.allows(computed))
-    outputs = config.simulation.model.outputs
-    if config.file.simulation.function is None and outputs.readers:
-        earlier.require(outputs.readers, outputs)
-        earlier = replace(earlier, outputs=_declared_only(columns, outputs))
-    for name, formula in outputs.formulas.items() if earlier.outputs else ():
-        with suppress(ExpressionError):  # one that needs arrays must have a column of its own
-            values = formula({**space.constants, **computed, **earlier.outputs})
-            earlier.outputs[name] = np.broadcast_to(values, len(table.rows))
-    return earlier
+    return EarlierRuns(table.path, list(table.rows), parameters, columns, space.allows(computed))
 
 
-def _declared_only(columns: dict[str, Floats], outputs: Outputs) -> dict[str, Floats]:
+def need_parameters(table: Table, space: Space) -> None:
+    for name in space.names:
+        if name not in table.names:
+            raise InputError(
+                f"{table.path}: the header has no column '{name}'. "
+                f"{suggest(name, filter(None, table.names))} If the runs were made before it was "
+                "a parameter, add a column with the value that it had."
+            )
+
+
+def with_formulas(earlier: EarlierRuns, space: Space, outputs: Outputs) -> EarlierRuns:
+    """The runs with the outputs that formulas give. One that needs arrays must have a column."""
+    columns, inputs = dict(earlier.outputs), space.with_formulas(earlier.parameters)
+    for name, formula in outputs.formulas.items() if columns else ():
+        with suppress(ExpressionError):
+            values = formula({**space.constants, **inputs, **columns})
+            columns[name] = np.where(earlier.has_result, values, np.nan)
+    return replace(earlier, outputs=columns)
+
+
+def declared_only(columns: dict[str, Floats], outputs: Outputs) -> dict[str, Floats]:
     """Other columns are the user's notes. A name takes the spelling of the campaign file."""
     declared = {name.casefold(): name for name in (*outputs.readers, *outputs.formulas)}
     return {
@@ -119,9 +181,17 @@ def _declared_only(columns: dict[str, Floats], outputs: Outputs) -> dict[str, Fl
     }
 
 
+def result_text(cell: str) -> str:
+    """The cell as a number's text, or empty if it says that the run has no result."""
+    word = cell.casefold()
+    if word in FAILED_WORDS or _NO_RESULT.fullmatch(word):
+        return ""
+    return {"true": "1", "false": "0"}.get(word, cell)
+
+
 def _holds_numbers(table: Table, name: str) -> bool:
     """Notes and dates do not; a column of numbers with a typo does, and is then refused."""
-    cells = [cell for cell in table.text(name) if cell]
+    cells = list(filter(None, map(result_text, table.text(name))))
     return 2 * sum(map(is_number, cells)) > len(cells)
 
 
@@ -161,28 +231,36 @@ def first_stage(earlier: EarlierRuns, state: State) -> Stage:
     usable = np.flatnonzero(earlier.allowed)
     if not len(usable):
         raise InputError(f"{earlier.path}: no row meets the constraints. Leave out design.import.")
-    points = space.to_unit(earlier.parameters, stream(settings.seed, 0, 2))[usable]
-    # Which columns are the model's outputs is not known yet, so any of them may be.
-    known = np.zeros(len(points), bool)
-    for column in earlier.outputs.values():
-        known |= np.isfinite(column[usable])
-    # A multiple of the number of rows keeps all of an earlier Latin hypercube.
-    multiple = len(points) * math.ceil(state.start.defaults.initial / len(points))
-    size = math.ceil((state.file.design.initial or multiple) / space.feasible_share)
-    found = start_from(
-        points, known, size, settings.budget.runs / space.feasible_share, settings.seed
-    )
+    everywhere = space.to_unit(earlier.parameters, stream(settings.seed, 0, 2))
+    points, known = everywhere[usable], earlier.has_result[usable]
+    found = _hypercube_around(points, known, state)
     fitting = np.sort(found.kept)
-    kept, new, excluded = usable[fitting].tolist(), found.new, None
+    kept, new, excluded = usable[fitting], found.new, None
     if space.constrained:
         affordable = settings.budget.runs - np.count_nonzero(~known[fitting])
         new, excluded = split_allowed(new, allowed(state, new), affordable)
-    imported = Import(
-        kept=kept,
-        left_out=np.delete(earlier.rows, kept).tolist(),
-        exact=bool(found.exact),
-        parameters={name: x[kept].tolist() for name, x in earlier.parameters.items()},
-        outputs=earlier.outputs_of(kept),
-    )
     new = np.concatenate([points[fitting], new])
+    others = np.setdiff1d(usable[known], kept)
+    informing = may_inform(space, earlier.numbers(space), kept, others, len(new))
+    left_out = np.delete(earlier.rows, kept).tolist()
+    imported = earlier.record(kept, left_out, bool(found.exact), informing, everywhere)
     return stage_record(state, 0, new[:0], new, imported, excluded)
+
+
+def _hypercube_around(points: Floats, known: NDArray[np.bool_], state: State) -> Reuse:
+    """`known` marks the points that have outputs."""
+    settings, share = state.campaign.settings, state.space.feasible_share
+
+    def of_size(size: int) -> Reuse:
+        runs = settings.budget.runs / share
+        return start_from(points, known, math.ceil(size / share), runs, settings.seed)
+
+    if state.file.design.initial:
+        return of_size(state.file.design.initial)
+    # A multiple of the number of rows keeps all of an earlier Latin hypercube.
+    usual = state.start.defaults.initial
+    multiple = len(points) * math.ceil(usual / len(points))
+    found = of_size(multiple)
+    # If few rows fit all the same, a large stage would cost many runs. The rows inform a small one.
+    is_wasteful = multiple > usual and len(found.kept) < _FEW_FIT * np.count_nonzero(known)
+    return of_size(usual) if is_wasteful else found

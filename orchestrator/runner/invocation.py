@@ -28,6 +28,7 @@ from orchestrator.runner.signals import Signals
 from orchestrator.runner.stalling import unless_stalled
 from orchestrator.simulation import receipts
 from orchestrator.store.folder import REPORT, Store, default_folder, refuse_foreign, stored_defaults
+from orchestrator.store.state import State
 from workflows.notices import Code, Notice
 from workflows.scheduling.decisions import Ending, Stop
 
@@ -90,28 +91,32 @@ def _manual_round(store: Store, config: Config) -> Stop:
 
 
 def _finish(store: Store, stop: Stop) -> Result:
+    log_stop(stop)
+    receipts.remove_folder(store.root)
+    return write_result_files(store.root, store.state, stop)
+
+
+def write_result_files(root: Path, state: State, stop: Stop) -> Result:
     """Write the result files, the runs first: no error in a statistic or a chart may hide them."""
     from orchestrator.report import write_report
 
-    log_stop(stop)
-    receipts.remove_folder(store.root)
-    columns, unwritten = run_columns(store.state), None
-    focused = run_columns(store.state, focused=True)
+    columns, unwritten = run_columns(state), None
+    focused = run_columns(state, focused=True)
     try:
-        write_results(store.root, columns, focused)
+        write_results(root, columns, focused)
     except OSError as error:
         unwritten = error
-    summary = summarise(store.state, stop)
+    summary = summarise(state, stop)
     try:
-        write_report(store.root, store.state, summary)
+        write_report(root, state, summary)
     except OSError as error:
         unwritten = error
     except Exception as error:
         text = f"report.html could not be drawn ({error!r})."
         add_warning(summary, Notice(Code.REPORT_FAILED, text))
-        (store.root / REPORT).unlink(missing_ok=True)  # an older one would mislead
+        (root / REPORT).unlink(missing_ok=True)  # an older one would mislead
     try:
-        write_summary(store.root, summary)
+        write_summary(root, summary)
     except OSError as error:
         unwritten = error
     if unwritten:
@@ -120,4 +125,4 @@ def _finish(store: Store, stop: Stop) -> Result:
             "run; run the same command to write them."
         )
         add_warning(summary, Notice(Code.RESULTS_NOT_WRITTEN, text))
-    return Result(summary, columns, store.root, focused)
+    return Result(summary, columns, root, focused)

@@ -10,6 +10,8 @@ from pathlib import Path
 from orchestrator import __version__
 from orchestrator.config.campaign_file import Config
 from orchestrator.config.edits.fingerprint import differing, edits, fingerprint, without_caches
+from orchestrator.config.schema import CampaignFile
+from orchestrator.errors import InputError
 from orchestrator.reading import READING_VERSION
 from orchestrator.runner import trial
 from orchestrator.runner.changes import adapt_runs, other_points, remarks_on_edits
@@ -17,7 +19,7 @@ from orchestrator.runner.earlier_runs import EarlierRuns, first_stage
 from orchestrator.simulation import receipts
 from orchestrator.simulation.messages import AttemptResult
 from orchestrator.store.folder import RESULTS, Store
-from orchestrator.store.records import Start, Stopped
+from orchestrator.store.records import Json, Start, Stopped
 from orchestrator.store.state import State
 from orchestrator.store.upgrade import REMADE, missing_inputs
 from workflows.notices import Code, Notice
@@ -33,6 +35,11 @@ def begin(
     keep_results: bool,
 ) -> None:
     state, paid_for = store.earlier, trial.find(config)
+    if state and state.analysis:
+        raise InputError(
+            f"{store.root} holds the analysis of a table, and no campaign. Choose another folder "
+            "with --out. To go on from the table, name it as design.import."
+        )
     seed = state.start.seed if state else paid_for.campaign_seed if paid_for else None
     start = start_record(config, earlier, seed)
     if state:
@@ -49,8 +56,8 @@ def begin(
     imported = store.state.imported
     if earlier and imported is None:
         store.record([first_stage(earlier, store.state)])
-    elif earlier and imported and imported.outputs != earlier.outputs_of(imported.kept):
-        store.record([replace(imported, outputs=earlier.outputs_of(imported.kept))])
+    elif earlier and imported and imported != (mended := earlier.with_outputs(imported)):
+        store.record([mended])
     if paid_for and not store.earlier:
         trial.adopt(paid_for, store, config)
 
@@ -58,24 +65,31 @@ def begin(
 def start_record(config: Config, earlier: EarlierRuns | None, seed: int | None) -> Start:
     """`seed` serves if the file has none. Failing both, one is drawn."""
     file = config.file
-    campaign = file.model_dump(by_alias=True, exclude_none=True)
-    if callable(function := file.simulation.function):
-        campaign["simulation"]["function"] = getattr(function, "__name__", "callable")
-    versions = {"lhs-orchestrator": __version__, "python": platform.python_version()}
-    versions |= {name: version(name) for name in ("numpy", "scipy", "numba", "distributed")}
     return Start(
         time=time.time(),
         seed=next(x for x in (file.seed, seed, secrets.randbelow(2**31)) if x is not None),
-        campaign=campaign,
+        campaign=stored_campaign(file),
         text=config.document.text,
         simulation=fingerprint(config.simulation, config.path, config.file.simulation),
         warnings=list(config.warnings),
         import_digest=earlier.digest if earlier else None,
-        versions=versions,
+        versions=versions(),
         defaults=config.defaults,
         formats=config.formats,
         reading=READING_VERSION,
     )
+
+
+def stored_campaign(file: CampaignFile) -> Json:
+    campaign = file.model_dump(by_alias=True, exclude_none=True)
+    if callable(function := file.simulation.function):
+        campaign["simulation"]["function"] = getattr(function, "__name__", "callable")
+    return campaign
+
+
+def versions() -> dict[str, str]:
+    found = {"lhs-orchestrator": __version__, "python": platform.python_version()}
+    return found | {name: version(name) for name in ("numpy", "scipy", "numba", "distributed")}
 
 
 def _resume(

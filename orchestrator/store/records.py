@@ -45,6 +45,17 @@ class Start:
 
 
 @dataclass(frozen=True)
+class OtherRows:
+    """Imported rows that are no part of the hypercube, and only inform the fits."""
+
+    kept: list[int]  # positions among the file's rows
+    lines: list[int]
+    points: list[list[float]]  # in the unit cube
+    parameters: dict[str, list[Any]]
+    outputs: dict[str, list[float | None]]
+
+
+@dataclass(frozen=True)
 class Import:
     """The rows of `design.import` that fit the first stage, which become its first runs."""
 
@@ -53,6 +64,17 @@ class Import:
     exact: bool  # whether no other choice keeps more rows
     parameters: dict[str, list[Any]]
     outputs: dict[str, list[float | None]]
+    others: OtherRows | None = None  # those of `left_out` that inform the fits
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The first stage is a table that `analyze` was given. Its rows without a result are failed."""
+
+    table: str  # the file's name
+    lines: list[int]  # of each run
+    fair: bool  # whether the runs are a fair sample of the distributions
+    warnings: list[Notice]
 
 
 @dataclass(frozen=True)
@@ -133,6 +155,7 @@ Record = (
     | Stage
     | Inputs
     | Import
+    | Analysis
     | AttemptResult
     | Estimates
     | OutdatedEstimates
@@ -175,6 +198,9 @@ def encode(record: Record) -> Json:
             return {"type": "inputs", **_encode_inputs(record)}
         case Import():
             return {"type": "import", **asdict(record)}
+        case Analysis():
+            warnings = _encode_notices(record.warnings)
+            return {"type": "analysis", **vars(record), "warnings": warnings}
         case Estimates():
             outputs = {name: _encode_estimate(found) for name, found in record.outputs.items()}
             return {
@@ -216,7 +242,7 @@ def decode(stored: Mapping[str, Any]) -> Record:
             return _decode_start(fields)
         case "stage":
             inputs = _decode_inputs(fields["inputs"]) if "inputs" in fields else None
-            imported = Import(**fields["import"]) if "import" in fields else None
+            imported = _decode_import(fields["import"]) if "import" in fields else None
             excluded = _unpack(fields["excluded"], "<f8") if "excluded" in fields else None
             focus = Focus(fields["focus"]) if "focus" in fields else None
             points = _unpack(fields["points"], "<f8")
@@ -224,7 +250,9 @@ def decode(stored: Mapping[str, Any]) -> Record:
         case "inputs":
             return _decode_inputs(fields)
         case "import":
-            return Import(**fields)
+            return _decode_import(fields)
+        case "analysis":
+            return Analysis(warnings=_decode_notices(fields.pop("warnings")), **fields)
         case "estimates":
             return _decode_estimates(fields)
         case "retry":
@@ -263,6 +291,11 @@ def _decode_start(fields: Json) -> Start:
     for key in "warnings", "lasting_warnings":
         fields[key] = _decode_notices(fields.get(key, ()))
     return Start(import_digest=fields.pop("import"), **fields)
+
+
+def _decode_import(fields: Json) -> Import:
+    typed: Json = {"others": OtherRows(**fields["others"])} if fields.get("others") else {}
+    return Import(**fields | typed)
 
 
 def _encode_inputs(inputs: Inputs) -> Json:

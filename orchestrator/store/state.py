@@ -1,7 +1,7 @@
 """All that is known of a campaign. Live or resumed, it comes from applying journal records."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import assert_never
 
 import numpy as np
@@ -23,7 +23,7 @@ from workflows.notices import Notice
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Stop
 from workflows.scheduling.output_names import OutputRules, OutputValues
-from workflows.scheduling.runs import FAILED
+from workflows.scheduling.runs import FAILED, PENDING
 from workflows.settings import Settings
 from workflows.space import Columns
 
@@ -40,6 +40,7 @@ class State:
         self.stop: Stop | None = None  # of the latest invocation
         self.lasting_warnings: list[Notice] = []
         self.imported: records.Import | None = None
+        self.analysis: records.Analysis | None = None  # if this is a table, and no campaign
         self.grades: list[float] = []
         self.stored_inputs: dict[int, records.Inputs] = {}  # by stage; format 1 has none
         self.outdated: set[int] = set()  # stages last assessed by another version of the estimator
@@ -70,6 +71,8 @@ class State:
                 self._stage_inputs.pop(stage, None)
             case records.Import():
                 self._adopt(record)
+            case records.Analysis():
+                self._mark_as_analysis(record)
             case records.Estimates(stage, outputs):
                 self.campaign.add_estimates(stage, outputs)
                 self.outdated.discard(stage)
@@ -147,6 +150,17 @@ class State:
         self.imported = imported
         columns = {name: np.array(column, float) for name, column in imported.outputs.items()}
         self.campaign.adopt(len(imported.kept), columns)
+        if others := imported.others:
+            runs = self.campaign.runs
+            runs.other_points = np.array(others.points)
+            runs.other_columns = {name: np.array(x, float) for name, x in others.outputs.items()}
+
+    def _mark_as_analysis(self, analysis: records.Analysis) -> None:
+        self.analysis, runs = analysis, self.campaign.runs
+        runs.table_is_fair = analysis.fair
+        for run in np.flatnonzero(runs.status == PENDING).tolist():
+            place = f"It is row {analysis.lines[run]} of {analysis.table}."
+            runs.fail(run, f"The row is marked as failed, or lacks a result\n{place}", retries=0)
 
     def _add_attempt(self, result: AttemptResult) -> None:
         interrupted = result.status is Outcome.INTERRUPTED
@@ -221,6 +235,16 @@ class State:
         stages = [self.stage_inputs(k)[0] for k in range(len(self.campaign.runs.sizes))]
         stages = stages or [columns_of(self.space, np.empty(0))]
         return {name: np.concatenate([stage[name] for stage in stages]) for name in stages[0]}
+
+
+def state_of(history: Sequence[records.Record]) -> State:
+    """The state that these records give, of which the first is a `Start`."""
+    first, *others = history
+    assert isinstance(first, records.Start)
+    state = State(first)
+    for record in others:
+        state.apply(record)
+    return state
 
 
 def read_records(journal: Journal) -> Iterator[records.Record]:

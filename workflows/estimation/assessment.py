@@ -53,7 +53,7 @@ class Assessment:
             y, asked = y[np.isfinite(y)], self.goal.statistics(name).values()
             if len(y) >= MIN_RUNS and (ranks := [_rank(y, s) for s in asked if s.is_limit]):
                 fewest[column] = min(ranks)
-        if self.goal.estimator == "mean":
+        if self.goal.estimator == "mean" or not self.sample.fair:
             return []
         return sorted(fewest, key=fewest.__getitem__)[:MOST_LIMIT_OUTPUTS]
 
@@ -226,7 +226,7 @@ _last: list[tuple[bytes, Assessment]] = []
 def assessment_of(sample: Sample, goal: Goal) -> Assessment:
     """The last one is kept, as the summary, the report and predictions use the same fits."""
     digest = hashlib.sha256(repr((sample.names, sample.sizes, sample.imported, goal)).encode())
-    digest.update(bytes([sample.design.focus == 0]))
+    digest.update(bytes([sample.design.focus == 0, sample.fair]))
     for array in sample.points, sample.values, *(sample.focused or ()):
         digest.update(np.ascontiguousarray(array).data)
     for key, found in _last:

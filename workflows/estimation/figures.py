@@ -127,13 +127,15 @@ class Figures:
         """The fit counts only with `least_runs` on the rarer side, which test it there."""
         counted, n = self._counted(kind, number), len(self.y)
         share = number if kind == "quantile" else counted.value
-        tested = n * min(share, 1 - share) > least_runs - 1e-9
+        tested = n * min(share, 1 - share) > least_runs - 1e-9 or not self.design.fair
         if self.law is None or (kind == "quantile" and not tested):
             return counted
         if kind == "quantile":
             fitted = self.law.quantile(number)
         else:
             fitted = self.law.probability(number / self.scale, kind == ">")
+        if not self.design.fair:
+            return fitted
         if not tested or self._fit_doubt:
             return holding(counted, fitted.value)
         return min(fitted, counted, key=lambda figure: figure.width)
@@ -179,6 +181,8 @@ class Figures:
 
     @cached_property
     def sensitivity(self) -> dict[str, Any]:
+        if not self.design.fair:
+            return withheld("the table is no fair sample, so it cannot test the fit")
         if self.law:
             mean = self.integral.value
             if abs(self.choices.added(lambda y: (y - mean) ** 2)[0]) > RARE * self.y.var():
@@ -202,7 +206,9 @@ class Figures:
             plain, (value, interval) = of_kind[kind]()
         if not np.isfinite([value, *(interval or ())]).all():
             raise FloatingPointError(f"the fit gives no finite {kind}")
-        if self.goal.estimator == "mean":
+        if not self.design.fair:
+            interval = None
+        elif self.goal.estimator == "mean":
             # The plain figure's error is its known distance from the better one, plus that one's.
             half = abs(plain - value) + max_error(value, interval)
             value, interval = plain, interval and (plain - half, plain + half)

@@ -57,16 +57,20 @@ class Fitter:
     def alone(self, column: int) -> Output:
         """One output with every kind of surrogate that suits it."""
         if column not in self._alone:
-            if column not in self.of_hypercube:
-                training, values = self._within
-                y, scale = scaled(values[:, column])
-                training = training.using(np.isfinite(y))
-                self.of_hypercube[column] = fit_every_kind(training, y, float(scale))
-            own = self.of_hypercube[column]
+            own = self._own(column)
             if own.candidates and self.informed:
                 own = _informed(own, self.pooled(column))
             self._alone[column] = own
         return self._alone[column]
+
+    def _own(self, column: int) -> Output:
+        """The fits to the hypercube alone."""
+        if column not in self.of_hypercube:
+            training, values = self._within
+            y, scale = scaled(values[:, column])
+            training = training.using(np.isfinite(y))
+            self.of_hypercube[column] = fit_every_kind(training, y, float(scale))
+        return self.of_hypercube[column]
 
     @property
     def fair(self) -> int:
@@ -74,17 +78,29 @@ class Fitter:
         return len(self._within[1])
 
     def pooled(self, column: int) -> Output:
-        """One output of all runs, the focused ones too. No mean may be taken over these."""
+        """One output of all runs that the campaign placed. No mean may be taken over these."""
         if self.sample.focused is None:
             return self.alone(column)
         if column not in self._pooled:
-            (training, values), focused = self._within, self.sample.focused
-            scale = float(scaled(values[:, column])[1])
-            y = np.append(values[:, column], focused.values[:, column]) / scale
-            points = np.vstack([training.points, focused.points])
-            training = replace(training, points=points, usable=np.isfinite(y))
-            self._pooled[column] = fit_every_kind(training, y, scale)
+            focused = self.sample.focused
+            placed = len(focused.points) - focused.imported
+            found = self._with_focused(column, placed)
+            # Imported runs may lie anywhere, so they must not count as tests of a limit.
+            if found.candidates and np.isfinite(focused.values[placed:, column]).any():
+                found = _informed(found, self._with_focused(column, len(focused.points)))
+            self._pooled[column] = found
         return self._pooled[column]
+
+    def _with_focused(self, column: int, count: int) -> Output:
+        """The fits to the hypercube and the first `count` focused runs."""
+        if not count:
+            return self._own(column)
+        assert self.sample.focused is not None
+        (training, values), focused = self._within, self.sample.focused
+        scale = float(scaled(values[:, column])[1])
+        y = np.append(values[:, column], focused.values[:count, column]) / scale
+        points = np.vstack([training.points, focused.points[:count]])
+        return fit_every_kind(replace(training, points=points, usable=np.isfinite(y)), y, scale)
 
     def together(self) -> Iterator[tuple[int, Output]]:
         """Each output that can be fitted, with the surrogates that it shares with others."""
@@ -121,6 +137,7 @@ def _informed(own: Output, pooled: Output) -> Output:
     rivals = [
         replace(fit, training=own.training, fitted=fit.fitted[:n], held_out=fit.held_out[:n])
         for fit in pooled.candidates
+        if fit not in own.candidates
     ]
     return replace(own, candidates=[*own.candidates, *rivals])
 

@@ -38,6 +38,7 @@ class DesignCheck:
     unmet: tuple[ChoiceRuns, ...] = ()  # the choices that the hypercube lacks, and their own runs
     needs: Focus | None = None  # set while a scarce choice has no runs of its own
     can_focus: bool = False
+    fair: bool = True  # If not, only a fit can give figures, and nothing bounds their error.
 
 
 def check_design(sample: Sample) -> DesignCheck:
@@ -57,8 +58,10 @@ def check_design(sample: Sample) -> DesignCheck:
     # A hypercube that lacks many likely choices soon grows to meet them.
     rare = len(scarce) <= FEW_CHOICES or sum(choice.share for choice, _ in scarce) <= RARE
     needs = Focus.CHOICES if rare and any(len(rows) < 2 for _, rows in scarce) else None
-    can_focus = sample.design.focus != 0
-    return DesignCheck(bias, doubt, min_runs, len(sample.points), unmet, needs, can_focus)
+    can_focus, size = sample.design.focus != 0, len(sample.points)
+    if not sample.fair:
+        doubt = Notice(Code.TABLE_NOT_FAIR, "the table is no fair sample")
+    return DesignCheck(bias, doubt, min_runs, size, unmet, needs, can_focus, sample.fair)
 
 
 def _choice_doubt(unrun: list[str]) -> Notice | None:

@@ -38,6 +38,11 @@ class Runs(RunTable):
         self.unfitting: dict[int, OutputValues] = {}  # of runs that failed for having other outputs
         self._missing: list[str] = []
         self._earlier: Mapping[str, Floats] = {}  # the imported columns
+        # Imported rows that are no runs of the campaign, and only inform its fits.
+        self.other_points: Floats = np.empty((0, d))
+        self.other_columns: Mapping[str, Floats] = {}
+        # Where a table is analysed, this says whether it is a fair sample.
+        self.table_is_fair: bool | None = None
         self._named_by_model = False  # until then, the imported columns stand in
         self._settled = False  # whether `required` is final
         self._unsettled: dict[int, OutputValues] = {}  # the results until then
@@ -171,6 +176,14 @@ class Runs(RunTable):
         else:
             self._name_outputs(tuple(name for name in columns if not self.rules.is_optional(name)))
 
+    def other_values(self, names: Sequence[str]) -> Floats:
+        """A column for each of these outputs, at `other_points`."""
+        values = np.full((len(self.other_points), len(names)), np.nan)
+        for j, column in enumerate(_matching(names, self.other_columns).values()):
+            if column is not None:
+                values[:, j] = column
+        return values
+
     def _name_outputs(self, required: tuple[str, ...]) -> None:
         self.required = self.names = required
         self.values = np.full((len(self), len(required)), np.nan)
@@ -183,8 +196,7 @@ class Runs(RunTable):
         self._add_optional(
             [n for n in self._earlier if self.rules.is_optional(n) and n not in self.names]
         )
-        any_case = {name.casefold(): column for name, column in self._earlier.items()}
-        found = {n: self._earlier.get(n, any_case.get(n.casefold())) for n in self.names}
+        found = _matching(self.names, self._earlier)
         self._missing = [name for name in self.required if found[name] is None]
         if self._missing:
             return
@@ -198,3 +210,9 @@ class Runs(RunTable):
         self.values[dropped], self.values[rows] = np.nan, table[rows]
         self.set_status(dropped.tolist(), PENDING)
         self.set_status(rows.tolist(), IMPORTED)
+
+
+def _matching(names: Sequence[str], columns: Mapping[str, Floats]) -> dict[str, Floats | None]:
+    """The imported column of each output, whose name may be in another letter case."""
+    any_case = {name.casefold(): column for name, column in columns.items()}
+    return {name: columns.get(name, any_case.get(name.casefold())) for name in names}

@@ -1,5 +1,7 @@
 """From the table of runs to the `Sample` that an estimate is made from."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from workflows.sample import Focus, Focused, Sample
@@ -33,7 +35,26 @@ def sample_of(runs: Runs, stage: int, size: int, space: Space, design: Design) -
         points = np.insert(points, rows, np.concatenate(excluded), axis=0)
         values = np.insert(values, rows, np.nan, axis=0)
     sizes = tuple((ends + np.cumsum(counts)).tolist())
-    return Sample(space, design, points, values, names, sizes, runs.own_points, focused)
+    focused = _with_other_rows(focused, runs, names)
+    if runs.table_is_fair is None:
+        return Sample(space, design, points, values, names, sizes, runs.own_points, focused)
+    # A table has been tested as a whole, and no run can be added to it.
+    design = replace(design, focus=0)
+    return Sample(space, design, points, values, names, sizes, 0, focused, runs.table_is_fair)
+
+
+def _with_other_rows(focused: Focused | None, runs: Runs, names: tuple[str, ...]) -> Focused | None:
+    """Imported rows that are no part of the hypercube follow the focused runs."""
+    points, values = runs.other_points, runs.other_values(names)
+    if not np.isfinite(values).any():
+        return focused
+    before = focused or Focused(points[:0], values[:0], np.zeros(0, bool))
+    return Focused(
+        np.vstack([before.points, points]),
+        np.vstack([before.values, values]),
+        np.pad(before.for_choices, (0, len(points))),
+        imported=len(points),
+    )
 
 
 def outputs_with_values(runs: Runs, size: int) -> tuple[str, ...]:
