@@ -34,11 +34,16 @@ def read_both_ways(
     if found.interpolated:
         remarks.append(Interpolated(name, f"{found.interpolated:x}"))
     if file and found.origins and found.origins[0] >= 0:
-        count = f"{counted(reading.used, reading.noun)} used" if reading.used else ""
-        count += f", {reading.skipped:,} skipped" if reading.skipped else ""
         spot = _clipped(reading.locate(found.origins[0]))
-        remarks.append(Source(name, file, *spot, count))
+        remarks.append(Source(name, file, *spot, _rows_used(reading, reader)))
     return found.value, remarks
+
+
+def _rows_used(reading: Reading, reader: Reader) -> str:
+    if reader.regex is not None and reader.takes_last and reading.used > 1:
+        return f"the last of {reading.used:,} matches"
+    used = f"{counted(reading.used, reading.noun)} used" if reading.used else ""
+    return used + (f", {reading.skipped:,} skipped" if reading.skipped else "")
 
 
 def _require_numbers(found: Value, reading: Reading, reader: Reader, optional: bool) -> None:

@@ -15,7 +15,7 @@ from workflows.space import Floats
 
 _ROWS = 250
 _STAGES = 150
-_EVENTS = 3
+_EVENTS = 12
 
 
 def rows(view: View) -> list[dict[str, Any]]:
@@ -38,6 +38,7 @@ def _row(view: View, name: str) -> dict[str, Any]:
         "name": name,
         "title": view.title(name),
         "heading": _heading(view, name),
+        "why": view.why_it_leads(name) if name in view.leading else None,
         "error": half_width(output),
         "verdict": verdict,
         "sensitivity": sensitivity,
@@ -54,9 +55,14 @@ def events(view: View) -> list[dict[str, Any]]:
         for event in output.get("exceedance", ())
         if f"{name} > {event['threshold']!r}" not in view.outputs
     ]
-    if len(found) > _EVENTS:  # Of an array's elements, the likeliest to pass say most.
-        found.sort(key=lambda event: -event["estimate"])
-    return found[:_EVENTS]
+    # The element that is likeliest to pass a threshold stands for its array.
+    array_of = {name: array for array, names in view.arrays.items() for name in names.values()}
+    likeliest: dict[tuple[str, float], dict[str, Any]] = {}
+    for event in found:
+        key = array_of.get(event["name"], event["name"]), event["threshold"]
+        if key not in likeliest or event["estimate"] > likeliest[key]["estimate"]:
+            likeliest[key] = event
+    return list(likeliest.values())[:_EVENTS]
 
 
 def _heading(view: View, name: str) -> str:

@@ -58,7 +58,10 @@ class View:
         return over_target(self.campaign.history[-1][1][name].half_width, target)
 
     def _leading(self) -> list[str]:
-        """Probabilities, then those furthest from their targets, with one element an array."""
+        """Probabilities, then those furthest from their targets, with one element an array.
+
+        An output of its own comes before such an element.
+        """
 
         def is_probability(name: str) -> bool:
             return "reliability_index" in self.outputs[name]
@@ -77,9 +80,20 @@ class View:
             chosen.setdefault((bool(array), key), name)
         first = set(list(chosen.values())[:_LEADING])
         leading = [name for name in self.outputs if name in first]
-        return sorted(
-            leading, key=lambda name: (not is_probability(name), self.excess(name) is None)
-        )
+
+        def position(name: str) -> tuple[bool, bool, bool]:
+            return not is_probability(name), self.excess(name) is None, name in family
+
+        return sorted(leading, key=position)
+
+    def why_it_leads(self, name: str) -> str | None:
+        """For an element that stands for its whole array."""
+        for array, elements in self.arrays.items():
+            if name in elements.values():
+                watched = self.excess(name) is not None
+                how = "has the widest interval for its target" if watched else "varies most"
+                return f"Of the {len(elements):,} elements of {array}, this one {how}"
+        return None
 
     def parameter(self, j: int, ids: Ids) -> tuple[axes.Axis, Floats]:
         """An axis for a parameter, and its values in these runs. Choices go by position."""

@@ -73,8 +73,8 @@ class Progress:
             self._notices += 1
         if situation.slots:
             self._had_slots = now
-        elif now - self._had_slots > _PATIENCE:
-            self._say_once("waiting", f"waiting for {waiting_for}")
+        elif waiting_for and now - self._had_slots > _PATIENCE:
+            self._say_once(waiting_for, f"waiting for {waiting_for}")
         longest = situation.under_way.slowest
         if campaign.times.looks_hung(longest) and not self._state.file.simulation.timeout:
             self._warn_once(_SLOW_RUN)

@@ -11,7 +11,7 @@ from workflows.estimation.choices import scarce_choices
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.stopping import Verdict, confirmed, verdict
 from workflows.sample import Focus, Sample
-from workflows.scheduling.decisions import Assess, Ending, Grow, Stop, Wait
+from workflows.scheduling.decisions import Assess, Ending, Grow, Stop, Wait, range_in_words
 from workflows.scheduling.failure_limit import (
     in_unlikely_streak,
     reason_to_give_up,
@@ -366,5 +366,5 @@ class Campaign:
         if not has_tolerance:
             return Stop(Ending.FINISHED, f"{spent}.")
         more = self.verdict.runs_range if self.verdict else None
-        advice = f" It probably needs {more[0]:,} to {more[1]:,} more runs." if more else ""
+        advice = f" It probably needs {range_in_words(*more)} more runs." if more else ""
         return Stop(Ending.BUDGET_EXHAUSTED, f"{spent} before the tolerance is met.{advice}")

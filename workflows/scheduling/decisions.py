@@ -41,3 +41,8 @@ class Ending(StrEnum):
 class Stop:
     status: Ending
     reason: str
+
+
+def range_in_words(low: int, high: int) -> str:
+    """The lower end is left out if it is under a tenth of the upper one, or is just one run."""
+    return f"up to {high:,}" if low == 1 or 10 * low < high else f"{low:,} to {high:,}"

@@ -43,17 +43,19 @@ def too_many(failed: NDArray[np.bool_], limit: float, imported: int = 0) -> str 
     if length := unlikely_streak(failed[imported:], limit):
         return f"{length} runs in a row failed."
     if share_exceeded(count, len(failed), limit):
-        return f"{count} of {len(failed)} runs failed, more than max_failed ({limit:g}) allows."
+        # The reason gives no count, as runs that are under way may yet add to it.
+        return f"Of the first {len(failed):,} runs, more than max_failed ({100 * limit:g}%) failed."
     return None
 
 
 def _too_many_focused(failed: int, size: int, limit: float) -> str | None:
     """Focused runs go to extreme inputs, where more of them may fail than `limit` allows."""
-    if failed < _FOCUSED_FAILURES or not share_exceeded(failed, size, max(limit, _FOCUSED_SHARE)):
+    limit = max(limit, _FOCUSED_SHARE)
+    if failed < _FOCUSED_FAILURES or not share_exceeded(failed, size, limit):
         return None
     return (
-        f"{failed} of {size} focused runs failed. The simulation must work at the extreme inputs "
-        "where the limit lies. With design.focus: false the hypercube grows alone."
+        f"More than {100 * limit:g}% of the focused runs failed. The simulation must work at the "
+        "extreme inputs where the limit lies. With design.focus: false the hypercube grows alone."
     )
 
 

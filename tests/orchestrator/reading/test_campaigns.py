@@ -57,7 +57,7 @@ def test_check_shows_every_source_and_names_every_bad_output(project):
     shown = program(project, NODES, outputs, keep="failed").cli("check", "campaign.yaml").stdout
     assert "p = 55.6\n    from stdout.log, line 3 (1 row used)\n    | Node Demand Pressure" in shown
     assert "| 11 8 55.6\n    |      ^^^^\n" in shown
-    assert "n = 11.0\n    from stdout.log, line 3 (2 values used)" in shown
+    assert "n = 11.0\n    from stdout.log, line 3 (the last of 2 matches)" in shown
     bad = {"p": {"column": "Presure"}, "q": {"file": "none.txt"}}
     failed = program(project, NODES, bad).cli("check", "campaign.yaml", code=1).stdout
     assert "Did you mean 'Pressure'" in failed and "'q' from none.txt" in failed

@@ -176,4 +176,8 @@ def test_a_value_knows_its_line_its_cell_and_its_header(read):
         "            ^^^^",
     ]
     read("E = 1\nE = 2 eV\n", regex=r"E = (\S+)")
-    assert read.source.lines() == ["stdout.log, line 2 (2 values used)", "E = 2 eV", "    ^"]
+    assert read.source.lines() == [
+        "stdout.log, line 2 (the last of 2 matches)",
+        "E = 2 eV",
+        "    ^",
+    ]
