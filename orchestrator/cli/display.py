@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from orchestrator.formats.formatting import counted, near, printable, span
+from orchestrator.formats.formatting import counted, near, plus_minus, printable
 from orchestrator.formats.terminal import say, table_lines
 from orchestrator.results.limits import limit_lines
 from orchestrator.results.overview import estimates_table
@@ -35,8 +35,8 @@ def show_summary(summary: dict[str, Any], folder: Path, as_json: bool, usage: bo
             lines.append(f"and {counted(len(outputs) - _ROWS, 'more output')} in summary.json")
     events = [(name, event) for name, o in outputs.items() for event in o.get("exceedance", [])]
     for name, event in events[:_ROWS]:
-        interval = f" (from {span(event['interval'])})" if event["interval"] else ""
-        lines.append(f"P({name} > {event['threshold']:.12g}) = {event['estimate']:.3g}{interval}")
+        probability = plus_minus(event["estimate"], event["interval"])
+        lines.append(f"P({name} > {event['threshold']:.12g}) = {probability}")
     limits = [(name, o) for name, o in outputs.items() if "limit" in o and "same_as" not in o]
     for name, output in limits[:_LIMITS]:
         lines += map(printable, limit_lines(name, output))

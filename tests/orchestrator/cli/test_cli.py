@@ -10,6 +10,7 @@ import yaml
 
 import orchestrator
 from orchestrator import __version__
+from orchestrator.cli.display import show_summary
 from orchestrator.config.document import read_document
 from orchestrator.config.schema import json_schema
 from orchestrator.formats.formatting import percent_below, plus_minus
@@ -41,6 +42,17 @@ def test_json_on_stdout_and_all_else_on_stderr(project):
         "results.csv",
         "summary.json",
     ]
+
+
+def test_a_probability_is_shown_to_the_digits_of_its_interval(project, capsys):
+    project.write("model.py", "def f(a, b): return a + b")
+    summary = project.set(statistics={"exceedance": {"y": [1]}}).run()
+    summary["outputs"]["y"]["exceedance"][0] |= {
+        "estimate": 0.18247,
+        "interval": [0.18236, 0.18258],
+    }
+    show_summary(summary, project.out, as_json=False)
+    assert "P(y > 1) = 0.18247 ± 0.00011\n" in capsys.readouterr().out
 
 
 def test_progress_moves_on_a_terminal(project):
