@@ -1,4 +1,7 @@
-"""The campaigns that earlier releases stored, under tests/fixtures."""
+"""The campaigns that earlier releases stored, under tests/fixtures.
+
+Its folders are named by commit: 7cdece3 is release 0.1, and c38f25c is release 0.2.
+"""
 
 import json
 import shutil

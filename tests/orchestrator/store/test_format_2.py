@@ -1,4 +1,4 @@
-"""The folders that release c38f25c wrote open whole, and go on."""
+"""The folders that release 0.2 wrote open whole, and go on."""
 
 import csv
 import json
