@@ -240,6 +240,30 @@ def heavy_tail(rng: Generator, pilot: Floats) -> Model:
     return lambda t: tail(t) + share * base(t)
 
 
+def weak_pole(rng: Generator, pilot: Floats) -> Model:
+    """A pole that lies beyond most designs' runs, as near buckling, saturation or a resonance.
+
+    It is cut off a little short of its place, so that the mean and the variance exist.
+    """
+    d = pilot.shape[1]
+    w, base = direction(rng, d, rng.integers(1, 5)), background(rng, pilot)
+    loads = pilot @ w
+    middle, far = np.quantile(loads, [0.5, 1 - 10 ** rng.uniform(-3.5, -2.3)])
+    reach = (far - middle) * rng.uniform(1, 1.2) + 1e-9
+    power, strength = pick(rng, [0.3, 0.5, 1.0]), 10 ** rng.uniform(-1.3, 0)
+    least_gap = 10 ** rng.uniform(-2.5, -1.3)
+
+    def pole(t: Floats) -> Floats:
+        return np.hypot(1 - (t @ w - middle) / reach, least_gap) ** -power
+
+    options = [
+        lambda t: base(t) + strength * pole(t),
+        lambda t: (1 + 0.15 * base(t)) * pole(t),
+        lambda t: (1 + 0.15 * base(t)) * (1 + strength * pole(t)),
+    ]
+    return pick(rng, options)
+
+
 def oscillating(rng: Generator, pilot: Floats) -> Model:
     d = pilot.shape[1]
     waves = np.array([rng.uniform(1, 4) * direction(rng, d) for _ in range(3)]).T
@@ -344,6 +368,7 @@ FAMILIES = {
     "corner peak": Family(corner_peak, 2, 12, inputs="uniform"),
     "heavy tail": Family(heavy_tail, 1, 15, inputs="normal"),
     "singular": Family(singular, 1, 8, inputs="uniform"),
+    "weak pole": Family(weak_pole, 1, 10),
     "noisy": Family(noisy, 1, 20),
     "failing region": Family(failing_region, 2, 10),
     "failing at random": Family(failing_at_random, 2, 10),
