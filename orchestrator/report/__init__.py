@@ -18,6 +18,7 @@ from orchestrator.report import (
     labels,
     limits,
     responses,
+    sensitivity,
     spending,
 )
 from orchestrator.report.view import View
@@ -40,6 +41,7 @@ def write_report(root: Path, state: State, summary: dict[str, Any]) -> Path:
             events=answer.events(view),
             fits=fit.section(view),
             distributions=distributions.section(view),
+            sensitivity=sensitivity.section(view),
             responses=responses.section(view),
             design=design.section(state),
             spending=spending.section(state),

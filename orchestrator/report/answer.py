@@ -8,6 +8,7 @@ from orchestrator.formats.formatting import listed
 from orchestrator.report import axes
 from orchestrator.report.chart import BLUE, GREY, MIST, ORANGE, Chart
 from orchestrator.report.labels import clip, percent
+from orchestrator.report.sensitivity import driver
 from orchestrator.report.view import View, evenly, half_width
 from orchestrator.results.limits import runs_past
 from workflows.settings import statistic_of
@@ -28,7 +29,6 @@ def rows(view: View) -> list[dict[str, Any]]:
 def _row(view: View, name: str) -> dict[str, Any]:
     output, excess, history = view.outputs[name], view.excess(name), view.campaign.history
     sensitivity = output.get("sensitivity")
-    total = (sensitivity and sensitivity["total"]) or {}
     verdict = None if excess is None else "met" if excess <= 1 else "not met"
     if verdict != "not met" and history and history[-1][1][name].doubt:
         verdict = "in doubt"
@@ -43,7 +43,7 @@ def _row(view: View, name: str) -> dict[str, Any]:
         "verdict": verdict,
         "sensitivity": sensitivity,
         "past": runs_past(output["limit"]) if "limit" in output else None,
-        "drivers": sorted(total, key=lambda parameter: -total[parameter]),
+        "driver": driver(sensitivity),
     }
 
 
@@ -84,7 +84,7 @@ def gaps(view: View, shown: list[dict[str, Any]]) -> list[str]:
         notes.append("An output without a target has no tolerance under stop.")
     withheld: dict[str, list[str]] = {}
     for row in shown:
-        if reason := row["sensitivity"] and row["sensitivity"]["withheld"]:
+        if not row["driver"] and (reason := (row["sensitivity"] or {}).get("withheld")):
             withheld.setdefault(reason, []).append(clip(row["name"]))
     for reason, names in list(withheld.items())[:3]:
         notes.append(f"No parameter is named for {listed(names, 3)}: {reason}.")

@@ -7,6 +7,7 @@ import numpy as np
 from orchestrator.report import axes
 from orchestrator.report.chart import BLUE, MIST, ORANGE, PALE, RED, Chart
 from orchestrator.report.view import View, evenly
+from workflows.space import Floats
 
 _HISTOGRAMS = 200
 _ROOMY = 6  # histograms that are drawn large
@@ -50,28 +51,38 @@ def _histogram(view: View, name: str, small: bool) -> Chart:
     return chart
 
 
-def _band(view: View, array: str) -> Chart:
-    elements = view.arrays[array]
-    indices = np.array(list(elements))[evenly(len(elements), _ELEMENTS)]
-    names = [elements[index] for index in indices]
-    values = np.column_stack([view.values(name) for name in names])
-    values[0, np.isnan(values).all(axis=0)] = np.inf  # no run drawn has it, so it is left off
-    levels = np.nanquantile(values, [0.05, 0.25, 0.75, 0.95], axis=0, method="nearest")
-    means = [view.outputs[name]["estimate"] for name in names]
-    first = view.outputs[names[0]]
-    along, places = "index", dict(zip(elements.values(), map(float, elements), strict=True))
+def along_axis(view: View, array: str, most: int) -> tuple[axes.Axis, list[str], Floats]:
+    """The axis of an array or a curve, and up to `most` of its elements with their places on it."""
+    places = _places(view, array)
+    every = sorted(places, key=places.__getitem__)
+    names = [every[k] for k in evenly(len(every), most)]
+    first, title = view.outputs[names[0]], "index"
     if "at" in first:
-        along = f"column {first['axis']}" if first["axis"].isdigit() else first["axis"]
-        places = {name: view.outputs[name]["at"] for name in elements.values()}
-    if len(indices) < len(elements):
-        along += f" ({len(indices)} of {len(elements):,} are drawn)"
+        title = f"column {first['axis']}" if first["axis"].isdigit() else first["axis"]
+    if len(names) < len(every):
+        title += f" ({len(names)} of {len(every):,} are drawn)"
     x = np.array([places[name] for name in names])
-    order, label = np.argsort(x), f"{array} ({first['unit']})" if "unit" in first else array
-    x_axis = axes.linear(along, x, whole="at" not in first)
+    return axes.linear(title, x, whole="at" not in first), names, x
+
+
+def _places(view: View, array: str) -> dict[str, float]:
+    """Where each element lies: on the axis of a curve, or else at its index."""
+    elements = view.arrays[array].items()
+    return {name: float(view.outputs[name].get("at", index)) for index, name in elements}
+
+
+def _band(view: View, array: str) -> Chart:
+    x_axis, names, x = along_axis(view, array, _ELEMENTS)
+    values = np.column_stack([view.values(name) for name in names])
+    # An element that none of the drawn runs has is left off the chart.
+    values[0, np.isnan(values).all(axis=0)] = np.inf
+    levels = np.nanquantile(values, [0.05, 0.25, 0.75, 0.95], axis=0, method="nearest")
+    means, first = [view.outputs[name]["estimate"] for name in names], view.outputs[names[0]]
+    label = f"{array} ({first['unit']})" if "unit" in first else array
     chart = Chart(x_axis, axes.linear(label, np.append(levels, means)), array)
-    chart.band(x[order], levels[0, order], levels[3, order], MIST, "5% to 95% of runs")
-    chart.band(x[order], levels[1, order], levels[2, order], PALE, "25% to 75%")
-    chart.line(x[order], np.array(means)[order], BLUE, "mean")
-    shown = [place for name, place in places.items() if name in view.leading]
+    chart.band(x, levels[0], levels[3], MIST, "5% to 95% of runs")
+    chart.band(x, levels[1], levels[2], PALE, "25% to 75%")
+    chart.line(x, means, BLUE, "mean")
+    shown = [place for name, place in _places(view, array).items() if name in view.leading]
     chart.posts(shown, ORANGE, "element shown in the other charts")
     return chart

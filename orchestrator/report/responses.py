@@ -7,6 +7,7 @@ import numpy as np
 
 from orchestrator.report import axes
 from orchestrator.report.chart import BLUE, ORANGE, Chart
+from orchestrator.report.sensitivity import ranking
 from orchestrator.report.view import View, some
 from workflows.space import Floats
 
@@ -38,9 +39,8 @@ def section(view: View) -> dict[str, Any]:
 
 
 def _ranked(view: View, name: str, places: Floats) -> list[int]:
-    if total := view.outputs[name].get("sensitivity", {}).get("total"):
-        indices = [total[parameter] for parameter in view.space.names]
-        return sorted(range(view.space.d), key=lambda j: -indices[j])
+    if names := ranking(view.outputs[name].get("sensitivity"))[1]:
+        return list(map(view.space.names.index, names))
     return view.by_influence(view.ids[~np.isnan(places)], places[~np.isnan(places)])
 
 
