@@ -22,6 +22,7 @@ PROBES = 512  # points whose nearest neighbours are looked up
 # The mean rank of n distances to a nearest neighbour scatters by about this over √n.
 RANK_SCATTER = 0.5
 MOST_MOMENTS = 200  # that the weights of `thinned` correct
+UNCOVERED = 0.01  # the share of the region in which `thinned` may keep too few points
 
 
 class Fault(Enum):
@@ -70,7 +71,7 @@ class _Moments:
     """
 
     def __init__(self, u: Floats, reference: Floats) -> None:
-        n, self._u = len(u), u
+        n = len(u)
         blocks = np.array_split(u, 1 + u.size // 2**18)
         self.marginal = sum(_polynomials(block).sum(0) for block in blocks) / np.sqrt(n)
         ours, theirs = u[:, :PAIRED] - 0.5, reference[:, :PAIRED] - 0.5
@@ -80,16 +81,19 @@ class _Moments:
         self._stds = np.sqrt(squares - self._means**2)
         self.joint = ((ours.T @ ours)[self.pairs] / n - self._means) / self._stds * np.sqrt(n)
 
-    def furthest_off(self) -> Floats:
-        """A column for each polynomial whose score is above 1. A fair sample has the means 0."""
+    def furthest_off(self, u: Floats) -> Floats:
+        """Each polynomial whose score is above 1, as a column of its values at the points `u`.
+
+        In a fair sample each column has the mean 0.
+        """
         scores = np.abs(np.append(self.marginal, self.joint))
-        columns = [np.zeros(len(self._u))]
+        columns = [np.zeros(len(u))]
         for k in np.argsort(-scores)[: min(MOST_MOMENTS, np.count_nonzero(scores > 1))]:
             if k < self.marginal.size:
-                columns.append(_polynomials(self._u[:, [k // DEGREE]])[:, 0, k % DEGREE])
+                columns.append(_polynomials(u[:, [k // DEGREE]])[:, 0, k % DEGREE])
             else:
                 pair = k - self.marginal.size
-                a, b = (self._u[:, axes[pair]] - 0.5 for axes in self.pairs)
+                a, b = (u[:, axes[pair]] - 0.5 for axes in self.pairs)
                 columns.append((a * b - self._means[pair]) / self._stds[pair])
         return np.column_stack(columns)
 
@@ -125,8 +129,10 @@ def thinned(u: Floats, reference: Floats, rng: np.random.Generator) -> NDArray[n
 
     The weights w ∝ exp(λ·φ) are the most even ones that bring the mean of each polynomial φ to
     within a standard error of its due value. A point is kept with the probability w / max w.
+    That maximum is also taken over the region, as the points may shun the places where w is large.
     """
-    columns = _Moments(u, reference).furthest_off()
+    moments = _Moments(u, reference)
+    columns = moments.furthest_off(u)
     signed, slack = np.hstack([columns, -columns]), 1 / np.sqrt(len(u))
 
     def dual(factors: Floats) -> tuple[float, Floats]:
@@ -136,8 +142,10 @@ def thinned(u: Floats, reference: Floats, rng: np.random.Generator) -> NDArray[n
 
     start = np.zeros(signed.shape[1])
     factors = optimize.minimize(dual, start, jac=True, bounds=[(0, 10)] * len(start)).x
-    exponents = signed @ factors
-    return rng.random(len(u)) < np.exp(exponents - exponents.max())
+    slopes = np.subtract(*np.split(factors, 2))
+    exponents, elsewhere = columns @ slopes, moments.furthest_off(reference) @ slopes
+    largest = max(exponents.max(), np.quantile(elsewhere, 1 - UNCOVERED))
+    return rng.random(len(u)) < np.exp(exponents - largest)
 
 
 def repeats(values: Floats, but_for_one: bool = False) -> NDArray[np.bool_]:
