@@ -196,6 +196,8 @@ def test_a_stochastic_model_gets_shares_of_the_whole_variance():
     assert covers(found["unexplained_interval"], 4 / 11)
     assert found["unexplained"] == pytest.approx(4 / 11, abs=0.04)
     assert covers(found["groups"]["first_order_interval"]["pair"], 5 / 11)
+    assert found["groups"]["first_order"]["pair"] == pytest.approx(5 / 11, abs=0.06)
+    assert found["groups"]["first_order_interval"]["pair"][0] > 0.25
     assert found["total"] is found["shapley"] is found["groups"]["total"] is None
     assert "poor" in found["withheld"]
 
@@ -213,3 +215,13 @@ def test_pure_noise_is_given_to_no_parameter():
     assert_right(found, "first_order", [0, 0, 0], 0.04)
     assert found["unexplained_interval"][1] == 1
     assert found["unexplained"] > 0.95
+
+
+def test_a_curve_that_polynomials_cannot_follow_gets_the_indices_of_its_best_fit():
+    """At every time, both factors have the same distribution, with mean 2/3 and variance 1/18."""
+    times = np.linspace(1, 2, 30)
+    outputs = described(cube(2), lambda a, b: np.outer(times, np.sqrt(abs(2 * a - 1) * b)), 150)
+    alone = 4 / 9 / (8 / 9 + 1 / 18)
+    for found in outputs:
+        assert_right(found, "first_order", [alone, alone], 0.05)
+        assert_right(found, "shapley", [0.5, 0.5], 0.05)

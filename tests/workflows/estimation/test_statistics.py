@@ -42,7 +42,8 @@ def test_the_indices_of_discrete_and_skewed_parameters():
 def test_indices_are_withheld_with_the_reason(name, n, reason):
     found = sensitivity(sampled(PROBLEMS[name], n))
     assert reason in found["withheld"]
-    assert found["first_order"] is found["total"] is None
+    assert found["total"] is None
+    assert (found["first_order"] is None) == (reason != "poor")
 
 
 @pytest.mark.long

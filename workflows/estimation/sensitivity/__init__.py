@@ -3,7 +3,8 @@
 This file decides which indices an output gets. The others compute one kind each.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ from workflows.estimation.sensitivity.dependence import dependence, split_by
 from workflows.estimation.sensitivity.main_effects import correlation_ratios, noisy_first_order
 from workflows.estimation.sensitivity.shapley import shapley_effects
 from workflows.estimation.sensitivity.shares import Shares, Unavailable, Variance
-from workflows.estimation.sensitivity.sobol import sobol_indices
+from workflows.estimation.sensitivity.sobol import noisy_groups, sobol_indices
+from workflows.space import Space
 
 GOOD_FIT = 0.9  # the least cross-validated R² for total indices and Shapley effects
 MAX_MISSING = 0.05  # the share of the runs that may lie in a region without values
 # A poor fit gives no shares of a variance whose relative half-width is larger than this.
-MAX_VARIANCE_ERROR = 1.0
+MAX_VARIANCE_ERROR = 2.0
 KEYS = "first_order", "total", "correlation_ratio", "shapley", "unexplained"
 
 Groups = Mapping[str, Sequence[str]]  # the names of the parameters in each group
@@ -39,48 +41,49 @@ def sensitivity(distribution: Distribution, groups: Groups | None = None) -> dic
         reason = f"{missing:.0%} of the runs failed or lack it, so part of the range has no values"
         return withheld(reason, r2)
 
-    tie, noisy = dependence(space), r2 < GOOD_FIT
-    if noisy:
+    tie, reason = dependence(space), None
+    if r2 < GOOD_FIT:
         reason = f"the fit is poor: its cross-validated R² is {r2:.2f}, below {GOOD_FIT}"
         if not variance.relative_error < MAX_VARIANCE_ERROR:
             return withheld(f"{reason}, and the runs leave the variance itself uncertain", r2)
+        singles = noisy_first_order(distribution, variance)
         found = withheld(reason, r2)
-        key = "correlation_ratio" if tie else "first_order"
-        found |= _entry(key, space.names, noisy_first_order(distribution, variance))
-    elif tie:
-        found = withheld(f"the parameters are {tie}, and Sobol' indices need independent ones", r2)
-        found |= _entry(
-            "correlation_ratio", space.names, correlation_ratios(distribution, variance)
-        )
+        found |= _entry("correlation_ratio" if tie else "first_order", space.names, singles)
+        of_groups = partial(noisy_groups, distribution, variance, singles)
     else:
-        found = withheld(None, r2)
+        if tie:
+            reason = f"the parameters are {tie}, and Sobol' indices need independent ones"
+            kinds = {"correlation_ratio": correlation_ratios(distribution, variance)}
+        else:
+            kinds = sobol_indices(distribution, variance, [[name] for name in space.names])
+        found = withheld(reason, r2) | _shapley(distribution, variance)
+        for key, shares in kinds.items():
+            found |= _entry(key, space.names, shares)
+        of_groups = partial(sobol_indices, distribution, variance)
     found["unexplained"], found["unexplained_interval"] = variance.noise_share()
-    if not noisy:
-        found |= _shapley(distribution, variance)
-
-    # One sample of the fit serves the single parameters and the groups.
-    splits = {name: split_by(space, members) for name, members in (groups or {}).items()}
-    whole = {name: members for name, members in (groups or {}).items() if not splits[name]}
-    singles = [] if found["withheld"] else [[name] for name in space.names]
-    reasons = [
-        f"'{name}' is not independent of the rest, as {x}" for name, x in splits.items() if x
-    ]
-    by_group = _empty(["first_order", "total"])
-    if singles or whole:
-        try:
-            indices = sobol_indices(distribution, variance, [*singles, *whole.values()])
-        except Unavailable as error:
-            indices = {}
-            reasons.append(str(error))
-        for key, shares in indices.items():
-            if singles:
-                found |= _entry(key, space.names, shares.rows(slice(space.d)))
-            if whole and not (noisy and key == "total"):
-                by_group |= _entry(key, whole, shares.rows(slice(len(singles), None)))
     if groups:
-        reasons += [found["withheld"]] if noisy else []
-        found["groups"] = by_group | {"withheld": "; ".join(reasons) or None}
+        found["groups"] = _groups(space, groups, of_groups)
     return found
+
+
+def _groups(
+    space: Space, groups: Groups, indices: Callable[[list[Sequence[str]]], dict[str, Shares]]
+) -> dict[str, Any]:
+    """The `indices` of those groups that are independent of all other parameters."""
+    found, whole, reasons = _empty(["first_order", "total"]), {}, []
+    for name, members in groups.items():
+        if tie := split_by(space, members):
+            reasons.append(f"'{name}' is not independent of the rest, as {tie}")
+        else:
+            whole[name] = members
+    try:
+        for key, shares in indices(list(whole.values())).items() if whole else ():
+            found |= _entry(key, whole, shares)
+    except Unavailable as error:
+        reasons.append(str(error))
+    if found["first_order"] and not found["total"]:
+        reasons.append("total indices need a good fit")
+    return found | {"withheld": "; ".join(reasons) or None}
 
 
 def _shapley(distribution: Distribution, variance: Variance) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """What the sampled indices share: which fit they sample, at which points, and with what error."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.stats import qmc
@@ -9,14 +10,18 @@ from workflows.estimation.output import Output
 from workflows.estimation.sensitivity.dependence import dependence
 from workflows.estimation.sensitivity.shares import Indices, Unavailable
 from workflows.space import Floats, Space
+from workflows.surrogates.protocol import Surrogate
 from workflows.surrogates.region import FIRST_NODES, SCRAMBLES, STANDARD_ERRORS
 
 # The polynomial alone gives the indices unless the best fit has this share of its squared error.
 BETTER_FIT = 0.5
+# Among many outputs it also gives them while it misses less than this share of the variance.
+CLOSE_FOR_SHARED = 0.02
 MAX_SAMPLED_AXES = 60  # With more independent parameters, the polynomial gives the indices.
 MAX_DEPENDENT_AXES = 200
 MAX_COORDINATES = 2**21  # of the points of one sample
 LEAST_PAIRS = 16  # in each Sobol' sequence
+UNSEEN_PAIRS = 2  # in each sequence
 SHARED_EVALUATIONS = 2**13  # of a fit that many outputs share
 
 
@@ -25,8 +30,15 @@ def polynomial_suffices(output: Output) -> bool:
     space = output.training.features.space
     if output.polynomial is None or dependence(space):
         return False
-    better = output.squared_error(output.fit) < BETTER_FIT * output.squared_error(output.polynomial)
-    return not better or space.d > MAX_SAMPLED_AXES or _is_shared(output)
+    error = output.squared_error(output.polynomial)
+    if _is_shared(output) and error < CLOSE_FOR_SHARED * output.values.var():
+        return True
+    return space.d > MAX_SAMPLED_AXES or output.squared_error(output.fit) >= BETTER_FIT * error
+
+
+def control_of(output: Output) -> Surrogate:
+    """The polynomial, in the form that is evaluated once for all outputs that share its terms."""
+    return output.candidates[0]
 
 
 def _is_shared(output: Output) -> bool:
@@ -66,14 +78,15 @@ def sequences(space: Space, count: int, parts: int, feasible_parts: int) -> list
     return [np.array([points[:count] for points in part]) for part in found]
 
 
-def averaged(estimates: Floats) -> Indices:
-    """The mean of one estimate from each sequence, along the first axis, and its error."""
+def most_precise(trials: Sequence[Floats], count: int) -> Indices:
+    """Of several estimators of the same indices, the one whose sequences agree best.
+
+    Each trial has a row for each sequence, which gave it `count` pairs of points.
+    """
+    estimates = min(trials, key=lambda trial: trial.std(0).sum())
+    values = estimates.mean(0)
     errors = STANDARD_ERRORS * estimates.std(0, ddof=1) / math.sqrt(SCRAMBLES)
     if not np.isfinite(errors).all():
         raise FloatingPointError("the fit gives no finite sensitivity index")
-    return Indices(estimates.mean(0), errors)
-
-
-def most_precise(*trials: Floats) -> Indices:
-    """Of several estimators of the same indices, the one whose sequences agree best."""
-    return min(map(averaged, trials), key=lambda indices: np.sum(indices.errors))
+    # The sequences can all lack the same rare, extreme pairs, and then agree too well.
+    return Indices(values, errors + UNSEEN_PAIRS * np.sqrt(np.abs(values)) / count)

@@ -12,7 +12,12 @@ from workflows.estimation.distribution import Distribution
 from workflows.estimation.output import Output
 from workflows.estimation.sensitivity.dependence import dependence
 from workflows.estimation.sensitivity.expansion import terms_of
-from workflows.estimation.sensitivity.sampling import most_precise, pair_count, polynomial_suffices
+from workflows.estimation.sensitivity.sampling import (
+    control_of,
+    most_precise,
+    pair_count,
+    polynomial_suffices,
+)
 from workflows.estimation.sensitivity.shares import Indices, Shares, Unavailable, Variance
 from workflows.estimation.sensitivity.walks import Walks, normal_scores, walks_in
 from workflows.space import Floats
@@ -68,12 +73,12 @@ def _along(walks: Walks, distribution: Distribution) -> Indices:
     trials = [rises]
     # A function whose effects are known serves as a control variate.
     if output.polynomial and not dependence(space):
-        control = _rises(output.polynomial(walks.points), walks)
+        control = _rises(control_of(output)(walks.points), walks)
         exact = terms_of(output.polynomial.expansion).shapley()
         trials.append(rises - control + exact * control.sum(1, keepdims=True))
     elif not walks.draws:
         trials.append(rises - _error_of_plane(distribution, walks))
-    values, errors = most_precise(*map(_normalised, trials))
+    values, errors = most_precise([*map(_normalised, trials)], len(walks.turns) // SCRAMBLES)
     return Indices(values, errors + walks.unmet)
 
 

@@ -13,7 +13,8 @@ from workflows.surrogates.protocol import Surrogate
 MAX_RELATIVE_ERROR = 10.0  # Beyond it every interval is [0, 1] anyway.
 ROUNDING = 1e-9
 # The error of a fit gathers where few runs lie, so the runs can all miss it. The interval of the
-# unexplained share has room for so many more runs, each as far off as the worst one.
+# unexplained share has room for so many more runs, each as far off as the worst one, or else by a
+# standard deviation of the output.
 UNSEEN_RUNS = 3
 
 
@@ -80,6 +81,9 @@ class Variance:
         # The noise is less than the residuals by the fit's own error. Fresh runs find more than
         # them, by what choosing the fit hides. The inflation measures both.
         inflation = output.fit.inflation
-        low = (share - half) / inflation
-        high = (share + half) * inflation + UNSEEN_RUNS * squares.max() / n
-        return share, np.clip([low - ROUNDING, high + ROUNDING], 0, 1).tolist()
+        low = (share - half) / inflation - 1 / n
+        unseen = UNSEEN_RUNS * max(squares.max(), 1) / n
+        # What makes the variance uncertain, such as a tail beyond the runs, is unexplained too.
+        beyond = min(self.relative_error, 1) ** 2 / 4 * (1 - share)
+        high = (share + half) * inflation + unseen + beyond
+        return share, np.clip([low, high], 0, 1).tolist()

@@ -12,6 +12,7 @@ from workflows.estimation.distribution import Distribution
 from workflows.estimation.sensitivity.dependence import dependence
 from workflows.estimation.sensitivity.expansion import Flags, terms_of
 from workflows.estimation.sensitivity.sampling import (
+    control_of,
     most_precise,
     pair_count,
     polynomial_suffices,
@@ -22,8 +23,8 @@ from workflows.space import Floats
 from workflows.surrogates.protocol import Surrogate
 from workflows.surrogates.region import SCRAMBLES, Region
 
-EVALUATIONS = 2**17  # of the fit, for all single parameters and any groups
-GROUP_EVALUATIONS = 2**15  # for groups alone
+# The fit is evaluated at most so often: in all, and for each set.
+EVALUATIONS, EVALUATIONS_A_SET = 2**17, 2**15
 KEYS = "first_order", "total"
 
 Sets = tuple[tuple[str, ...], ...]
@@ -40,19 +41,43 @@ def sobol_indices(
         shares = variance.shares(Indices(exact, 0.0), polynomial)
         return {key: shares.rows(k) for k, key in enumerate(KEYS)}
 
-    evaluations = EVALUATIONS if len(sets) >= space.d else GROUP_EVALUATIONS
+    evaluations = min(EVALUATIONS, EVALUATIONS_A_SET * len(sets))
     count = pair_count(output, evaluations, len(sets) + 2)
     points = _pick_freeze_points(output.training.region, names, count)
     trials = [_pick_freeze(fit, points, len(sets))]
     if polynomial and not dependence(space):
         # The polynomial's indices are known, so it serves as a control variate where it is close.
         exact = terms_of(polynomial.expansion).sobol(_members(output.training.region, names))
-        trials.append(trials[0] - _pick_freeze(polynomial, points, len(sets)) + exact)
-    shares = variance.shares(most_precise(*trials), fit)
+        trials.append(trials[0] - _pick_freeze(control_of(output), points, len(sets)) + exact)
+    shares = variance.shares(
+        most_precise(trials, len(points) // (SCRAMBLES * (len(sets) + 2))), fit
+    )
     return {key: shares.rows(k) for k, key in enumerate(KEYS)}
 
 
-@lru_cache(maxsize=1)
+def noisy_groups(
+    distribution: Distribution, variance: Variance, singles: Shares, sets: Sequence[Sequence[str]]
+) -> dict[str, Shares]:
+    """The first-order shares of groups under a poor fit.
+
+    The shares of the `singles` are better known than the fit. A group explains at least what its
+    members do, and at most what the other parameters leave.
+    """
+    region = distribution.output.training.region
+    members = _members(region, tuple(map(tuple, sets)))
+    # The shares of independent parameters add up. Those of dependent ones may overlap.
+    combined = np.max if dependence(region.space) else np.sum
+    inside = combined(members * singles.values, axis=1)
+    least, outside = (combined(rows * singles.low.clip(0), axis=1) for rows in (members, ~members))
+    fitted = sobol_indices(distribution, variance, sets)["first_order"]
+    values = np.maximum(fitted.values, inside)
+    high = np.minimum(np.maximum(fitted.high, (members * singles.high).max(1)), 1 - outside)
+    shares = values, np.maximum(fitted.low, least), np.maximum(high, values)
+    alone = members.sum(1) == 1
+    return {"first_order": Shares(*np.where(alone, np.array(singles) @ members.T, shares))}
+
+
+@lru_cache(maxsize=2)
 def _members(region: Region, sets: Sets) -> Flags:
     """A row for each set, which marks its parameters."""
     axes = {name: j for j, name in enumerate(region.space.names)}
@@ -62,7 +87,7 @@ def _members(region: Region, sets: Sets) -> Flags:
     return members
 
 
-@lru_cache(maxsize=1)  # All outputs use the same points.
+@lru_cache(maxsize=2)  # All outputs use the same points.
 def _pick_freeze_points(region: Region, sets: Sets, count: int) -> Floats:
     """The points A, the points B, and for each set A with that set's coordinates from B.
 
