@@ -1,0 +1,117 @@
+"""What the summary says of alternatives: which is lower, how often, and what was not compared."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from orchestrator.formats.formatting import counted, listed
+from orchestrator.store.state import State
+from workflows.estimation.estimate import Estimate
+from workflows.estimation.plain import plain_probability
+from workflows.notices import Code, Notice
+from workflows.scheduling.runs import FAILED
+from workflows.settings import array_name, statistic_of
+
+# These doubts are about the size of the values. A count of their signs holds all the same.
+_NO_MATTER_TO_A_COUNT = (
+    Code.TOO_FEW_RUNS,
+    Code.ALL_RUNS_EQUAL,
+    Code.HEAVY_TAIL,
+    Code.MEAN_MAY_NOT_EXIST,
+)
+
+
+def comparisons(state: State, outputs: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """The `comparison` of each difference among the summary's `outputs`."""
+    campaign = state.campaign
+    if not (state.alternatives and campaign.history):
+        return {}
+    sample, estimates = campaign.sample(len(campaign.history) - 1), campaign.history[-1][1]
+    watched = {
+        (statistic.output, statistic.kind): estimate
+        for key, estimate in estimates.items()
+        if (statistic := statistic_of(key)) and not statistic.number and not estimate.doubt
+    }
+    found = {}
+    for name, y in zip(sample.names, sample.values.T, strict=True):
+        if not (difference := state.alternatives.difference(name)):
+            continue
+        y, estimate = y[np.isfinite(y)], estimates[name]
+        runs = {"lower": (y < 0).sum(), "equal": (y == 0).sum(), "higher": (y > 0).sum()}
+        found[name] = {
+            **difference._asdict(),
+            "verdict": _verdict(estimate, bool(outputs[name].get("reading_in_doubt"))),
+            "runs": {side: int(count) for side, count in runs.items()},
+        }
+        countable = not estimate.doubt or estimate.doubt.code in _NO_MATTER_TO_A_COUNT
+        for side, kind in (("lower", "<"), ("higher", ">")):
+            chance = None
+            if known := watched.get((name, kind)):
+                chance = _figure(known.estimate, known.interval)
+            elif countable:
+                confidence = campaign.settings.goal.confidence
+                chance = _figure(*plain_probability(int(runs[side]), len(y), confidence))
+            found[name][f"chance_{side}"] = chance
+    return found
+
+
+def _figure(estimate: float, interval: tuple[float, float] | None) -> dict[str, Any]:
+    return {"estimate": estimate, "interval": interval and [*interval]}
+
+
+def _verdict(difference: Estimate, may_be_misread: bool) -> str:
+    """`lower` or `higher` takes an interval that leaves out zero, and that nothing doubts."""
+    if may_be_misread:
+        return "undecided"
+    if difference.constant and not difference.estimate:
+        return "equal"
+    if difference.constant:
+        return "lower" if difference.estimate < 0 else "higher"
+    if difference.doubt or not difference.interval:
+        return "undecided"
+    low, high = difference.interval
+    return "lower" if high < 0 else "higher" if low > 0 else "undecided"
+
+
+def comparison_warnings(state: State, size: int) -> Iterator[Notice]:
+    runs, alternatives = state.campaign.runs, state.alternatives
+    if not (alternatives and len(ids := runs.successful(size))):
+        return
+    failed_under = state.partly_made.failed_under
+    counts = Counter(name for run, name in failed_under.items() if runs.status[run] == FAILED)
+    if counts:
+        each = [f"{counted(n, 'run')} failed under '{name}'" for name, n in counts.most_common()]
+        yield Notice(
+            Code.ALTERNATIVE_FAILED,
+            f"{listed(each, 5)}. Such a point is left out under all alternatives, so the "
+            "comparison says nothing of it. Where a failure means a bad design, that flatters the "
+            "one that failed.",
+        )
+    values = dict(zip(runs.names, runs.values[ids].T, strict=True))
+    seen = dict.fromkeys(name for name, y in values.items() if np.isfinite(y).any())
+    outputs = dict.fromkeys(map(alternatives.plain, seen))
+    for other in alternatives.names[1:]:
+        pairs = ((name, alternatives.difference(name)) for name in seen)
+        differences = {d.output: name for name, d in pairs if d and d.alternative == other}
+        compared = set(map(array_name, differences))
+        first = alternatives.names[0]
+        alone = {
+            array_name(output): None
+            for output in outputs
+            if array_name(output) not in compared and {f"{first}.{output}", f"{other}.{output}"} & seen.keys()
+        }
+        if alone:
+            names = listed([f"'{name}'" for name in alone], 5)
+            yield Notice(
+                Code.OUTPUT_NOT_COMPARED,
+                f"'{other}' is not compared with '{first}' in {names}: only one of them has it, or "
+                "its length or labels differ. Put curves on one axis with 'axis' and 'at'.",
+            )
+        if differences and len(ids) > 1 and not any(np.nansum(abs(values[n])) for n in differences.values()):
+            yield Notice(
+                Code.ALTERNATIVES_ALIKE,
+                f"'{other}' and '{first}' gave the same outputs in every run. Check that their "
+                "constants reach the model.",
+            )
