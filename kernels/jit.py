@@ -2,6 +2,9 @@
 
 Numba's own `parallel=True` is not used: its thread layers abort when two threads enter at once
 or when the process forks. Kernels release the GIL instead and run on short-lived Python threads.
+
+A kernel holds loops only. Each NumPy function that it calls is compiled too, which for `np.triu`
+takes seconds, so such calls belong in the Python around it.
 """
 
 import os
@@ -11,15 +14,19 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Compilable = TypeVar("Compilable", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_functions: set[Callable[..., Any]] = set()  # that are kernels
+
 
 def _compile(function: Compilable, **options: Any) -> Compilable:
     # NumPy's error model drops the zero check that would keep a division from vectorising.
     options.update(nogil=True, error_model="numpy")
+    _functions.add(function)
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install folder nor the user's cache folder is writable
@@ -49,6 +56,31 @@ def fast_kernel(function: Compilable) -> Compilable:
     The last bits of a result may differ between CPU models, never between runs on one.
     """
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+class _Compilations(event.Listener):
+    """Counts the kernels that are being compiled. Loading one from the cache is no such event."""
+
+    under_way = 0
+
+    def on_start(self, compilation: event.Event) -> None:
+        self.under_way += _is_ours(compilation)
+
+    def on_end(self, compilation: event.Event) -> None:
+        self.under_way -= _is_ours(compilation)
+
+
+def _is_ours(compilation: event.Event) -> bool:
+    """A user's model may use Numba in this process too."""
+    return getattr(compilation.data["dispatcher"], "py_func", None) in _functions
+
+
+event.register("numba:compile", _compilations := _Compilations())
+
+
+def is_compiling() -> bool:
+    """Whether any thread is compiling a kernel."""
+    return _compilations.under_way > 0
 
 
 def thread_count() -> int:

@@ -115,7 +115,6 @@ def _score(share: float, price: float, freedom: int) -> float:
     return (np.log(share) if share > EXACT else -1000.0) + 2 * price / freedom
 
 
-@fast_kernel
 def _forward_selection(
     gram: Floats, moments: Floats, total: float, prices: Floats, n: int, limit: int, patience: int
 ) -> tuple[Integers, Floats, Floats, float]:
@@ -124,6 +123,15 @@ def _forward_selection(
     Gives their numbers, their Cholesky factor, the output in the orthonormal basis that this
     defines, and the residual sum of squares.
     """
+    p, chosen, rows, steps, rss = _add_columns(gram, moments, total, prices, n, limit, patience)
+    return chosen[:p], np.ascontiguousarray(np.triu(rows[:p, chosen[:p]])), steps[:p], rss
+
+
+@fast_kernel
+def _add_columns(
+    gram: Floats, moments: Floats, total: float, prices: Floats, n: int, limit: int, patience: int
+) -> tuple[int, Integers, Floats, Floats, float]:
+    """The loop of `_forward_selection`. The first number says how many columns it has added."""
     size = len(moments)
     limit = min(limit, size)
     rows = np.zeros((limit, size))  # the Cholesky factor, continued to every column
@@ -154,10 +162,9 @@ def _forward_selection(
         score = _score(rss / total, price, n - p - 1)
         if score < lowest:
             lowest, end = score, p + patience
-    return chosen[:p], np.triu(rows[:p][:, chosen[:p]]), steps[:p], rss
+    return p, chosen, rows, steps, rss
 
 
-@fast_kernel
 def _backward_elimination(
     inverse: Floats, coefficients: Floats, rss: float, total: float, prices: Floats, n: int
 ) -> tuple[NDArray[np.bool_], Floats, float]:
@@ -165,14 +172,39 @@ def _backward_elimination(
 
     Gives the best subset met on the way, its coefficients and its score.
     """
+    dropped_at = np.zeros(len(prices), np.int64)  # the size of the last subset with each column
+    best, pivot = coefficients.copy(), np.empty(len(prices))
+    size, score = _drop_columns(
+        inverse, coefficients, rss, total, prices, n, dropped_at, best, pivot
+    )
+    subset = dropped_at <= size
+    return subset, best[subset], score
+
+
+@fast_kernel
+def _drop_columns(
+    inverse: Floats,
+    coefficients: Floats,
+    rss: float,
+    total: float,
+    prices: Floats,
+    n: int,
+    dropped_at: Integers,
+    best: Floats,
+    pivot: Floats,
+) -> tuple[int, float]:
+    """The loop of `_backward_elimination`. Gives the size and the score of the best subset."""
     p, price = len(prices), prices.sum()
-    dropped_at = np.zeros(p, np.int64)  # the size of the subset that a column was last in
-    best_size, best_score, best = 0, 0.0, coefficients.copy()
+    best_size, best_score = 0, 0.0
     for kept in range(p, 0, -1):
         score = _score(rss / total, price, n - kept - 1)
         if score < best_score:
-            best_size, best_score, best = kept, score, coefficients.copy()
-        pick, merit = int(np.argmin(dropped_at)), np.inf
+            best_size, best_score = kept, score
+            for i in range(p):
+                best[i] = coefficients[i]
+        pick, merit = 0, np.inf
+        while dropped_at[pick]:
+            pick += 1
         for i in range(p):
             if not dropped_at[i]:
                 loss = coefficients[i] ** 2 / inverse[i, i]
@@ -180,7 +212,9 @@ def _backward_elimination(
                 if score < merit:
                     pick, merit = i, score
         dropped_at[pick] = kept
-        pivot, coefficient = inverse[pick].copy(), coefficients[pick]
+        for j in range(p):
+            pivot[j] = inverse[pick, j]
+        coefficient = coefficients[pick]
         rss, price = rss + coefficient**2 / pivot[pick], price - prices[pick]
         for i in range(p):
             if not dropped_at[i]:
@@ -188,5 +222,4 @@ def _backward_elimination(
                 coefficients[i] -= weight * coefficient
                 for j in range(p):
                     inverse[i, j] -= weight * pivot[j]
-    subset = dropped_at <= best_size
-    return subset, best[subset], best_score
+    return best_size, best_score
