@@ -50,6 +50,11 @@ class Code(Enum):
     OUTPUT_IN_SOME_RUNS = "Only some runs have an optional output."
     OUTPUT_IN_NO_RUN = "No run has an optional output."
 
+    # Alternatives.
+    ALTERNATIVE_FAILED = "Some points failed under an alternative, and are left out under all."
+    ALTERNATIVES_ALIKE = "Two alternatives have the same constants, or gave the same outputs."
+    OUTPUT_NOT_COMPARED = "An output is not the same in two alternatives, so it has no difference."
+
     # Imported runs.
     IMPORT_ROWS_LEFT_OUT = "Some imported rows do not fit the design."
     IMPORT_OUTPUTS_UNCHECKED = "No run of the model has confirmed the imported columns."

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from workflows.alternatives import Alternatives, difference_of
+
 MAX_POINTS = 1_000_000
 MAX_FOCUSED = 2000  # runs; a fit could not use more, so the hypercube then grows alone
 
@@ -79,6 +81,7 @@ class Goal:
     outputs: Mapping[str, Tolerance] = field(default_factory=dict)
     confidence: float = 0.95
     estimator: str = "auto"
+    alternatives: Alternatives = field(default_factory=Alternatives)
     # Named sets of parameters that get Sobol' indices of their own.
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
@@ -94,7 +97,10 @@ class Goal:
         """The tolerance on `name`, or None where it is not watched. `y` covers each `y[i]`."""
         statistic = statistic_of(name)
         whole = statistic.key(array_name(statistic.output)) if statistic else array_name(name)
-        return self.outputs.get(name) or self.outputs.get(whole) or self.default
+        # A difference may well be zero, and then no number of runs meets a relative tolerance.
+        unwatched = self.default and self.default.rtol and self.alternatives.difference(name)
+        default = None if unwatched else self.default
+        return self.outputs.get(name) or self.outputs.get(whole) or default
 
     def statistics(self, name: str) -> dict[str, Statistic]:
         """Those statistics of the output `name` that have a tolerance, by their keys."""
@@ -126,7 +132,14 @@ class Settings:
     retries: int = 0
     max_failed: float = 0.1
 
+    @property
+    def attempts_a_run(self) -> int:
+        """If none fails: one for each alternative."""
+        return len(self.goal.alternatives) or 1
+
 
 def array_name(name: str) -> str:
-    """`y` for the output `y[3]`; any other name as it is."""
+    """`y` for the output `y[3]`, and `b.y - a.y` for `b.y[3] - a.y[3]`; any other as it is."""
+    if "] - " in name and (difference := difference_of(name)):
+        return str(difference._replace(output=array_name(difference.output)))
     return name.rpartition("[")[0] if name.endswith("]") and "[" in name else name

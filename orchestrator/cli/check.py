@@ -16,6 +16,7 @@ from orchestrator.formats.terminal import say
 from orchestrator.formats.text import decode
 from orchestrator.reading.entries import LABEL
 from orchestrator.reading.remarks import Doubt, Source
+from orchestrator.results.comparison import output_warnings
 from orchestrator.runner import trial
 from orchestrator.runner.choose import proven_slots
 from orchestrator.runner.earlier_runs import EarlierRuns, first_stage, read_earlier
@@ -23,6 +24,7 @@ from orchestrator.runner.resume import start_record
 from orchestrator.simulation.messages import AttemptResult, Program, Run
 from orchestrator.simulation.placeholders import fill
 from orchestrator.simulation.program import placeholder_values
+from orchestrator.simulation.slots import Slots
 from orchestrator.store.folder import default_folder, stored_defaults
 from orchestrator.store.state import State
 from workflows.notices import Code, Notice
@@ -39,7 +41,7 @@ def check(file: Path) -> bool:
     begun = stored_defaults(default_folder(file))
     config = load(file, begun)
     earlier, paid_for = read_earlier(config), trial.find(config)
-    state = State(start_record(config, earlier, paid_for.campaign_seed if paid_for else None))
+    state = State(start_record(config, earlier, paid_for[0].campaign_seed if paid_for else None))
     for stage in [first_stage(earlier, state)] if earlier else trial.opening_stage(state):
         state.apply(stage)
     for warning in config.warnings:
@@ -52,28 +54,26 @@ def check(file: Path) -> bool:
     if preview.why_no_trial:
         _print(*overview, preview.why_no_trial)
         return True
-    run = trial.first_run(state)
+    results: list[AttemptResult] = []
     root = Path(tempfile.mkdtemp(prefix="orchestrate-check-", dir=preview.trial_parent))
     with ExitStack() as removal:
         removal.callback(shutil.rmtree, root, ignore_errors=True)
         with closing(proven_slots(config, root)) as slots:
-            _print(*overview, *_given(config, run))
-            if result := paid_for and trial.result_for(paid_for, config, state, run):
-                _print("An earlier check made this run.")
-            else:
-                (result,) = attempts(slots, [run])
-                result = result if begun else _kept_if_slow(config, state, run, result, root)
-            if result.outputs is not None:
-                _show_outputs(config, earlier, result)
-            for doubt in (x for x in result.remarks or () if isinstance(x, Doubt)):
-                detail = doubt.detail[:1].upper() + doubt.detail[1:]
-                notice = Notice(Code.named(doubt.code), f"{doubt.cause}. {detail}".rstrip())
-                say(notice.line, sys.stderr)
-            if result.outputs is not None and result.seconds < _QUICK:
-                tried, warnings = probe(state, slots, run, result.outputs)
-                _print(f"Also tried: {', '.join(tried) or 'nothing'}.")
-                for warning in warnings:
-                    say(warning.line, sys.stderr)
+            _print(*overview)
+            for run in (runs := trial.first_run(state)):
+                _print(*_given(config, run))
+                if result := trial.result_for(paid_for, config, state, run):
+                    _print("An earlier check made this run.")
+                else:
+                    (result,) = attempts(slots, [run])
+                    result = result if begun else _kept_if_slow(config, state, run, result, root)
+                results.append(result)
+                if result.outputs is None:
+                    break
+                if run is runs[-1]:
+                    _check_names(config, earlier, state, results)
+                _show_outputs(config, result)
+                _look_closer(state, slots, run, result)
         if result.outputs is None:
             _print(f"It failed: {(result.error or 'it was interrupted').rstrip()}")
             if result.folder:
@@ -81,13 +81,26 @@ def check(file: Path) -> bool:
                 if (root / result.folder).is_relative_to(root):
                     removal.pop_all()
             return False
-    _print(*_purchases(config, preview.slots, max(result.seconds, 1e-3)))
+    _print(*_purchases(config, preview.slots, max(sum(x.seconds for x in results), 1e-3)))
     return True
 
 
 def _print(*lines: str) -> None:
     for line in lines:
         say(line, sys.stdout)
+
+
+def _look_closer(state: State, slots: Slots, run: Run, result: AttemptResult) -> None:
+    """Say what is in doubt about a run that has succeeded, and try more points if it was quick."""
+    for doubt in (x for x in result.remarks or () if isinstance(x, Doubt)):
+        detail = doubt.detail[:1].upper() + doubt.detail[1:]
+        notice = Notice(Code.named(doubt.code), f"{doubt.cause}. {detail}".rstrip())
+        say(notice.line, sys.stderr)
+    if result.seconds < _QUICK:
+        tried, warnings = probe(state, slots, run, result.outputs or {})
+        _print(f"Also tried: {', '.join(tried) or 'nothing'}.")
+        for warning in warnings:
+            say(warning.line, sys.stderr)
 
 
 def _kept_if_slow(
@@ -112,7 +125,7 @@ def _overview(file: Path, config: Config, earlier: EarlierRuns | None) -> Iterat
 
 def _given(config: Config, run: Run) -> Iterator[str]:
     """The run's values, and the commands and the template lines that they go into."""
-    yield "Trial run:"
+    yield f"Trial run under '{run.alternative}':" if run.alternative else "Trial run:"
     yield from (f"  {name} = {x}" for name, x in list(run.values.items())[:_LISTED])
     if not isinstance(program := config.simulation.model, Program):
         return
@@ -134,16 +147,29 @@ def _given(config: Config, run: Run) -> Iterator[str]:
             yield f"  and {counted(len(lines) - _LISTED, 'more line')}"
 
 
-def _show_outputs(config: Config, earlier: EarlierRuns | None, result: AttemptResult) -> None:
-    """Each value, and below it the place that it was read from."""
-    outputs, seconds = result.outputs or {}, result.seconds
-    rules = config.simulation.model.outputs
+def _check_names(
+    config: Config, earlier: EarlierRuns | None, state: State, results: list[AttemptResult]
+) -> None:
+    """The campaign file and the import must name the outputs of these, one for each alternative."""
+    rules, outputs = config.simulation.model.outputs, results[0].outputs or {}
+    if state.alternatives:
+        each = {result.alternative or "": result.outputs or {} for result in results}
+        outputs = state.alternatives.joined(each, rules.is_optional)
+        for notice in output_warnings(state.alternatives, outputs):
+            say(notice.line, sys.stderr)
     names = [name.partition(LABEL)[0] for name in outputs]
     with located(config.document):
         if problem := unknown_name(config.file, names, rules):
             raise problem
     if earlier:
-        earlier.require(names, rules)
+        earlier.require(names, state.joint_outputs)
+
+
+def _show_outputs(config: Config, result: AttemptResult) -> None:
+    """Each value, and below it the place that it was read from."""
+    outputs, seconds = result.outputs or {}, result.seconds
+    rules = config.simulation.model.outputs
+    names = [name.partition(LABEL)[0] for name in outputs]
     _print(f"Outputs, after {duration(seconds)}:")
     for name in rules.unseen(names):
         _print(f"  {name} was not found, which is allowed as it is optional")

@@ -52,7 +52,8 @@ def probe(
         return attempts(slots, [first._replace(values=values) for values in points], until)
 
     tried, good = [], []
-    for name, values in _awkward_points(state).items():
+    for name, of_all in _awkward_points(state).items():
+        values = state.alternatives.given_to(first.alternative, of_all)
         tried.append(name)
         (result,) = at(values)
         if result.outputs is not None:

@@ -10,6 +10,7 @@ from orchestrator.config.schema import CampaignFile
 from orchestrator.errors import suggest
 from orchestrator.reading.entries import Outputs
 from workflows.alternatives import NAME, Alternatives
+from workflows.notices import Code, Notice
 from workflows.space import Floats, Formula, Space
 
 _LONGEST_NAME = 40  # It is part of the names of folders.
@@ -26,7 +27,17 @@ def under(file: CampaignFile, alternative: str) -> CampaignFile:
     return file.model_copy(update={"parameters": parameters, "alternatives": None})
 
 
-def check_alternatives(file: CampaignFile) -> list[str]:
+def differing_constants(file: CampaignFile) -> list[str]:
+    """Those that any alternative sets."""
+    return list({name: None for own in (file.alternatives or {}).values() for name in own})
+
+
+def simulation_names(file: CampaignFile) -> list[str]:
+    """Of all values that the simulation is given."""
+    return list(dict.fromkeys([*file.parameters, *differing_constants(file)]))
+
+
+def check_alternatives(file: CampaignFile) -> list[Notice]:
     """Refuses what cannot be compared, and gives warnings. All values are in one spelling."""
     given = file.alternatives or {}
     if len(given) < 2:
@@ -72,13 +83,14 @@ def _check_names(names: list[str], parameters: Collection[str]) -> None:
             raise Problem(place, f"the parameter '{clash}' would pass for its own. Rename one.")
 
 
-def _on_twins(file: CampaignFile) -> list[str]:
+def _on_twins(file: CampaignFile) -> list[Notice]:
     """Manual runs may differ in what the file does not state."""
     seen: dict[str, Any] = {}
     for name in () if file.simulation.manual else alternatives_of(file):
         parameters = under(file, name).parameters
         if twin := next((other for other in seen if seen[other] == parameters), None):
-            return [f"The alternatives '{twin}' and '{name}' have the same constants."]
+            text = f"The alternatives '{twin}' and '{name}' have the same constants."
+            return [Notice(Code.ALTERNATIVES_ALIKE, text)]
         seen[name] = parameters
     return []
 
@@ -101,7 +113,7 @@ def joint_space(file: CampaignFile, spaces: Mapping[str, Space]) -> Space:
     `thick.wall`. A point must meet the constraints under every alternative.
     """
     first = next(iter(spaces.values()))
-    differing = {name for own in (file.alternatives or {}).values() for name in own}
+    differing = set(differing_constants(file))
     for name, formula in first.formulas.items():
         if differing.intersection(formula.reads):
             differing.add(name)

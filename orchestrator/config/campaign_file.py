@@ -12,11 +12,17 @@ from typing import Any
 from pydantic import ValidationError
 
 from kernels.design.boslhs import valid_size
+from orchestrator.config.alternatives import (
+    alternatives_of,
+    check_alternatives,
+    joint_outputs,
+    simulation_names,
+)
 from orchestrator.config.checks import checking, warn
 from orchestrator.config.cluster import check_cluster
 from orchestrator.config.defaults import FORMAT, Defaults, current_defaults
 from orchestrator.config.document import Document, Problem, decimal_commas, read_document
-from orchestrator.config.formulas import check_formulas
+from orchestrator.config.formulas import check_formulas, check_room
 from orchestrator.config.goal import (
     check_groups,
     check_tolerances,
@@ -25,7 +31,7 @@ from orchestrator.config.goal import (
     unknown_output,
 )
 from orchestrator.config.intent import check_intent
-from orchestrator.config.parameters import build_space, normalise
+from orchestrator.config.parameters import build_space, normalise, spaces_alone
 from orchestrator.config.schema import CampaignFile, section_of
 from orchestrator.config.simulation import build_model
 from orchestrator.errors import suggest
@@ -67,7 +73,7 @@ class Config:
     @property
     def names(self) -> list[str]:
         """Of all parameters, the constants too."""
-        return list(self.file.parameters)
+        return simulation_names(self.file)
 
 
 @contextmanager
@@ -99,7 +105,7 @@ def load(
         built = build_model(file, space, home, defaults)
         outputs = built.model.outputs
         if file.simulation.function is None and outputs.readers:
-            names = [*outputs.readers, *outputs.formulas]
+            names = alternatives_of(file).with_differences([*outputs.readers, *outputs.formulas])
             if problem := unknown_name(file, names, outputs, declared=True):
                 raise problem
     simulation = Simulation(built.model, home, file.simulation.timeout, file.simulation.cores)
@@ -110,6 +116,8 @@ def load(
 def _with_space(file: CampaignFile, home: Path) -> tuple[CampaignFile, Space, list[Notice]]:
     """The file with its parameters in one spelling, their space, and warnings about them."""
     plain = file.model_copy(update={"parameters": normalise(file.parameters, home)})
+    if file.alternatives is not None:
+        return _with_alternatives(plain, file.parameters, home)
     space = build_space(plain)
     warnings = check_intent(space, plain.parameters, file.parameters, home)
     check_formulas(space)
@@ -117,19 +125,43 @@ def _with_space(file: CampaignFile, home: Path) -> tuple[CampaignFile, Space, li
     return plain, space, warnings
 
 
+def _with_alternatives(
+    file: CampaignFile, as_written: Mapping[str, Any], home: Path
+) -> tuple[CampaignFile, Space, list[Notice]]:
+    """Each alternative is checked as a campaign of its own would be."""
+    given = {
+        name: normalise(constants, home, ("alternatives", name))
+        for name, constants in (file.alternatives or {}).items()
+    }
+    file = file.model_copy(update={"alternatives": given})
+    warnings, spaces = check_alternatives(file), spaces_alone(file)
+    values = [value for space in spaces for value in space.constants.values()]
+    for (name, constants), space in zip(given.items(), spaces, strict=True):
+        try:
+            warnings += check_intent(space, file.parameters | constants, as_written, home)
+            check_formulas(space, values)
+        except Problem as problem:
+            if problem.place[-1] in constants:
+                raise Problem(("alternatives", name, problem.place[-1]), str(problem)) from None
+            raise Problem(problem.place, f"under '{name}', {problem}") from None
+    check_room(space := build_space(file))
+    check_groups(file.statistics, spaces[0])
+    return file, space, list(dict.fromkeys(warnings))
+
+
 def unknown_name(
     file: CampaignFile, names: Sequence[str], outputs: Outputs, declared: bool = False
 ) -> Problem | None:
     """The first key that asks about an output which is neither among `names` nor optional.
 
-    Where the names are only `declared`, what an array or a part of JSON holds is not known yet.
+    The `names` are the campaign's, such as `thick.drag`, and the `outputs` the simulation's. Where
+    the names are only `declared`, what an array or a part of JSON holds is not known yet.
     """
-    unseen = [name for name in outputs.optional if not declared and name not in names]
-    problem = unknown_output(
-        file.stop, file.statistics, [*names, *unseen], declared or bool(unseen)
-    )
-    nested = problem and declared and any(f"{name}." in str(problem.place[-1]) for name in names)
-    return None if nested else problem
+    alternatives = alternatives_of(file)
+    optional = joint_outputs(outputs, alternatives).optional
+    unseen = [name for name in optional if not declared and name not in names]
+    asked = file.stop, file.statistics, alternatives
+    return unknown_output(*asked, [*names, *unseen], declared or bool(unseen), declared)
 
 
 def load_space(path: Path) -> Space:
@@ -183,11 +215,11 @@ def _problem(error: Mapping[str, Any], data: Any) -> Problem:
 
 
 def _check_stop(file: CampaignFile) -> None:
-    check_tolerances(file.stop)
+    check_tolerances(file.stop, file.statistics, alternatives := alternatives_of(file))
     limits = file.budget.model_dump(exclude_none=True)
     if file.simulation.manual and (timed := sorted(limits.keys() - {"runs"})):
         raise Problem(("budget", timed[0]), "manual runs are not timed. Limit them with 'runs'.")
-    if not limits and not goal_of(file.stop, file.estimator).has_tolerance:
+    if not limits and not goal_of(file.stop, file.estimator, alternatives).has_tolerance:
         raise Problem(
             ("stop",),
             "the campaign would never end. Give stop: {rtol: 0.01} or budget: {runs: 100}.",
@@ -236,7 +268,7 @@ def settings_of(file: CampaignFile, seed: int, d: int, defaults: Defaults) -> Se
     return Settings(
         seed,
         design,
-        goal_of(file.stop, file.estimator, file.statistics.groups),
+        goal_of(file.stop, file.estimator, alternatives_of(file), file.statistics.groups),
         budget,
         simulation.cores,
         simulation.retries,

@@ -68,8 +68,11 @@ def build_constraints(texts: Sequence[str], known: Sequence[str]) -> tuple[Formu
     return tuple(constraints)
 
 
-def check_formulas(space: Space) -> None:
-    """Formulas must have values where the constraints hold, and those must leave enough room."""
+def check_formulas(space: Space, other_values: Sequence[Any] = ()) -> None:
+    """Formulas must have values where the constraints hold, and those must leave enough room.
+
+    `other_values` are those that the constants have under other alternatives.
+    """
     if not (space.formulas or space.constraints):
         return
     columns = space.to_physical(space.survey(_TRIED))
@@ -79,19 +82,13 @@ def check_formulas(space: Space) -> None:
     formulas = (*space.formulas.values(), *space.constraints)
     for place, formula in zip(places, formulas, strict=True):
         with formula_at(place):
-            _check_words(formula, space)
+            _check_words(formula, space, other_values)
             value = np.broadcast_to(formula.evaluate({**space.constants, **columns}), count)
         if place[0] == "parameters":
             columns[str(place[1])] = value
     if began_before(3):
         _warn_of_plain_floats(space, dict(zip(places, formulas, strict=True)), columns)
-    if space.feasible_share < MIN_FEASIBLE_SHARE:
-        raise Problem(
-            ("constraints",),
-            f"only {100 * space.feasible_share:.2g}% of the points meet them, and "
-            f"{MIN_FEASIBLE_SHARE:.0%} is the least. Narrow the ranges, or compute one parameter "
-            "from the others with a formula.",
-        )
+    check_room(space)
     allowed = space.allows(columns)
     for name in space.formulas:
         for row in np.flatnonzero(allowed & ~np.isfinite(columns[name]))[:1]:
@@ -100,6 +97,16 @@ def check_formulas(space: Space) -> None:
                 f"it is {columns[name][row]} {_where(space, name, columns, row)}. Mend it, or "
                 "leave such points out with constraints.",
             )
+
+
+def check_room(space: Space) -> None:
+    if space.feasible_share < MIN_FEASIBLE_SHARE:
+        raise Problem(
+            ("constraints",),
+            f"only {100 * space.feasible_share:.2g}% of the points meet them, and "
+            f"{MIN_FEASIBLE_SHARE:.0%} is the least. Narrow the ranges, or compute one parameter "
+            "from the others with a formula.",
+        )
 
 
 def _warn_of_plain_floats(space: Space, formulas: dict[Place, Formula], columns: Columns) -> None:
@@ -121,12 +128,12 @@ def _warn_of_plain_floats(space: Space, formulas: dict[Place, Formula], columns:
             before[str(place[1])] = old
 
 
-def _check_words(formula: Formula, space: Space) -> None:
+def _check_words(formula: Formula, space: Space, other_values: Sequence[Any]) -> None:
     """A comparison with a misspelt choice would never hold."""
     assert isinstance(formula.evaluate, Expression)
     known = [*space.constants.values(), *(c for p in space.parameters for c in p.choices)]
     for word in formula.evaluate.words:
-        if word not in known:
+        if word not in known and word not in other_values:
             raise ExpressionError(
                 f"no parameter is ever '{word}', and a formula gives numbers only."
             )

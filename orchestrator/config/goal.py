@@ -2,17 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator
 
 from orchestrator.config import values
 from orchestrator.config.checks import refuse
+from orchestrator.config.comparisons import spelled_out
 from orchestrator.config.document import Place, Problem
 from orchestrator.config.section import Level, Number, Section, Texts, as_list, key
 from orchestrator.errors import suggest
+from workflows.alternatives import Alternatives
 from workflows.settings import MAX_FOCUSED, NUMBER, Goal, Tolerance, array_name, statistic_of
 from workflows.space import Space
 
@@ -22,6 +24,8 @@ _LIKE_AN_EVENT = re.compile(
     rf"\s[<>](\s|$)|[<>=!]=|[≤≥]|^{NUMBER}\s*[<>]|\s[<>]\S+$|[<>]\s*[-+.\d]"
 )
 _LIKE_A_STATISTIC = re.compile(r"(std|quantile|sobol)\s*\(", re.IGNORECASE)
+
+Value = TypeVar("Value")
 
 
 def _focus(value: Any) -> bool | int:
@@ -87,11 +91,32 @@ def watched(key: str) -> tuple[str, str]:
     return statistic.output, key.strip()
 
 
-def check_tolerances(stop: StopSection) -> None:
+def _spelled_out(place: Place, alternatives: Alternatives) -> list[str]:
+    try:
+        return spelled_out(str(place[-1]), alternatives)
+    except ValueError as error:
+        raise Problem(place, str(error)) from None
+
+
+def by_usual_key(given: Mapping[str, Value], alternatives: Alternatives) -> dict[str, Value]:
+    """What is given for `thick.drag` goes before what is given for `drag`."""
+    found = [(spelled_out(key, alternatives), value) for key, value in given.items()]
+    found.sort(key=lambda pair: len(pair[0]) == 1)
+    return {key: value for keys, value in found for key in keys}
+
+
+def check_tolerances(stop: StopSection, statistics: Statistics, alternatives: Alternatives) -> None:
+    for name in statistics.exceedance:
+        _spelled_out(("statistics", "exceedance", name), alternatives)
+    spellings: dict[str, str] = {}
     for name, tolerance in stop.outputs.items():
+        keys = _spelled_out(("stop", "outputs", name), alternatives)
+        first = spellings.setdefault(str([watched(key)[1] for key in keys]), name)
+        if alternatives and first != name:
+            raise Problem(("stop", "outputs", name), f"is the same as '{first}'. Keep one.")
         if not (tolerance.rtol or tolerance.atol):
             raise Problem(("stop", "outputs", name), "needs an rtol or an atol above 0.")
-        if mistake := _mistake(name.strip()):
+        if mistake := _mistake(keys[0].strip()):
             refuse(Problem(("stop", "outputs", name), mistake), since=2)
 
 
@@ -134,25 +159,56 @@ def _mistake(key: str) -> str | None:
 
 
 def unknown_output(
-    stop: StopSection, statistics: Statistics, names: Sequence[str], open_arrays: bool = False
+    stop: StopSection,
+    statistics: Statistics,
+    alternatives: Alternatives,
+    names: Sequence[str],
+    open_arrays: bool = False,
+    open_parts: bool = False,
 ) -> Problem | None:
-    """The first key that asks about an output that the simulation does not have."""
-    asked: Iterable[tuple[Place, str]] = [
-        *((("stop", "outputs", k), k if k in names else watched(k)[0]) for k in stop.outputs),
-        *((("statistics", "exceedance", key), key) for key in statistics.exceedance),
-    ]
+    """The first key that asks about an output that the simulation does not have.
+
+    With `open_arrays` any `y[i]` may come of `y`, and with `open_parts` any `y.part`.
+    """
+    places: list[Place] = [("stop", "outputs", key) for key in stop.outputs]
+    places += [("statistics", "exceedance", key) for key in statistics.exceedance]
     known = dict.fromkeys([*names, *map(array_name, names)])
-    for place, name in asked:
-        if name not in known and not (open_arrays and array_name(name) in known):
+    for place in places:
+        keys = _spelled_out(place, alternatives)
+        asked = [k if k in names or place[0] == "statistics" else watched(k)[0] for k in keys]
+        unknown = [
+            name
+            for name in asked
+            if name not in known
+            and not (open_arrays and array_name(name) in known)
+            and not (open_parts and any(f"{whole}." in name for whole in names))
+        ]
+        if len(unknown) == len(asked) > 1:  # The key names no alternative, so nor does the error.
+            unknown, known = (
+                [alternatives.plain(asked[0])],
+                {**known, **_plain(known, alternatives)},
+            )
+        for name in unknown:
             return Problem(place, f"the simulation has no output '{name}'. {suggest(name, known)}")
     return None
 
 
-def goal_of(stop: StopSection, estimator: str, groups: dict[str, list[str]] | None = None) -> Goal:
+def _plain(names: Iterable[str], alternatives: Alternatives) -> dict[str, None]:
+    return dict.fromkeys(map(alternatives.plain, names))
+
+
+def goal_of(
+    stop: StopSection,
+    estimator: str,
+    alternatives: Alternatives,
+    groups: dict[str, list[str]] | None = None,
+) -> Goal:
+    usual = by_usual_key(stop.outputs, alternatives)
     return Goal(
         Tolerance(stop.rtol, stop.atol) if stop.rtol or stop.atol else None,
-        {watched(key)[1]: Tolerance(t.rtol, t.atol) for key, t in stop.outputs.items()},
+        {watched(key)[1]: Tolerance(t.rtol, t.atol) for key, t in usual.items()},
         stop.confidence,
         estimator,
+        alternatives,
         groups or {},
     )

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 from orchestrator.config import values
+from orchestrator.config.alternatives import joint_space, under
 from orchestrator.config.checks import refuse
 from orchestrator.config.distributions import described, distribution
 from orchestrator.config.document import Place, Problem
@@ -26,11 +27,13 @@ _KINDS = ("distribution", "choices", "samples", "formula")
 _RANGE_AS_TEXT = re.compile(r"\(?[-+.\deE]*\d\s*(,|;|\.\.+|to|\s-\s|–)\s*[-+.]*\d[-+.\deE]*\)?")
 
 
-def normalise(parameters: Mapping[str, Any], home: Path) -> dict[str, Any]:
+def normalise(
+    parameters: Mapping[str, Any], home: Path, section: Place = ("parameters",)
+) -> dict[str, Any]:
     """Each as a constant, or a mapping with one of `_KINDS`. Files of samples are read."""
     plain = {}
     for name, given in parameters.items():
-        place = ("parameters", name)
+        place = (*section, name)
         if name in (*RESERVED, *RUN_FIELDS):
             raise Problem(place, "this name is taken by the results. Choose another.")
         if not name.strip() or not name.isprintable():
@@ -141,6 +144,8 @@ def _constant(value: Any) -> Any:
 
 def build_space(file: CampaignFile) -> Space:
     """Its parameters are as `normalise` gives them."""
+    if file.alternatives:
+        return joint_space(file, dict(zip(file.alternatives, spaces_alone(file), strict=True)))
     given = {name: p for name, p in file.parameters.items() if isinstance(p, Mapping)}
     constants = {name: p for name, p in file.parameters.items() if name not in given}
     texts = {name: p["formula"] for name, p in given.items() if "formula" in p}
@@ -153,6 +158,11 @@ def build_space(file: CampaignFile) -> Space:
     space = Space(varying, constants, tuple(file.correlations), formulas, constraints)
     _check_copula(space)
     return space
+
+
+def spaces_alone(file: CampaignFile) -> list[Space]:
+    """The space of each alternative by itself, with the names that the simulation knows."""
+    return [build_space(under(file, name)) for name in file.alternatives or ()]
 
 
 def _parameter(name: str, given: Mapping[str, Any]) -> Parameter:

@@ -24,6 +24,7 @@ from orchestrator.config.section import (
 from workflows.settings import MAX_POINTS, Design
 
 MAX_PARAMETERS = MAX_CONSTRAINTS = 1000
+MAX_ALTERNATIVES = 32
 
 
 _SCALAR = {"type": ["number", "string", "boolean"]}
@@ -53,6 +54,18 @@ _PARAMETER = {
     ]
 }
 
+
+def _constants(value: Any) -> Any:
+    """An alternative with nothing after its name takes all constants from `parameters`."""
+    return {} if value is None else value
+
+
+_Constants = Annotated[
+    dict[str, Annotated[Any, WithJsonSchema(_SCALAR)]],
+    Field(max_length=MAX_PARAMETERS),
+    BeforeValidator(_constants),
+    WithJsonSchema({"type": ["object", "null"], "additionalProperties": _SCALAR}),
+]
 
 WAYS = ("function", "command", "steps", "manual")
 _KEYS_OF = {"vectorized": ("function",)} | dict.fromkeys(
@@ -123,6 +136,10 @@ class CampaignFile(Section):
     seed: Whole | None = key("Fixes the points; default: drawn once and recorded", ge=0)
     parameters: dict[str, Annotated[Any, WithJsonSchema(_PARAMETER)]] = key(
         "The simulation's inputs", ..., min_length=1, max_length=MAX_PARAMETERS
+    )
+    alternatives: dict[Text, _Constants] | None = key(
+        "Designs to compare, each with its constants. Every point is run under each",
+        max_length=MAX_ALTERNATIVES,
     )
     correlations: list[tuple[Text, Text, Number]] = key("Entries [a, b, rank correlation]", [])
     constraints: Texts = key(

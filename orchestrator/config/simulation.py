@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,12 @@ import numpy as np
 
 from orchestrator import internal_packages
 from orchestrator.config import commands, schema
+from orchestrator.config.alternatives import alternatives_of, differing_constants, simulation_names
 from orchestrator.config.checks import refuse
 from orchestrator.config.defaults import Defaults, current_defaults
 from orchestrator.config.document import Place, Problem
 from orchestrator.config.outputs import build_outputs, check_regex
+from orchestrator.config.parameters import spaces_alone
 from orchestrator.config.paths import existing
 from orchestrator.config.templates import MAX_TEMPLATE_BYTES, Placeholders, finest_formats
 from orchestrator.formats.formatting import listed
@@ -42,7 +45,8 @@ class Built:
 def outputs_of(file: schema.CampaignFile) -> Outputs:
     given = file.simulation
     kind = "manual" if given.manual else "program" if given.function is None else "function"
-    return build_outputs(given.outputs, given.optional, file.parameters, kind, given.manual or ())
+    names = simulation_names(file)
+    return build_outputs(given.outputs, given.optional, names, kind, given.manual or ())
 
 
 def build_model(file: schema.CampaignFile, space: Space, home: Path, defaults: Defaults) -> Built:
@@ -51,10 +55,15 @@ def build_model(file: schema.CampaignFile, space: Space, home: Path, defaults: D
         if len(set(given.manual)) < len(given.manual):
             raise Problem(("simulation", "manual"), "names an output twice. Keep one.")
         return Built(Manual(outputs))
+    spaces = spaces_alone(file) or [space]
     if given.function is None:
         runs_here = file.cluster.kind in ("local", "serial")
-        return _program(given, outputs, space, home, defaults, runs_here)
-    formulas = (*space.formulas.values(), *space.constraints)
+        differing = differing_constants(file)
+        built = _program(given, outputs, spaces, differing, home, defaults, runs_here)
+        each = alternatives_of(file).each
+        formats = {own: spec for name, spec in built.formats.items() for own in each(name)}
+        return replace(built, formats=built.formats | formats)
+    formulas = (*spaces[0].formulas.values(), *spaces[0].constraints)
     read = {name for formula in formulas for name in formula.reads}
     read |= {name for formula in outputs.formulas.values() for name in formula.names}
     function = replace(_function(given, outputs, home), dispensable=frozenset(read))
@@ -82,17 +91,20 @@ def _function(given: schema.SimulationSection, outputs: Outputs, home: Path) -> 
 def _program(
     given: schema.SimulationSection,
     outputs: Outputs,
-    space: Space,
+    spaces: Sequence[Space],
+    differing: Sequence[str],
     home: Path,
     defaults: Defaults,
     runs_here: bool,
 ) -> Built:
+    """`spaces` are those of the alternatives, and `differing` the constants that they set."""
     check_regex(given.fail_on, ("simulation", "fail_on"))
     case = _case(given.case, home) if given.case else None
     sources, files = _laid_files(given, home, case)
     stdin = _lay_stdin(given.stdin, home, case, sources, files) if given.stdin else None
     _refuse_shared_outputs(outputs, files)
-    possible = _possible_values(space, defaults.max_seed)
+    each = [_possible_values(space, defaults.max_seed) for space in spaces]
+    possible = {name: [value for own in each for value in own[name]] for name in each[0]}
     placeholders = Placeholders(possible, defaults.number_width)
     templates = {
         name: placeholders.in_template(path, defaults.templates_as_utf8)
@@ -136,7 +148,10 @@ def _program(
     )
     texts = [*(word for step in steps for word in step), *(t.text for t in templates.values())]
     formats = finest_formats(texts, possible)
-    warnings = [*placeholders.warnings.values(), *_on_unused(space, formats, outputs)]
+    warnings = [
+        *placeholders.warnings.values(),
+        *_on_unused(spaces[0], differing, formats, outputs),
+    ]
     if defaults.number_width is None:  # it began in format 1, and goes on as it did
         return Built(program, {}, [*warnings, *_on_long_numbers(formats, possible)])
     return Built(program, formats, warnings)
@@ -254,13 +269,16 @@ def _on_long_numbers(formats: dict[str, str], possible: dict[str, list[Any]]) ->
     return [warning] if any(isinstance(x, float) and len(repr(x)) > limit for x in reals) else []
 
 
-def _on_unused(space: Space, filled: dict[str, str], outputs: Outputs) -> list[Notice]:
+def _on_unused(
+    space: Space, differing: Sequence[str], filled: dict[str, str], outputs: Outputs
+) -> list[Notice]:
     """A parameter that reaches neither the program nor an output, even through a formula."""
     known = [*space.names, *space.constants, *space.formulas]
     used = {*filled, *(name for formula in outputs.formulas.values() for name in formula.names)}
     for name, formula in reversed(list(space.formulas.items())):
         if name in used:
             used.update(formula.reads)
-    unused = [name for name in known if name not in used and name not in space.constants]
+    fixed = space.constants.keys() - differing
+    unused = [name for name in known if name not in used and name not in fixed]
     missing = f"Neither the command nor a template has a {{{{placeholder}}}} for: {listed(unused)}."
     return [Notice(Code.PARAMETER_UNUSED, missing)] if unused else []

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from orchestrator.config.alternatives import alternatives_of
 from orchestrator.config.campaign_file import _validate, _with_space, located
 from orchestrator.config.checks import checking
 from orchestrator.config.defaults import FORMAT
@@ -45,6 +46,6 @@ def load_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
             if isinstance(given, dict) and given.keys().isdisjoint(WAYS):
                 data["simulation"] = given | _NO_MODEL
         file, space, doubts = _with_space(_validate(data), home)
-        check_tolerances(file.stop)
+        check_tolerances(file.stop, file.statistics, alternatives_of(file))
         outputs_of(file)  # This refuses a bad formula.
     return Study(file, document, space, [*warnings, *doubts, *decimal_commas(document)])

@@ -38,9 +38,10 @@ def section(state: State) -> dict[str, Any] | None:
         np.searchsorted(np.sort(finished[status == kind]), grid, side="right")
         for kind in ("done", "failed")
     )
+    settings = state.campaign.settings
     charts = [
         _slots(x, t, np.diff([busy, np.interp(grid, active, offered)]) / grid[1]),
-        _runs(x, t, done, failed, state.campaign.settings.budget.runs),
+        _runs(x, t, done // settings.attempts_a_run, failed, settings.budget.runs),
         _core_time(x, t, busy / (busy[-1] or 1) * state.campaign.core_seconds, state),
     ]
     idle = np.flatnonzero((slots == 0) & (active[:-1] > 0) & (active[:-1] < active[-1]))

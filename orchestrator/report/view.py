@@ -11,6 +11,7 @@ from orchestrator.results.overview import title
 from orchestrator.store.state import State
 from workflows.estimation.estimate import max_error
 from workflows.estimation.stopping import over_target
+from workflows.settings import array_name
 from workflows.space import Floats
 
 Ids = NDArray[np.intp]
@@ -142,7 +143,7 @@ def _arrays(outputs: dict[str, dict[str, Any]], names: list[str]) -> dict[str, d
     arrays: dict[str, dict[int, str]] = {}
     for name in names:
         if element := _ELEMENT.fullmatch(name):
-            arrays.setdefault(element[1], {})[int(element[2])] = name
+            arrays.setdefault(array_name(name), {})[int(element[2])] = name
     return {
         array: dict(sorted(elements.items()))
         for array, elements in arrays.items()

@@ -1,13 +1,15 @@
 """What the summary says of alternatives: which is lower, how often, and what was not compared."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from orchestrator.formats.formatting import counted, listed
+from orchestrator.reading.entries import LABEL
 from orchestrator.store.state import State
+from workflows.alternatives import Alternatives
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.plain import plain_probability
 from workflows.notices import Code, Notice
@@ -34,7 +36,7 @@ def comparisons(state: State, outputs: dict[str, dict[str, Any]]) -> dict[str, d
         for key, estimate in estimates.items()
         if (statistic := statistic_of(key)) and not statistic.number and not estimate.doubt
     }
-    found = {}
+    found, is_fair = {}, state.analysis is None or state.analysis.fair
     for name, y in zip(sample.names, sample.values.T, strict=True):
         if not (difference := state.alternatives.difference(name)):
             continue
@@ -45,7 +47,7 @@ def comparisons(state: State, outputs: dict[str, dict[str, Any]]) -> dict[str, d
             "verdict": _verdict(estimate, bool(outputs[name].get("reading_in_doubt"))),
             "runs": {side: int(count) for side, count in runs.items()},
         }
-        countable = not estimate.doubt or estimate.doubt.code in _NO_MATTER_TO_A_COUNT
+        countable = is_fair and (not estimate.doubt or estimate.doubt.code in _NO_MATTER_TO_A_COUNT)
         for side, kind in (("lower", "<"), ("higher", ">")):
             chance = None
             if known := watched.get((name, kind)):
@@ -89,8 +91,14 @@ def comparison_warnings(state: State, size: int) -> Iterator[Notice]:
             "comparison says nothing of it. Where a failure means a bad design, that flatters the "
             "one that failed.",
         )
-    values = dict(zip(runs.names, runs.values[ids].T, strict=True))
-    seen = dict.fromkeys(name for name, y in values.items() if np.isfinite(y).any())
+    largest = np.fmax.reduce(np.abs(runs.values[ids]))
+    seen = {name: x for name, x in zip(runs.names, largest, strict=True) if not np.isnan(x)}
+    yield from output_warnings(alternatives, seen)
+
+
+def output_warnings(alternatives: Alternatives, largest: Mapping[str, float]) -> Iterator[Notice]:
+    """From the value furthest from zero of each output that any run has."""
+    seen = {name.partition(LABEL)[0]: value for name, value in largest.items()}
     outputs = dict.fromkeys(map(alternatives.plain, seen))
     for other in alternatives.names[1:]:
         pairs = ((name, alternatives.difference(name)) for name in seen)
@@ -100,7 +108,8 @@ def comparison_warnings(state: State, size: int) -> Iterator[Notice]:
         alone = {
             array_name(output): None
             for output in outputs
-            if array_name(output) not in compared and {f"{first}.{output}", f"{other}.{output}"} & seen.keys()
+            if array_name(output) not in compared
+            and {f"{first}.{output}", f"{other}.{output}"} & seen.keys()
         }
         if alone:
             names = listed([f"'{name}'" for name in alone], 5)
@@ -109,9 +118,9 @@ def comparison_warnings(state: State, size: int) -> Iterator[Notice]:
                 f"'{other}' is not compared with '{first}' in {names}: only one of them has it, or "
                 "its length or labels differ. Put curves on one axis with 'axis' and 'at'.",
             )
-        if differences and len(ids) > 1 and not any(np.nansum(abs(values[n])) for n in differences.values()):
+        if differences and not any(seen[name] for name in differences.values()):
             yield Notice(
                 Code.ALTERNATIVES_ALIKE,
-                f"'{other}' and '{first}' gave the same outputs in every run. Check that their "
+                f"'{other}' and '{first}' have given the same outputs so far. Check that their "
                 "constants reach the model.",
             )

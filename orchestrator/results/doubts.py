@@ -26,10 +26,15 @@ def reading_warnings(state: State) -> list[Notice]:
         counts.update(doubts.keys())
         for doubt, detail in doubts.items():
             examples.setdefault(doubt, detail and f" In run {run}: {detail}")
+
+    def under(output: str) -> str:
+        alternative = state.alternatives.owner(output)
+        return f" under '{alternative}'" if alternative else ""
+
     notices = [
         Notice(
             Code.named(doubt.code),
-            f"In {counted(n, 'run')}, {doubt.cause}.{examples[doubt]}",
+            f"In {counted(n, 'run')}{under(doubt.output)}, {doubt.cause}.{examples[doubt]}",
             (doubt.output,) if doubt.output else (),
         )
         for doubt, n in counts.items()
@@ -53,7 +58,7 @@ def _on_missing_rows(state: State) -> Iterator[Notice]:
     runs = state.campaign.runs
     counts = np.isfinite(runs.values)[runs.status == DONE].sum(axis=0) if lacking else ()
     having = dict(zip(runs.names, counts, strict=False))
-    for name, reader in state.outputs.readers.items():
+    for name, reader in state.joint_outputs.readers.items():
         totals = [
             having.get(f"{name}[{k}]", having.get(name, 0)) for k in range(len(reader.at or ()))
         ]
@@ -71,8 +76,12 @@ def _on_missing_rows(state: State) -> Iterator[Notice]:
 
 
 def doubtful_outputs(state: State) -> set[str]:
-    """Of the outputs that were read, and those that formulas compute from them."""
+    """Of the outputs that were read, and those that formulas compute from them.
+
+    They have their plain names: what is misread under one alternative may be under another.
+    """
     names = {name for notice in reading_warnings(state) for name in notice.outputs or ("",)}
+    names = set(map(state.alternatives.plain, names))
     for name, formula in state.outputs.formulas.items():
         if not {*map(normal, names)}.isdisjoint(formula.names):
             names.add(name)

@@ -24,16 +24,18 @@ def output_facts(state: State, size: int) -> Callable[[str], dict[str, Any]]:
         if not name.endswith(f"[{label}]")
     }
 
-    doubtful = doubtful_outputs(state)
+    doubtful, plain = doubtful_outputs(state), state.alternatives.plain
 
     def facts(name: str) -> dict[str, Any]:
-        mark = {"reading_in_doubt": True} if doubtful and is_doubtful(name, doubtful) else {}
+        subject = plain(name if name in covers else watched(name)[0])
+        mark = {"reading_in_doubt": True} if doubtful and is_doubtful(subject, doubtful) else {}
         return described(name) | mark
 
     def described(name: str) -> dict[str, Any]:
         if name not in covers:
             return {"covers": covers.get(watched(name)[0], max(covers.values(), default=0.0))}
         found: dict[str, Any] = {"covers": covers[name], "label": labels.get(name)}
+        name = plain(name)
         element = None if name in declared else re.fullmatch(r"(.*)\[(\d+)[\d,]*\]", name)
         if given := declared.get(element[1] if element else name):
             found["unit"] = given.unit

@@ -23,7 +23,7 @@ OUTPUT_PREFIX = "output."  # for an output whose name a parameter or a fixed col
 
 
 def output_column(name: str, state: State) -> str:
-    return OUTPUT_PREFIX + name if name in RESERVED or name in state.file.parameters else name
+    return OUTPUT_PREFIX + name if name in RESERVED or name in state.parameter_columns else name
 
 
 def run_columns(state: State, focused: bool = False) -> dict[str, NDArray[Any]]:
@@ -37,7 +37,7 @@ def run_columns(state: State, focused: bool = False) -> dict[str, NDArray[Any]]:
         "stage": np.searchsorted(runs.sizes, ids, side="right"),
         "status": np.array([status.name.lower() for status in Status])[runs.status[ids]],
     }
-    for name in state.file.parameters:
+    for name in state.parameter_columns:
         columns[name] = inputs[name][ids] if name in inputs else np.full(len(ids), constants[name])
     for j, name in enumerate(runs.names):
         columns[output_column(name, state)] = runs.values[ids, j]

@@ -1,11 +1,11 @@
 """A summary's comparisons in plain sentences, for the terminal, a notebook and the report."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 from orchestrator.formats.formatting import counted, plus_minus
-from workflows.settings import array_name
 
 Output = dict[str, Any]
 
@@ -22,8 +22,8 @@ class Finding:
     @property
     def single(self) -> Output | None:
         """The difference, unless the output is an array."""
-        (name, first), *_ = self.differences.items()
-        return first if array_name(name) == name else None
+        first = next(iter(self.differences.values()))
+        return first if first["comparison"]["output"] == self.output else None
 
     @property
     def sentence(self) -> str:
@@ -56,7 +56,9 @@ class Finding:
         elements = counted(len(self.differences), "element")
         sides = [f"{side} at {verdicts[side]:,}" for side in ("lower", "higher") if verdicts[side]]
         if not sides:
-            return f"The runs cannot tell {self.alternative} from {self.against} at any of {elements}."
+            return (
+                f"The runs cannot tell {self.alternative} from {self.against} at any of {elements}."
+            )
         rest = verdicts["undecided"] + verdicts["equal"]
         return (
             f"Against {self.against}, {self.alternative} is on average {' and '.join(sides)} of "
@@ -69,7 +71,11 @@ def findings(summary: dict[str, Any]) -> list[Finding]:
     grouped: dict[tuple[str, str, str], dict[str, Output]] = {}
     for name, output in summary["outputs"].items():
         if (found := output.get("comparison")) and "same_as" not in output:
-            key = array_name(found["output"]), found["alternative"], found["against"]
+            key = (
+                re.sub(r"\[[^\[]*\]$", "", found["output"]),
+                found["alternative"],
+                found["against"],
+            )
             grouped.setdefault(key, {})[name] = output
     return sorted(
         (Finding(*key, differences) for key, differences in grouped.items()),
@@ -89,7 +95,9 @@ def finding_lines(summary: dict[str, Any], most: int) -> list[str]:
             runs = finding.single["comparison"]["runs"]
             counts = ", ".join(f"{side} in {n:,}" for side, n in runs.items() if n)
             lines.append(f"  {', '.join(means)}")
-            lines.append(f"  {finding.alternative} is {counts} of {counted(sum(runs.values()), 'run')}")
+            lines.append(
+                f"  {finding.alternative} is {counts} of {counted(sum(runs.values()), 'run')}"
+            )
     if found[most:]:
         lines.append(f"and {counted(len(found) - most, 'more comparison')} in summary.json")
     return lines

@@ -7,6 +7,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from orchestrator.results.findings import findings
 from orchestrator.results.overview import estimates_table
 
 if TYPE_CHECKING:
@@ -56,7 +57,8 @@ class Result:
         header, *rows = estimates_table(summary, _ROWS)
         lines = [("th", header), *(("td", row) for row in rows)]
         cells = ("".join(f"<{tag}>{escape(x)}</{tag}>" for x in row) for tag, row in lines)
-        notes = [f"Warning: {warning}" for warning in summary["warnings"][:_ROWS]]
+        notes = [f"{found.output}: {found.sentence}" for found in findings(summary)[:_ROWS]]
+        notes += [f"Warning: {warning}" for warning in summary["warnings"][:_ROWS]]
         if len(summary["outputs"]) > _ROWS:
             notes.append(f"{len(summary['outputs']) - _ROWS:,} more are in summary['outputs'].")
         return (

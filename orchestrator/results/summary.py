@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from kernels.design.strata import grade as grade_of
-from orchestrator.config.goal import watched
+from orchestrator.config.comparisons import spelled_out
+from orchestrator.config.goal import by_usual_key, watched
 from orchestrator.formats.formatting import percent_below
+from orchestrator.results.comparison import comparisons
 from orchestrator.results.facts import output_facts
 from orchestrator.results.usage import allocation_summary
 from orchestrator.results.warnings import warnings_of
@@ -111,7 +113,9 @@ def _outputs(state: State, size: int, warnings: list[Notice]) -> dict[str, dict[
         return {name: found | facts(name) for name, found in _provisional(campaign).items()}
     goal, sample = campaign.settings.goal, campaign.sample(len(campaign.history) - 1)
     try:
-        details = describe(sample, goal, asked.quantiles, asked.exceedance)
+        details = describe(
+            sample, goal, asked.quantiles, by_usual_key(asked.exceedance, state.alternatives)
+        )
     except Exception as error:
         details = {}
         text = f"The quantiles and sensitivities could not be computed ({error!r})."
@@ -129,8 +133,13 @@ def _outputs(state: State, size: int, warnings: list[Notice]) -> dict[str, dict[
         }
         if not _is_fair(state):
             outputs[name] = _from_the_fit_only(outputs[name])
+    for name, comparison in comparisons(state, outputs).items():
+        outputs[name]["comparison"] = comparison
     # An event's estimate has its usual spelling, `y > 1.0`. The user may look for it as `y>1`.
-    spellings = {key: watched(key)[1] for key in state.file.stop.outputs if key not in outputs}
+    keys = {
+        k: spelled_out(k, state.alternatives) for k in state.file.stop.outputs if k not in outputs
+    }
+    spellings = {key: watched(found[0])[1] for key, found in keys.items() if len(found) == 1}
     return outputs | {
         key: outputs[usual] | {"same_as": usual}
         for key, usual in spellings.items()
@@ -199,6 +208,11 @@ def _failures(state: State) -> dict[str, Any]:
                 "error": runs.errors[run][-1],
                 "folder": state.folders.get(run),
             }
+            | (
+                {"alternative": state.partly_made.failed_under.get(run)}
+                if state.alternatives
+                else {}
+            )
             for run in ids[:_LISTED]
         ],
     }

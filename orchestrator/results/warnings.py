@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from orchestrator.formats.formatting import counted, listed, percent_below
+from orchestrator.results.comparison import comparison_warnings
 from orchestrator.results.doubts import reading_warnings
 from orchestrator.store.records import Import
 from orchestrator.store.state import State
@@ -38,6 +39,7 @@ def warnings_of(state: State, stop: Stop, size: int) -> Iterator[Notice]:
     stored = [*state.start.warnings, *state.lasting_warnings, *state.notices]
     yield from {notice.text: notice for notice in stored}.values()
     yield from reading_warnings(state)
+    yield from comparison_warnings(state, size)
     yield from _on_import(state, size)
     yield from _on_optional(state, size)
     for warning in campaign.verdict.warnings if campaign.verdict else []:
@@ -91,7 +93,7 @@ def _on_optional(state: State, size: int) -> Iterator[Notice]:
             "that output, which are seldom typical.",
             partly,
         )
-    seen = [name for name, share in shares.items() if share]
+    seen = [state.alternatives.plain(name) for name, share in shares.items() if share]
     unseen = tuple(state.outputs.unseen(seen))
     if unseen and len(has):
         names = listed([f"'{name}'" for name in unseen], 5)

@@ -28,6 +28,9 @@ def other_points(state: State, start: Start, config: Config, root: Path) -> Inpu
         for place, new in _fixed(start).items()
         for name, change in _differences(old[place], new)
     ]
+    before, now = ([*found.campaign.get("alternatives", ())][:1] for found in (state.start, start))
+    if before and now and before != now:
+        changes.append((("alternatives",), f"the first changed from {before[0]} to {now[0]}"))
     if start.import_digest != state.start.import_digest:
         changes.append((("design", "import"), "has other points"))
     if not changes:
@@ -53,6 +56,7 @@ def _fixed(start: Start) -> dict[Place, Mapping[str, Any]]:
     campaign = start.campaign
     return {
         ("parameters",): {name: plain(given) for name, given in campaign["parameters"].items()},
+        ("alternatives",): campaign.get("alternatives", {}),
         ("design",): {key: campaign["design"].get(key) for key in _FIXED_DESIGN},
         (): {
             "correlations": sorted(
@@ -104,14 +108,16 @@ def adapt_runs(
         )
     reread = Rereading() if stale else read_again(state, config, root, retry_failed, keep_results)
     results = reread.answers
-    read = (list(result) for result in results.values() if not isinstance(result, str))
+    whole = (x for run, x in results.items() if not state.is_partly_read(run))
+    read = (list(result) for result in whole if not isinstance(result, str))
     names = next(read, list(runs.names) if runs.count(DONE) else [])
     if names and (problem := unknown_name(config.file, names, config.simulation.model.outputs)):
         raise config.document.error(problem.place, str(problem))
     remarks = _remarks(results)
     records: list[Record] = [Reread(results, remarks)] if results else []
+    mended = any(not isinstance(result, str) for result in results.values())
     given_up = state.stop is not None and state.stop.status is Ending.FAILED
-    if runs.count(FAILED) and (retry_failed or (not names and (given_up or edited))):
+    if runs.count(FAILED) and (retry_failed or (not (names or mended) and (given_up or edited))):
         records.append(Retry())
     return records, reread
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.design.reuse import Reuse
+from orchestrator.config.alternatives import alternatives_of, parameter_columns
 from orchestrator.config.campaign_file import Config
 from orchestrator.config.checks import checking, refuse
 from orchestrator.config.parameters import RESERVED
@@ -25,9 +26,11 @@ from orchestrator.reading.entries import Outputs
 from orchestrator.reading.points import read_points
 from orchestrator.reading.sheet import FAILED_WORDS, Table, read_table
 from orchestrator.results.files import OUTPUT_PREFIX
+from orchestrator.runner.imported_alternatives import paired_columns
 from orchestrator.runner.planning import allowed, stage_record
 from orchestrator.store.records import Import, OtherRows, Stage
 from orchestrator.store.state import State
+from workflows.alternatives import Alternatives
 from workflows.given_rows import Rows, may_inform
 from workflows.scheduling.growth import split_allowed, start_from, stream
 from workflows.settings import MAX_POINTS
@@ -53,13 +56,13 @@ class EarlierRuns:
         columns = sorted((name, column.tolist()) for name, column in self.parameters.items())
         return hashlib.sha256(repr(columns).encode()).hexdigest()[:16]
 
-    def require(self, names: Iterable[str], outputs: Outputs) -> None:
+    def require(self, names: Iterable[str], outputs: Outputs, prefix: str = "") -> None:
         """A file with any outputs must have all of these that are not optional."""
-        forms = (form for name in self.outputs for form in (name, _declared_name(name)))
-        present = {form.casefold() for form in forms}
+        present = {form for name in self.outputs for form in _declared_names(name)}
         for name in names:
             if present and name.casefold() not in present and not outputs.is_optional(name):
-                advice = suggest(name, self.outputs)
+                name = prefix + name
+                advice = suggest(name, [prefix + column for column in self.outputs])
                 raise InputError(f"{self.path}: no column for the output '{name}'. {advice}")
 
     @property
@@ -104,9 +107,9 @@ class EarlierRuns:
         }
 
 
-def _declared_name(name: str) -> str:
-    """The key under `outputs` that gives `curve[3]` or `forces.drag`."""
-    return re.split(r"[\[.]", name)[0]
+def _declared_names(name: str) -> set[str]:
+    """The keys under `outputs` that may give `curve[3]` or `thick.forces.drag`, in lower case."""
+    return {name[: end.start()].casefold() for end in re.finditer(r"[\[.]|$", name)}
 
 
 def read_earlier(config: Config) -> EarlierRuns | None:
@@ -121,11 +124,9 @@ def _read(path: Path, config: Config) -> EarlierRuns:
     space, outputs = config.space, config.simulation.model.outputs
     table = read_table(path, [*space.names, *space.formulas], MAX_POINTS, cell_limit())
     need_parameters(table, space)
-    earlier = runs_in(table, space, config.names)
-    if config.file.simulation.function is None and outputs.readers:
-        earlier.require(outputs.readers, outputs)
-        earlier = replace(earlier, outputs=declared_only(earlier.outputs, outputs))
-    return with_formulas(earlier, space, outputs)
+    earlier = runs_in(table, space, [*config.names, *parameter_columns(config.file, space)])
+    declared = config.file.simulation.function is None and bool(outputs.readers)
+    return with_all_outputs(earlier, space, outputs, alternatives_of(config.file), declared)
 
 
 def runs_in(
@@ -161,14 +162,35 @@ def need_parameters(table: Table, space: Space) -> None:
             )
 
 
-def with_formulas(earlier: EarlierRuns, space: Space, outputs: Outputs) -> EarlierRuns:
-    """The runs with the outputs that formulas give. One that needs arrays must have a column."""
-    columns, inputs = dict(earlier.outputs), space.with_formulas(earlier.parameters)
-    for name, formula in outputs.formulas.items() if columns else ():
-        with suppress(ExpressionError):
-            values = formula({**space.constants, **inputs, **columns})
-            columns[name] = np.where(earlier.has_result, values, np.nan)
-    return replace(earlier, outputs=columns)
+def with_all_outputs(
+    earlier: EarlierRuns,
+    space: Space,
+    outputs: Outputs,
+    alternatives: Alternatives,
+    declared: bool = False,
+) -> EarlierRuns:
+    """The runs with what formulas give, and with the differences between alternatives.
+
+    A formula that needs arrays must have a column. If the outputs are `declared`, each must have
+    a column, and no other column is one.
+    """
+    inputs = {**space.constants, **space.with_formulas(earlier.parameters)}
+
+    def complete(alternative: str | None, columns: dict[str, Floats]) -> dict[str, Floats]:
+        own, given = replace(earlier, outputs=columns), alternatives.given_to(alternative, inputs)
+        if declared:
+            own.require(outputs.readers, outputs, f"{alternative}." if alternative else "")
+            own = replace(own, outputs=declared_only(columns, outputs))
+        columns = dict(own.outputs)
+        for name, formula in outputs.formulas.items() if columns else ():
+            with suppress(ExpressionError):
+                columns[name] = np.where(own.has_result, formula({**given, **columns}), np.nan)
+        return columns
+
+    if not alternatives:
+        return replace(earlier, outputs=complete(None, earlier.outputs))
+    paired = paired_columns(earlier.path, earlier.outputs, alternatives, outputs, complete)
+    return replace(earlier, outputs=paired)
 
 
 def declared_only(columns: dict[str, Floats], outputs: Outputs) -> dict[str, Floats]:
@@ -177,7 +199,7 @@ def declared_only(columns: dict[str, Floats], outputs: Outputs) -> dict[str, Flo
     return {
         name if name in declared.values() else declared.get(name.casefold(), name): column
         for name, column in columns.items()
-        if name.casefold() in declared or _declared_name(name).casefold() in declared
+        if not _declared_names(name).isdisjoint(declared)
     }
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.config.alternatives import alternatives_of, joint_outputs, parameter_columns
 from orchestrator.config.parameters import RESERVED
 from orchestrator.config.simulation import outputs_of
 from orchestrator.config.study import Study
@@ -26,7 +27,7 @@ from orchestrator.runner.earlier_runs import (
     need_parameters,
     result_text,
     runs_in,
-    with_formulas,
+    with_all_outputs,
 )
 from workflows.notices import Code, Notice
 from workflows.settings import MAX_POINTS
@@ -48,7 +49,9 @@ class GivenRuns(NamedTuple):
 
 def read_runs(source: Any, study: Study) -> GivenRuns:
     space, outputs = study.space, outputs_of(study.file)
-    expected = [*space.names, *space.formulas, *outputs.readers]
+    alternatives, parameters = alternatives_of(study.file), parameter_columns(study.file, space)
+    joint = joint_outputs(outputs, alternatives)
+    expected = [*space.names, *space.formulas, *joint.readers]
     if isinstance(source, str | os.PathLike):
         whole = read_table(Path(source), expected, MAX_POINTS)
     else:
@@ -60,16 +63,16 @@ def read_runs(source: Any, study: Study) -> GivenRuns:
 
     is_our_file = set(RESERVED) <= set(table.names)
     reserved = RESERVED if is_our_file else ("id", "status")
-    runs = runs_in(table, space, [*study.file.parameters], reserved)
+    runs = runs_in(table, space, parameters, reserved)
     names_outputs = study.file.simulation.function is None and outputs.readers
-    declared = declared_only(runs.outputs, outputs) if names_outputs else {}
+    declared = declared_only(runs.outputs, joint) if names_outputs else {}
     columns = declared or {
         name: column
         for name, column in runs.outputs.items()
         if not _BOOKKEEPING.fullmatch(name.casefold())
     }
     columns = {name: column for name, column in columns.items() if np.isfinite(column).any()}
-    runs = with_formulas(replace(runs, outputs=columns), space, outputs)
+    runs = with_all_outputs(replace(runs, outputs=columns), space, outputs, alternatives)
     if not runs.outputs:
         raise InputError(
             f"{table.path}: no column beside the parameters holds a result. Add a column of "
@@ -81,7 +84,7 @@ def read_runs(source: Any, study: Study) -> GivenRuns:
         warnings.append(left_out(broken, "break a constraint"))
     warnings += _on_status(table, runs)
     if not declared:
-        warnings += _on_columns(table, runs, [*study.file.parameters, *reserved])
+        warnings += _on_columns(table, runs, [*parameters, *reserved])
     return GivenRuns(runs, whole.rows, warnings)
 
 

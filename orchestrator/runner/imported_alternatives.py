@@ -39,8 +39,7 @@ def paired_columns(
         example = alternatives.plain(next(iter(named or outputs.readers or columns)))
         raise InputError(
             f"{path}: no column has an output of the alternative '{lacking}'. A row is one point "
-            f"under all alternatives, with columns such as '{lacking}.{example}'. To import the "
-            "points alone, keep only the parameters' columns."
+            f"under all alternatives, with columns such as '{lacking}.{example}'."
         )
     was_run = np.all([np.isfinite([*found.values()]).any(axis=0) for found in own.values()], axis=0)
     with np.errstate(all="ignore"):

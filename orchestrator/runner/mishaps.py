@@ -42,7 +42,7 @@ class Mishaps:
         # A receipt knows the attempt's folder, and whether the run can go on from there.
         lost = saved.get(run.id) or AttemptResult(run.id, run.attempt, Outcome.INTERRUPTED, 0, 0)
         lost.seconds = max(lost.seconds, seconds - sum(result.seconds for result in results))
-        lost.ended = time.time()
+        lost.ended, lost.alternative = time.time(), run.alternative
         if error:
             self._note_error(lost, error, slot.host)
         else:

@@ -26,6 +26,7 @@ from orchestrator.reading.sheet import FAILED_WORDS, MAX_TABLE_BYTES, Table, rea
 from orchestrator.results.files import output_column
 from orchestrator.simulation.function import Answer
 from orchestrator.simulation.messages import AttemptResult, Outcome
+from orchestrator.store.partly_made import joined
 from orchestrator.store.records import Reread
 from orchestrator.store.state import State
 from workflows.notices import Code, Notice
@@ -47,12 +48,12 @@ class Returned:
 
 def read_pending(path: Path, state: State) -> Returned:
     data = read_bytes(path, MAX_TABLE_BYTES)
-    outputs = {output_column(name, state): name for name in state.outputs.readers}
-    expected = ["id", *state.file.parameters, *outputs]
+    outputs = {output_column(name, state): name for name in state.joint_outputs.readers}
+    expected = ["id", *state.parameter_columns, *outputs]
     table = read_table(path, expected, MAX_POINTS)
     _check_columns(table, expected)
     notes = [n for n in table.names if n and n not in expected and table.names.count(n) == 1]
-    present = [name for name in state.file.parameters if name in table.names]
+    present = [name for name in state.parameter_columns if name in table.names]
     cells = {name: table.text(name) for name in ("id", *outputs, *present, *notes)}
     ranges = {name: _range(column) for name, column in state.inputs().items()}
     runs, returned = state.campaign.runs, Returned(notes=notes, data=data)
@@ -63,7 +64,7 @@ def read_pending(path: Path, state: State) -> Returned:
         if not cells["id"][i] and not given:
             continue
         run = _run_id(table, i, cells["id"][i], len(runs))
-        values = state.next_attempt(run).values
+        values = state.values(run)
         for name in present:
             _check_parameter(table, i, name, cells[name][i], values[name], ranges.get(name, 0))
         numbers = {column: _number(table, i, column, cell, marks) for column, cell in given.items()}
@@ -85,11 +86,13 @@ def read_pending(path: Path, state: State) -> Returned:
             raise table.error(i, "id", f"run {run} has another result in row {other}. Keep one.")
     for run, (_, answer) in sorted(answers.items()):
         result = _result(state, run, answer)
+        if isinstance(answer, str):
+            result.alternative = _failed_under(state, returned.typed[run], outputs)
         if runs.status[run] not in (PENDING, FAILED):
             returned.records.append(Reread({run: result.outputs or str(result.error)}))
         elif runs.status[run] == PENDING or result.outputs is not None:
             returned.records.append(result)  # a run that had failed may have been made again
-    if answers and (absent := [name for name in state.file.parameters if name not in present]):
+    if answers and (absent := [name for name in state.parameter_columns if name not in present]):
         _refuse_renamed(table, absent, expected, [i for i, _ in answers.values()], state)
         names = listed([f"'{name}'" for name in absent])
         notice = f"{path.name} had no column for {names}, so those values were not checked."
@@ -101,7 +104,7 @@ def _refuse_renamed(
     table: Table, absent: list[str], expected: list[str], rows: list[int], state: State
 ) -> None:
     """An unknown column with a value of an `absent` parameter's kind in all `rows` may be its."""
-    values = state.next_attempt(0).values
+    values = state.values(0)
     for j, column in enumerate(table.names):
         cells = table.cells(j)
         if column in expected or not all(cells[i] for i in rows):
@@ -204,7 +207,8 @@ def _answer(given: dict[str, float | str], state: State) -> Answer | None:
     """None while the row lacks an output that the run must have."""
     if any(word in FAILED_WORDS for word in given.values()):
         return "Marked as failed in pending.csv"
-    required = [name for name in state.outputs.readers if not state.outputs.is_optional(name)]
+    outputs = state.joint_outputs
+    required = [name for name in outputs.readers if not outputs.is_optional(name)]
     if not given or any(name not in given for name in required):
         return None
     if lacking := [name for name in required if isinstance(given[name], str)]:
@@ -212,12 +216,20 @@ def _answer(given: dict[str, float | str], state: State) -> Answer | None:
     return {name: x for name, x in given.items() if isinstance(x, float)}
 
 
+def _failed_under(state: State, typed: Mapping[str, Any], outputs: Mapping[str, str]) -> str | None:
+    """The alternative of the cell that fails a row. `outputs` are by column."""
+    words = {name: typed[c] for c, name in outputs.items() if isinstance(typed.get(c), str)}
+    failed = [name for name, word in words.items() if word in FAILED_WORDS]
+    lacking = [name for name in words if not state.joint_outputs.is_optional(name)]
+    return state.alternatives.owner([*failed, *lacking, ""][0])
+
+
 def _completed(
     recorded: Mapping[str, float], given: dict[str, float | str], state: State
 ) -> Answer | None:
     """A recorded run's outputs with optional ones that were measured later, if there are any."""
     added = {name: x for name, x in given.items() if isinstance(x, float) and name not in recorded}
-    read = {name: x for name, x in recorded.items() if name in state.outputs.readers}
+    read = {name: x for name, x in recorded.items() if name in state.joint_outputs.readers}
     return read | added if added else None
 
 
@@ -239,25 +251,36 @@ def _check_against_record(
 
 
 def _result(state: State, run: int, answer: Answer) -> AttemptResult:
-    attempt = state.next_attempt(run)
-    result = AttemptResult(run, attempt.attempt, Outcome.FAILED, 0.0, time.time(), final=True)
-    try:
-        if isinstance(answer, str):
-            raise Failure(answer)
-        result.outputs = with_formulas(answer, state.outputs, attempt.values)
-        result.status = Outcome.DONE
-    except Failure as failure:
-        result.error = str(failure)
+    attempt = state.next_attempt(run).attempt
+    result = AttemptResult(run, attempt, Outcome.FAILED, 0.0, time.time(), final=True)
+    found = answer if isinstance(answer, str) else _with_formulas(state, run, answer)
+    if isinstance(found, str):
+        result.error = found
+    else:
+        result.status, result.outputs = Outcome.DONE, found
     return result
+
+
+def _with_formulas(state: State, run: int, typed: dict[str, float]) -> Answer:
+    """And with the differences between alternatives."""
+    answers: dict[str, Answer] = {}
+    for attempt in state.each_attempt(run):
+        name = attempt.alternative or ""
+        own = state.alternatives.own(name, typed) if name else typed
+        try:
+            answers[name] = with_formulas(own, state.outputs, attempt.values)
+        except Failure as failure:
+            answers[name] = str(failure)
+    return joined(state.alternatives, answers, state.outputs) if state.alternatives else answers[""]
 
 
 def write_pending(path: Path, state: State, due: Sequence[int], returned: Returned) -> None:
     """List the runs that are `due`, with all that was typed in their rows so far."""
     typed = [returned.typed.get(run, {}) for run in due]
-    values = [state.next_attempt(run).values for run in due]
+    values = [state.values(run) for run in due]
     columns: dict[str, Any] = {"id": list(due)}
-    columns |= {name: [row[name] for row in values] for name in state.file.parameters}
-    outputs = [output_column(name, state) for name in state.outputs.readers]
+    columns |= {name: [row[name] for row in values] for name in state.parameter_columns}
+    outputs = [output_column(name, state) for name in state.joint_outputs.readers]
     for column in (*outputs, *returned.notes):
         columns[column] = [row.get(column, "") for row in typed]
     write_table(text := io.StringIO(), {n: np.array(cells, object) for n, cells in columns.items()})

@@ -148,7 +148,9 @@ def _seconds_to_go(state: State, situation: Situation, pace: float) -> float:
         size = min(size, campaign.history[-1][0] + verdict.runs_needed)
     left = size - len(runs.ended())
     # Overheads rule quick runs. For slow ones the pace would count the wait in a queue too.
-    each = max(campaign.times.mean / slots, min(pace, 0.01))
-    simulating = max(0, left) * each if campaign.times.learnt else math.inf
+    each = max(campaign.times.mean / slots, min(pace, 0.01) / settings.attempts_a_run)
+    simulating = (
+        max(0, left) * each * settings.attempts_a_run if campaign.times.learnt else math.inf
+    )
     paid_for = (3600 * settings.budget.core_hours - campaign.core_seconds) / settings.cores
     return min(simulating, paid_for / slots, situation.seconds_left)

@@ -11,11 +11,11 @@ from orchestrator.config.campaign_file import Config
 from orchestrator.errors import Failure
 from orchestrator.formats.formatting import counted, listed
 from orchestrator.reading.entries import LABEL
-from orchestrator.reading.formulas import with_new_formulas
 from orchestrator.reading.remarks import Doubt, remarks_of, with_remarks
 from orchestrator.simulation.function import Answer
-from orchestrator.simulation.messages import Program
+from orchestrator.simulation.messages import Program, Run
 from orchestrator.simulation.program import read_attempt
+from orchestrator.store.partly_made import joined
 from orchestrator.store.state import State
 from orchestrator.store.upgrade import is_read_otherwise
 from workflows.notices import Code, Notice
@@ -164,12 +164,28 @@ def _change(old: Mapping[str, float], new: Answer) -> str:
 
 
 def _kept_folder(state: State, root: Path, run: int) -> bool:
-    return run in state.folders and (root / state.folders[run]).is_dir()
+    """A run that could not be read is made again under any alternative that has no folder."""
+    if run not in state.unread and state.partly_made.lacks_folders(run):
+        return False
+    folders = [state.folders.get(run), *state.partly_made.folders.get(run, {}).values()]
+    return all(folder and (root / folder).is_dir() for folder in folders)
 
 
 def _from_folder(state: State, program: Program, root: Path, run: int) -> Answer:
+    if not state.alternatives:
+        return _read(program, root / state.folders[run], state.next_attempt(run))
+    folders = state.partly_made.folders[run]
+    answers = {
+        attempt.alternative: _read(program, root / folders[attempt.alternative], attempt)
+        for attempt in state.each_attempt(run)
+        if attempt.alternative in folders
+    }
+    return joined(state.alternatives, answers, program.outputs)
+
+
+def _read(program: Program, folder: Path, run: Run) -> Answer:
     try:
-        return read_attempt(program, root / state.folders[run], state.next_attempt(run))
+        return read_attempt(program, folder, run)
     except (Failure, OSError) as failure:
         return str(failure)
 
@@ -193,6 +209,5 @@ def _computed(state: State, config: Config, run: int) -> Answer:
     runs, stored = state.campaign.runs, dict(state.campaign.runs.outputs(run))
     has = {name.partition(LABEL)[0] for name in stored}
     stored |= {name: math.nan for name in runs.names[len(runs.required) :] if name not in has}
-    new, values = config.simulation.model.outputs, state.next_attempt(run).values
-    found = with_new_formulas(stored, state.outputs, new, values)
+    found = state.with_formulas_of(config.simulation.model.outputs, run, stored)
     return found if isinstance(found, str) else with_remarks(found, state.remarks.get(run, []))

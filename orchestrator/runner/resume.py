@@ -40,7 +40,7 @@ def begin(
             f"{store.root} holds the analysis of a table, and no campaign. Choose another folder "
             "with --out. To go on from the table, name it as design.import."
         )
-    seed = state.start.seed if state else paid_for.campaign_seed if paid_for else None
+    seed = state.start.seed if state else paid_for[0].campaign_seed if paid_for else None
     start = start_record(config, earlier, seed)
     if state:
         store.record(_receipts(state, store.root))

@@ -24,7 +24,11 @@ from workflows.scheduling.decisions import Grow
 from workflows.scheduling.runs import PENDING
 from workflows.scheduling.situation import Situation
 
-_RECORD, _FILES = "trial.json", "files"
+
+def _paths(folder: Path, alternative: str | None) -> tuple[Path, Path]:
+    """Of a trial's record, and of its attempt's folder. Each alternative has a trial of its own."""
+    ending = f"-{alternative}" if alternative else ""
+    return folder / f"trial{ending}.json", folder / f"files{ending}"
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,7 @@ class Trial:
 
     def with_files(self) -> AttemptResult:
         """The result, with the whole path of the attempt's folder."""
-        files = self.folder / _FILES
+        _, files = _paths(self.folder, self.result.alternative)
         return replace(self.result, folder=str(files) if files.is_dir() else None)
 
 
@@ -47,8 +51,9 @@ def opening_stage(state: State) -> list[Stage]:
     return [stage_planner(state, decision.m)()] if isinstance(decision, Grow) else []
 
 
-def first_run(state: State) -> Run:
-    return state.next_attempt(int((state.campaign.runs.status == PENDING).argmax()))
+def first_run(state: State) -> list[Run]:
+    """Its attempt under each alternative."""
+    return state.each_attempt(int((state.campaign.runs.status == PENDING).argmax()))
 
 
 def _conditions(run: Run, simulation: Fingerprint) -> Any:
@@ -66,7 +71,7 @@ def _folder(config: Config) -> Path | None:
 
 def keep(config: Config, state: State, run: Run, result: AttemptResult, root: Path) -> Trial | None:
     """`root` is where the attempt was made. None if it cannot be kept in a folder of ours."""
-    if (folder := _folder(config)) is None or (folder.exists() and find(config) is None):
+    if (folder := _folder(config)) is None or (folder.exists() and not find(config)):
         return None
     record = {
         "campaign_seed": state.start.seed,
@@ -75,27 +80,32 @@ def keep(config: Config, state: State, run: Run, result: AttemptResult, root: Pa
         "result": result.to_json(),
     }
     with suppress(OSError):
-        _remove(folder)
+        _remove(folder, run.alternative)
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / _RECORD).write_text(json.dumps(record))
+        path, files = _paths(folder, run.alternative)
+        path.write_text(json.dumps(record))
         if result.folder:
-            shutil.move(root / result.folder, folder / _FILES)
-    return find(config)
+            shutil.move(root / result.folder, files)
+    return next((x for x in find(config) if x.result.alternative == run.alternative), None)
 
 
-def find(config: Config) -> Trial | None:
-    with suppress(OSError, ValueError, LookupError, TypeError):
-        if folder := _folder(config):
-            record = json.loads((folder / _RECORD).read_text())
-            return Trial(folder, result=AttemptResult.from_json(record.pop("result")), **record)
-    return None
+def find(config: Config) -> list[Trial]:
+    """The latest first."""
+    found = []
+    for path in folder.glob("trial*.json") if (folder := _folder(config)) else ():
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            record = json.loads(path.read_text())
+            result = AttemptResult.from_json(record.pop("result"))
+            found.append(Trial(path.parent, result=result, **record))
+    return sorted(found, key=lambda trial: -trial.result.ended)
 
 
-def result_for(trial: Trial, config: Config, state: State, run: Run) -> AttemptResult | None:
-    """The trial's result, if it was this very run. A program's folder is read again if need be."""
-    if trial.conditions != _conditions(run, state.start.simulation):
+def result_for(trials: list[Trial], config: Config, state: State, run: Run) -> AttemptResult | None:
+    """A trial's result, if it was this very run. A program's folder is read again if need be."""
+    conditions = _conditions(run, state.start.simulation)
+    if (trial := next((x for x in trials if x.conditions == conditions), None)) is None:
         return None
-    files, model = trial.folder / _FILES, config.simulation.model
+    (_, files), model = _paths(trial.folder, run.alternative), config.simulation.model
     result = trial.with_files()
     if trial.outputs == _rules(config):
         return result if result.status is Outcome.DONE else None
@@ -115,27 +125,30 @@ def result_for(trial: Trial, config: Config, state: State, run: Run) -> AttemptR
     )
 
 
-def adopt(trial: Trial, store: Store, config: Config) -> None:
+def adopt(trials: list[Trial], store: Store, config: Config) -> None:
     """For a campaign that has just begun."""
     store.record(opening_stage(store.state))
     if not store.campaign.runs.count(PENDING):
         return
-    run = first_run(store.state)
-    if (result := result_for(trial, config, store.state, run)) is None:
-        return
-    folder = None
-    if result.folder:
-        target = new_folder(store.root, run)
-        target.rmdir()
-        shutil.move(result.folder, target)
-        folder = str(target.relative_to(store.root))
-    store.record([replace(result, folder=folder, ended=time.time())], sync=True)
-    _remove(trial.folder)
+    for run in first_run(store.state):
+        if (result := result_for(trials, config, store.state, run)) is None:
+            continue
+        folder = None
+        if result.folder:
+            target = new_folder(store.root, run)
+            target.rmdir()
+            shutil.move(result.folder, target)
+            folder = str(target.relative_to(store.root))
+        store.record([replace(result, folder=folder, ended=time.time())], sync=True)
+        _remove(trials[0].folder, run.alternative)
+        if result.status is not Outcome.DONE:
+            return
 
 
-def _remove(folder: Path) -> None:
+def _remove(folder: Path, alternative: str | None) -> None:
     """What `keep` has put there."""
-    shutil.rmtree(folder / _FILES, ignore_errors=True)
+    path, files = _paths(folder, alternative)
+    shutil.rmtree(files, ignore_errors=True)
     with suppress(OSError):
-        (folder / _RECORD).unlink()
+        path.unlink()
         folder.rmdir()

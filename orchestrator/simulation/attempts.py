@@ -37,8 +37,9 @@ def new_folder(root: Path, run: Run) -> Path:
     parent = root / "runs" / f"{run.id // 1000:03}"
     for level in (parent.parent, parent):  # A campaign's folder that is gone is not made again.
         level.mkdir(exist_ok=True)
+    name = f"{run.id:06}-{run.attempt}" + (f"-{run.alternative}" if run.alternative else "")
     for again in count():  # an attempt that was killed unrecorded leaves its name taken
-        folder = parent / f"{run.id:06}-{run.attempt}{f'.{again}' if again else ''}"
+        folder = parent / (f"{name}.{again}" if again else name)
         try:
             folder.mkdir()
             break
@@ -94,7 +95,7 @@ class Attempt:
 
     def heard_of_fault(self, words: str) -> None:
         """A command has succeeded, but has printed the system's `words` for a fault of a disk."""
-        if self.runs[0].attempt == 1:
+        if self.runs[0].attempt == self.runs[0].first_attempt:
             raise disk.DiskFault(f"the solver printed '{words}'")
         cause = f"the solver printed '{words}' and exited with 0"
         self.doubts.append(Doubt("disk_fault_printed", cause, "Check that its outputs are whole."))
@@ -107,6 +108,7 @@ class Attempt:
         results = []
         for i, run in enumerate(self.runs):
             result = AttemptResult(run.id, run.attempt, Outcome.INTERRUPTED, seconds, now)
+            result.alternative = run.alternative
             result.earlier_seconds, result.notices = (
                 self.earlier_seconds or None,
                 self.notices or None,
@@ -167,7 +169,7 @@ def run_batch(
 ) -> list[AttemptResult]:
     """The results of the runs that were started, which need not be all."""
     together = isinstance(simulation.model, Function) and simulation.model.vectorized
-    groups = [batch.runs] if together else [[run] for run in reversed(batch.runs)]
+    groups = _by_alternative(batch.runs) if together else [[run] for run in reversed(batch.runs)]
     results: list[AttemptResult] = []
     started = looked = clock.now()
     must_save_at, wasted = started + batch.seconds_left, 0.0
@@ -195,6 +197,14 @@ def run_batch(
             results += attempt.results(answers, fault)
             save(results[-len(runs) :])
     return results
+
+
+def _by_alternative(runs: list[Run]) -> list[list[Run]]:
+    """A vectorized function may rely on a constant being the same for all points of a call."""
+    groups: dict[str | None, list[Run]] = {}
+    for run in runs:
+        groups.setdefault(run.alternative, []).append(run)
+    return list(reversed(groups.values()))
 
 
 def _answers(attempt: Attempt, simulate: Callable[[Attempt], list[Answer]]) -> list[Answer] | None:

@@ -89,6 +89,8 @@ class Run(NamedTuple):
     attempt: int
     seed: int
     values: dict[str, Any]
+    alternative: str | None = None  # that this attempt is of
+    first_attempt: int = 1  # at this alternative
 
 
 class Checkpoint(NamedTuple):
@@ -139,6 +141,7 @@ class AttemptResult:
     earlier_seconds: float | None = None  # of the attempts that it went on from
     notices: list[tuple[RunCode, str]] | None = None  # for the user, about the cluster
     remarks: list[Remark] | None = None  # on how its outputs were read
+    alternative: str | None = None
 
     def to_json(self) -> dict[str, Any]:
         """Its fields, without those that are not set."""

@@ -54,9 +54,8 @@ def contents(folder: Path, inside: str = "") -> Iterator[tuple[str, os.DirEntry[
 
 
 def _holds_results(folder: Path) -> bool:
-    return any(
-        (folder / name).exists() for name in ("journal.jsonl", "owner.1", "trial/trial.json")
-    )
+    has_begun = any((folder / name).exists() for name in ("journal.jsonl", "owner.1"))
+    return has_begun or any((folder / "trial").glob("trial*.json"))
 
 
 def _link_within(entry: os.DirEntry[str], folder: Path) -> bool:

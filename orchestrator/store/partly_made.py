@@ -26,14 +26,6 @@ class PartlyMade:
         self.folders: dict[int, dict[str, str]] = {}  # by run and alternative, of ended runs too
         self.failed_under: dict[int, str] = {}  # by run, if its last attempt failed
 
-    def made(self, run: int) -> int:
-        """Under how many alternatives a run that has not succeeded yet has been made."""
-        return len(self._outputs.get(run, ()))
-
-    @property
-    def runs(self) -> list[int]:
-        return list(self._outputs)
-
     def next_of(self, run: int) -> tuple[str | None, int]:
         """The alternative that is due, and the number of the first attempt at it."""
         made = self._outputs.get(run, ())

@@ -2,23 +2,27 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from typing import assert_never
+from typing import Any, assert_never
 
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.config.alternatives import alternatives_of, joint_outputs, parameter_columns
 from orchestrator.config.campaign_file import settings_of, unknown_name
 from orchestrator.config.parameters import build_space
 from orchestrator.config.schema import CampaignFile
 from orchestrator.config.simulation import outputs_of
 from orchestrator.errors import InputError
+from orchestrator.reading.entries import Outputs
 from orchestrator.reading.formulas import with_new_formulas
-from orchestrator.reading.remarks import Remark, Source, without_sources
+from orchestrator.reading.remarks import Remark, Source, remarks_of, without_sources
+from orchestrator.simulation.function import Answer
 from orchestrator.simulation.messages import AttemptResult, Outcome, Run
 from orchestrator.store import records
 from orchestrator.store.checkpoints import Checkpoints
 from orchestrator.store.inputs import as_written, columns_of, make_inputs
 from orchestrator.store.journal import DamagedJournal, Journal
+from orchestrator.store.partly_made import PartlyMade, computed_again
 from workflows.notices import Notice
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Stop
@@ -34,6 +38,8 @@ class State:
         self.start = start  # of the latest invocation
         self.file = CampaignFile.model_validate(start.campaign)
         self.space = build_space(self.file)
+        self.alternatives = alternatives_of(self.file)
+        self.partly_made = PartlyMade(self.alternatives)
         self.campaign = Campaign(self.space, self._settings())
         self.starts = 0
         self.side_files: dict[str, str] = {}  # as the latest invocation left them
@@ -85,8 +91,7 @@ class State:
             case records.Reread(runs, remarks):
                 self.campaign.reopen(list(runs))
                 for run, result in runs.items():
-                    self.campaign.settle(run, result)
-                    self._note_reading(run, isinstance(result, str), remarks.get(run))
+                    self._read_again(run, result, remarks.get(run, []))
             case records.SlotCount(time, count):
                 self._count_slots(time, count)
             case records.Usage(core_seconds):
@@ -109,18 +114,19 @@ class State:
             self.slots.append((self._last_seen, 0))
         old, new = self.start.simulation, start.simulation
         edited, same_model = new != old, (new.parts, new.keys) == (old.parts, old.keys)
+        self.partly_made.begin(self.start, start)
         self.start, self.stop = start, None
         self.notices = []
         self.starts += 1
         self.lasting_warnings += start.lasting_warnings
         self.file = CampaignFile.model_validate(start.campaign)
         self.outputs, self.side_files = outputs_of(self.file), start.simulation.side_files
+        self.joint_outputs = joint = joint_outputs(self.outputs, self.alternatives)
+        self.parameter_columns = parameter_columns(self.file, self.space)
         self.constants = {n: as_written(x, n, start) for n, x in self.space.constants.items()}
         simulation = self.file.simulation
         declared = simulation.function is None and bool(self.outputs.readers)
-        rules = OutputRules(
-            declared, self.outputs.optional, self.outputs.is_optional, self._with_formulas
-        )
+        rules = OutputRules(declared, joint.optional, joint.is_optional, self._with_formulas)
         self.campaign.restart(self._settings(), edited, rules, keep_planned=bool(simulation.manual))
         self.checkpoints.begin(simulation.restart, same_model)
         kept = len(self.campaign.runs.sizes)
@@ -133,7 +139,17 @@ class State:
     def _with_formulas(self, run: int, outputs: OutputValues) -> OutputValues | str:
         if not self.outputs.formulas:
             return outputs
-        return with_new_formulas(outputs, self.outputs, self.outputs, self.next_attempt(run).values)
+        return self.with_formulas_of(self.outputs, run, outputs)
+
+    def with_formulas_of(self, new: Outputs, run: int, stored: OutputValues) -> Answer:
+        """A run's `stored` outputs, with the `new` formulas in place of the present ones."""
+        values = self.values(run)
+
+        def compute(alternative: str | None, own: OutputValues) -> Answer:
+            given = self.alternatives.given_to(alternative, values)
+            return with_new_formulas(own, self.outputs, new, given)
+
+        return computed_again(self.alternatives, stored, new, compute)
 
     def _add_stage(self, stage: records.Stage) -> None:
         if stage.inputs and stage.inputs.stage != len(self.campaign.runs.sizes):
@@ -165,23 +181,38 @@ class State:
     def _add_attempt(self, result: AttemptResult) -> None:
         interrupted = result.status is Outcome.INTERRUPTED
         answer = result.outputs if result.status is Outcome.DONE else result.error
+        remarks, earlier_seconds = result.remarks, result.earlier_seconds or 0.0
+        attempt = result.id, result.attempt, result.seconds
         if result.attempt > self.campaign.runs.attempts[result.id]:
             self.checkpoints.note(result)
-        self.campaign.tell(
-            result.id,
-            result.attempt,
-            result.seconds,
-            None if interrupted else answer,
-            result.final,
-            result.earlier_seconds or 0.0,
-        )
+            if result.alternative and not interrupted:
+                answer = self.partly_made.add(result, self.outputs)
+                remarks = remarks_of(answer)
+        elif result.alternative:  # It is known already, and may be of an earlier alternative.
+            return
+        if result.alternative and answer is None and not interrupted:
+            self.campaign.tell_part(*attempt, earlier_seconds)
+        else:
+            final = result.final or result.status is Outcome.DONE  # or its outputs did not join
+            self.campaign.tell(*attempt, None if interrupted else answer, final, earlier_seconds)
         self._last_seen = result.ended
         self.attempts.append((result.ended, result.seconds, result.status))
         if not interrupted:
             self.folders.pop(result.id, None)
             if result.folder:
                 self.folders[result.id] = result.folder
-            self._note_reading(result.id, result.unread, result.remarks)
+            self._note_reading(result.id, result.unread, remarks)
+
+    def is_partly_read(self, run: int) -> bool:
+        """Whether it failed as it was read, and has alternatives left to be made under."""
+        return run in self.unread and self.partly_made.lacks_folders(run)
+
+    def _read_again(self, run: int, answer: Answer, remarks: list[Remark]) -> None:
+        whole = not self.is_partly_read(run)
+        self.partly_made.read_again(run, answer, remarks, whole)
+        if whole or isinstance(answer, str):
+            self.campaign.settle(run, answer)
+        self._note_reading(run, isinstance(answer, str), remarks if whole else None)
 
     def _note_reading(self, run: int, unread: bool, remarks: list[Remark] | None) -> None:
         self.remarks.pop(run, None)
@@ -223,12 +254,33 @@ class State:
         return self._stage_inputs[stage]
 
     def next_attempt(self, run: int) -> Run:
-        """What the simulation is given for this run."""
+        """What the simulation is given for this run, under the alternative that is due."""
+        columns, seed = self._inputs_of(run)
+        attempt = self.campaign.runs.attempts.item(run) + 1
+        if not self.alternatives:
+            return Run(run, attempt, seed, columns)
+        alternative, first = self.partly_made.next_of(run)
+        given = self.alternatives.given_to(alternative, columns)
+        return Run(run, attempt, seed, given, alternative, first)
+
+    def each_attempt(self, run: int) -> list[Run]:
+        """The attempts of a new run in which none fails: one for each alternative."""
+        values, seed = self._inputs_of(run)
+        return [
+            Run(run, k, seed, self.alternatives.given_to(name, values), name, k)
+            for k, name in enumerate(self.alternatives, 1)
+        ] or [self.next_attempt(run)]
+
+    def values(self, run: int) -> dict[str, Any]:
+        """A run's parameters by their columns, so those of all its alternatives."""
+        return self._inputs_of(run)[0]
+
+    def _inputs_of(self, run: int) -> tuple[dict[str, Any], int]:
         runs = self.campaign.runs
         stage = bisect_right(runs.sizes, run)
         (columns, seeds), row = self.stage_inputs(stage), run - runs.first(stage)
         values = {name: column.item(row) for name, column in columns.items()}
-        return Run(run, runs.attempts.item(run) + 1, seeds.item(row), values | self.constants)
+        return values | self.constants, seeds.item(row)
 
     def inputs(self) -> Columns:
         """The values of each parameter but the constants, for all points by id."""

@@ -159,6 +159,15 @@ class Campaign:
             self.pacing.charge(seconds, not isinstance(result, str), earlier_seconds)
             self.settle(run, result, 0 if final else self.settings.retries)
 
+    def tell_part(self, run: int, attempt: int, seconds: float, earlier_seconds: float) -> None:
+        """An attempt has succeeded, and the run waits to be made under its next alternative."""
+        self.runs.attempts[run] = attempt
+        self.runs.seconds[run] += seconds
+        self.pacing.charge(seconds, True, earlier_seconds)
+        if not self.runs.has_failed(run):
+            self.runs.errors.pop(run, None)  # Each alternative has its own retries.
+        self.release([run])
+
     def settle(self, run: int, result: OutputValues | str, retries: int = 0) -> None:
         """Give a run its outputs, or else one more error."""
         runs, required, failed = self.runs, self.runs.required, self.runs.count(FAILED)

@@ -75,24 +75,26 @@ class Pacing:
 
     def stage_size(self, situation: Situation, wanted: int, queued: int) -> int:
         """How many of the `wanted` points to plan now, behind `queued` runs. 0 is none yet."""
-        times, slots = self.times, situation.slots
+        times, slots, each = self.times, situation.slots, self.settings.attempts_a_run
         queue_is_short = queued <= slots
         if not times.learnt:
             return wanted if queue_is_short else 0
-        if not queue_is_short and queued * times.mean > _PLANNING_LEAD * slots:
+        if not queue_is_short and queued * each * times.mean > _PLANNING_LEAD * slots:
             return 0
         affordable = possible = times.runs_within(self._affordable_seconds(situation))
         # The end of an allocation alone only pauses, and so must not change the points.
         if math.isfinite(self.settings.budget.walltime):
             possible = min(possible, times.startable(situation))
-        safe = _SAFE_SHARE * (possible - queued)
+        # The times are those of attempts, and a run under way may have further alternatives.
+        owed = queued * each + situation.under_way.runs * (each - 1)
+        safe = _SAFE_SHARE * (possible - owed) / each
         if wanted <= safe:
             return wanted
         if not queue_is_short or not self._runs_in_time(situation.seconds_left):
             return 0
         # Near the end, a slot that would otherwise idle gets one more run.
         free = situation.free if situation.under_way.batches else max(1, situation.free)
-        for_free_slots = min(free, affordable) - queued
+        for_free_slots = min(free - queued, (affordable - owed) / each)
         return int(max(0, min(wanted, max(safe, for_free_slots))))
 
     def spent_budget(self, situation: Situation, idle: bool) -> str | None:

@@ -93,7 +93,11 @@ def test_a_point_meets_the_constraints_under_all(project):
 def test_a_formula_may_test_for_the_word_of_any_alternative(project):
     space = loaded(
         project,
-        parameters={"a": [0, 1], "metal": "steel", "rho": {"formula": "8 if metal == 'steel' else 3"}},
+        parameters={
+            "a": [0, 1],
+            "metal": "steel",
+            "rho": {"formula": "8 if metal == 'steel' else 3"},
+        },
         alternatives={"old": None, 2: {"metal": "alu"}},
     ).space
     found = space.with_formulas(space.to_physical(space.survey(2)))

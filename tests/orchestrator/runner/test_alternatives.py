@@ -244,7 +244,9 @@ def test_a_manual_row_counts_once_it_has_all_alternatives(walls):
     fill(walls, lambda row: {"thick.y": "failed" if row["id"] == "5" else 9})
     result = walls.result()
     assert result.summary["runs"]["done"] == 11
-    assert np.nansum(result.runs[GAP]) == 55 == 5 * np.nansum(result.runs["thick.light - thin.light"])
+    assert (
+        np.nansum(result.runs[GAP]) == 55 == 5 * np.nansum(result.runs["thick.light - thin.light"])
+    )
     (failure,) = result.summary["failures"]["runs"]
     assert (failure["id"], failure["alternative"]) == (5, "thick")
 
@@ -260,9 +262,9 @@ def test_an_import_takes_whole_rows_and_computes_their_differences(walls):
         walls.set(design={"initial": 12, "import": "old.csv"}, budget={"runs": 1})
         return walls.result(out=walls.folder / "second")
 
-    with pytest.raises(InputError, match="columns such as 'thin.y'"):
+    with pytest.raises(InputError, match=r"columns such as .thin\.y"):
         importing([{"a": row["a"], "b": row["b"], "y": row["thin.y"]} for row in rows])
-    with pytest.raises(InputError, match="thick.wall.* is not the campaign's constant 3"):
+    with pytest.raises(InputError, match=r"thick.wall.* is not the campaign's constant 3"):
         importing([row | {"thick.wall": "4"} for row in rows])
     result = importing(rows)
     assert (result.summary["runs"]["imported"], result.summary["runs"]["done"]) == (11, 1)
