@@ -74,7 +74,7 @@ def check(file: Path) -> bool:
                     _check_names(config, earlier, state, results)
                 _show_outputs(config, result)
                 _look_closer(state, slots, run, result)
-        if result.outputs is None:
+        if (result := results[-1]).outputs is None:
             _print(f"It failed: {(result.error or 'it was interrupted').rstrip()}")
             if result.folder:
                 _print(f"Its files are in {near(root / result.folder)}")

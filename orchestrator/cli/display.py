@@ -7,6 +7,7 @@ from typing import Any
 
 from orchestrator.formats.formatting import counted, near, plus_minus, printable
 from orchestrator.formats.terminal import say, table_lines
+from orchestrator.results.findings import finding_lines
 from orchestrator.results.limits import limit_lines
 from orchestrator.results.overview import estimates_table
 from orchestrator.results.usage import allocation_lines
@@ -15,6 +16,7 @@ from workflows.notices import Code, Notice
 _ROWS = 12
 _CAUSES = 3
 _LIMITS = 4
+_COMPARISONS = 6
 _LOG_LINES = 30
 
 
@@ -40,6 +42,7 @@ def show_summary(summary: dict[str, Any], folder: Path, as_json: bool, usage: bo
     limits = [(name, o) for name, o in outputs.items() if "limit" in o and "same_as" not in o]
     for name, output in limits[:_LIMITS]:
         lines += map(printable, limit_lines(name, output))
+    lines += finding_lines(summary, _COMPARISONS)
     if usage and summary["allocation"]:
         lines += allocation_lines(summary["allocation"])
     counts = ", ".join(

@@ -10,6 +10,7 @@ import numpy as np
 from orchestrator.formats.formatting import duration, percent_below, span
 from orchestrator.formats.text import replacing
 from orchestrator.report import (
+    alternatives,
     answer,
     design,
     distributions,
@@ -37,6 +38,7 @@ def write_report(root: Path, state: State, summary: dict[str, Any]) -> Path:
             answers=(answers := answer.rows(view)),
             gaps=answer.gaps(view, answers),
             convergence=answer.convergence(view),
+            alternatives=alternatives.section(view),
             limits=limits.section(view),
             events=answer.events(view),
             fits=fit.section(view),

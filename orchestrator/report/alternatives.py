@@ -38,7 +38,7 @@ def _output(view: View, found: list[Finding]) -> dict[str, Any]:
     if not found[0].single:
         charts = [_means(view, charted, title), *(_gap(view, x) for x in charted)]
         return {"title": title, "findings": found, "rows": [], "charts": charts}
-    rows = [(first, view.outputs[f"{first}.{name}"], None)]
+    rows: list[Any] = [(first, view.outputs[f"{first}.{name}"], None)]
     rows += [(x.alternative, view.outputs[f"{x.alternative}.{name}"], x.single) for x in found]
     charts = [_intervals(view, rows, title)]
     charts += [_pairs(view, x) for x in charted if view.can_chart(next(iter(x.differences)))]
@@ -71,7 +71,8 @@ def _pairs(view: View, finding: Finding) -> Chart:
     drawn = some(np.flatnonzero(np.isfinite(gap)), _DOTS)
     x, y, gap = x[drawn], y[drawn], gap[drawn]
     both = np.append(x, y)
-    chart = Chart(*(axes.fitting(view.title(name), both) for name in names), title="Run by run")
+    across, up = (axes.fitting(view.title(name), both) for name in names)
+    chart = Chart(across, up, "Run by run")
     chart.trace([(0, 0), (1, 1)], GREY, "no difference", dashed=True)
     sides = ((gap < 0, BLUE, "lower"), (gap == 0, GREY, "equal"), (gap > 0, ORANGE, "higher"))
     for chosen, colour, side in sides:

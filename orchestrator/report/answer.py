@@ -82,6 +82,9 @@ def gaps(view: View, shown: list[dict[str, Any]]) -> list[str]:
         notes.append("An output has no interval while its runs cannot bound the error.")
     if stages and any(row["target"] is None for row in shown):
         notes.append("An output without a target has no tolerance under stop.")
+        goal = view.campaign.settings.goal
+        if goal.alternatives and goal.default and goal.default.rtol:
+            notes.append("The rtol of all outputs leaves out differences, as they may be zero.")
     withheld: dict[str, list[str]] = {}
     for row in shown:
         if not row["driver"] and (reason := (row["sensitivity"] or {}).get("withheld")):

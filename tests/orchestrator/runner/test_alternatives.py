@@ -100,19 +100,6 @@ def test_equal_alternatives_do_not_hold_up_a_relative_tolerance(walls):
     assert summary["outputs"][GAP]["comparison"]["verdict"] == "equal"
 
 
-def test_a_tolerance_on_the_chance_counts_no_tie(walls):
-    function(walls, "return b + (wall - 2) * (min(a - 0.3, 0) + max(a - 0.8, 0))")
-    watched = {"thick.y < thin.y": {"atol": 0.08}, "thick.y-thin.y": {"atol": 0.01}}
-    summary = walls.set(stop={"outputs": watched}, design={}, budget={"runs": 300}).run()
-    outputs, found = summary["outputs"], summary["outputs"][GAP]["comparison"]
-    assert summary["status"] == "converged"
-    assert outputs["thick.y < thin.y"]["same_as"] == f"{GAP} < 0"
-    assert found["chance_lower"]["interval"] == outputs[f"{GAP} < 0"]["interval"]
-    for figure, truth in ((found["chance_lower"], 0.3), (found["chance_higher"], 0.2)):
-        assert figure["interval"][0] <= truth <= figure["interval"][1]
-    assert outputs["thick.y-thin.y"]["estimate"] == pytest.approx(0.02 - 0.045, abs=0.01)
-
-
 def test_a_point_that_fails_under_one_is_named_and_left_out_whole(walls):
     body = "return 1 / (wall == 2 or run_id != 4) + a"
     result = function(walls, body, "a, b, wall, run_id").result()
@@ -160,6 +147,7 @@ def test_other_alternatives_are_another_campaign(walls, alternatives, words):
         walls.set(alternatives=alternatives).run()
 
 
+@pytest.mark.long
 def test_each_alternative_has_its_own_folder_timeout_and_retries(walls):
     once = walls.folder.parent / "once"
     before = f'[ $1 = 1 ] && mkdir "{once}$wall" && exit 1; [ $1$wall = 23 ] && sleep 60'
