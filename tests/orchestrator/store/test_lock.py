@@ -12,7 +12,7 @@ from orchestrator import InputError
 from orchestrator.store import lock
 from orchestrator.store.folder import Store
 from orchestrator.store.records import SlotCount
-from tests.support import ORCHESTRATE, require
+from tests.support import ORCHESTRATE, require, wait_for
 
 
 def test_one_owner_at_a_time_but_a_copy_is_free(tmp_path):
@@ -102,6 +102,39 @@ def test_a_newcomer_that_takes_another_number_meanwhile_is_seen(tmp_path, monkey
     assert [path.name for path in tmp_path.iterdir()] == ["owner.1"]
     newcomers[0].release()
     assert not claim.exists()
+
+
+def test_of_two_that_want_the_same_number_the_later_gives_way(tmp_path, monkeypatch):
+    far = json.dumps({"host": "far", "pid": 1, "age": 0, "job": None})
+    (tmp_path / "owner.1").write_text(far)
+    monkeypatch.setattr(lock, "_is_alive", lambda *_: not (tmp_path / "owner.2").write_text(far))
+    with pytest.raises(InputError, match="in use by another controller"):
+        lock.Lock(tmp_path)
+    assert (tmp_path / "owner.2").read_text() == far
+
+
+@pytest.mark.parametrize("offset", [0, -86400])
+def test_a_reader_sees_a_far_owner_whatever_its_clock_says(tmp_path, far_owner, offset):
+    far_owner(offset)
+    assert lock.owner(tmp_path)["host"] == "far"
+
+
+def test_a_reader_sees_no_owner_in_a_far_claim_that_has_long_been_silent(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "HEARTBEAT", 0.05)
+    claim = tmp_path / "owner.1"
+    claim.write_text(json.dumps({"host": "far", "pid": 1, "age": 0, "job": None}))
+    assert lock.owner(tmp_path)
+    os.utime(claim, (time.time() - 2 * lock.SILENCE,) * 2)
+    assert lock.owner(tmp_path) is None
+
+
+def test_an_owner_keeps_beating_while_it_does_nothing_else(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "HEARTBEAT", 0.02)
+    held, claim = lock.Lock(tmp_path), tmp_path / "owner.1"
+    for _ in range(2):
+        os.utime(claim, (0, 0))
+        wait_for(lambda: claim.stat().st_mtime > 0, 10)
+    held.release()
 
 
 def test_a_controller_that_was_replaced_writes_no_more(project, monkeypatch):

@@ -1,5 +1,6 @@
 """What is on the disk if the power fails, and which receipts may then be believed."""
 
+import errno
 import os
 from contextlib import closing
 
@@ -40,6 +41,30 @@ def test_the_journal_says_that_all_is_on_disk_only_when_it_is(tmp_path, on_disk,
         made.append([{"type": "x"}])
     assert on_disk(made.path) == made.path.stat().st_size
     assert on_disk(tmp_path) is not None  # or the file's name could be lost
+
+
+@pytest.mark.parametrize("can_cut_back", [True, False])
+def test_a_write_that_fails_half_way_leaves_none_of_its_records(tmp_path, can_cut_back):
+    batches, write = [[{"n": 0}], [{"n": 1}, {"n": 2}], [{"n": 3}]], os.write
+
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "no room")
+
+    def fill_the_disk(descriptor, data):
+        write(descriptor, data[:-5])
+        refuse()
+
+    with closing(Journal(tmp_path)) as made:
+        made.append(batches[0])
+        with pytest.MonkeyPatch.context() as patch, pytest.raises(OSError, match="no room"):
+            patch.setattr(os, "write", fill_the_disk)
+            if not can_cut_back:
+                patch.setattr(os, "ftruncate", refuse)
+            made.append(batches[1])
+        if can_cut_back:
+            assert list(Journal(tmp_path).read()) == batches[0]
+        made.append(batches[2])
+    assert list(Journal(tmp_path).read()) == batches[0] + batches[2]
 
 
 @pytest.mark.parametrize("interval", [0, 1e9])
