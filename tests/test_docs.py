@@ -5,17 +5,15 @@ A block with a title is a file, or a copy of one in examples/.
 a campaign. `.ci/run` covers the README's `bash` blocks, which install.
 """
 
-import os
 import re
 import sys
-from pathlib import Path
 
 import pytest
 
 from orchestrator.config.campaign_file import load
 from orchestrator.config.document import read_document
 from orchestrator.config.schema import json_schema
-from tests.support import ROOT, call
+from tests.support import ROOT, call, require_package
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r'(?ms)^```(\w+)(?: title="(.+?)")?\n(.*?)^```')
@@ -25,7 +23,6 @@ BLOCK = re.compile(r'(?ms)^```(\w+)(?: title="(.+?)")?\n(.*?)^```')
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_snippets_run_and_links_lead_somewhere(project, page, monkeypatch):
     monkeypatch.chdir(project.folder)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     text, script = page.read_text(), ""
     for language, title, code in BLOCK.findall(text):
         if title.startswith("examples/"):
@@ -33,11 +30,15 @@ def test_snippets_run_and_links_lead_somewhere(project, page, monkeypatch):
         elif title:
             project.write(title, code)
         elif language == "yaml" and page.name != "README.md":  # whose example has its own tests
+            if re.search(r"kind: (slurm|pbs|sge|lsf)", code):
+                require_package("dask_jobqueue")
             load(project.settings | read_document(project.write("part.yaml", code)).data)
         elif language == "sh":
             call("bash", "-ec", code)
         elif language == "python":
             script += code
+    if "import pandas" in script:
+        require_package("pandas")
     call(sys.executable, "-c", script)
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", BLOCK.sub("", text)):
         path = page.parent / (target or page.name)

@@ -2,6 +2,8 @@
 
 import sys
 
+import pytest
+
 from tests.support import ROOT, require_package
 
 CHECKS = """
@@ -12,6 +14,7 @@ assert np.allclose(predicted["litres"], flow(radii, 10, 0.1, 2e5)["litres"], rto
 """
 
 
+@pytest.mark.long
 def test_the_notebook_runs_and_agrees_with_its_closed_form(project):
     nbformat, nbclient, *_ = map(require_package, ("nbformat", "nbclient", "ipykernel", "pandas"))
     notebook = nbformat.read(ROOT / "examples/notebook/pipe.ipynb", as_version=4)

@@ -11,7 +11,7 @@ import pytest
 import orchestrator
 from orchestrator.errors import InputError
 from orchestrator.results.findings import findings
-from tests.support import ROOT, finish, wait_for
+from tests.support import ROOT, finish, require_package, wait_for
 
 GAP = "thick.y - thin.y"
 SCHEMA = json.loads((ROOT / "orchestrator/results/summary.schema.json").read_text())
@@ -115,6 +115,7 @@ def test_a_point_that_fails_under_one_is_named_and_left_out_whole(walls):
 
 
 def test_arrays_are_compared_where_their_elements_correspond(walls):
+    require_package("pandas")
     body = (
         "import pandas; named = pandas.Series({'left': a, 'right': wall * b}); return {"
         "'curve': [a, wall * a, b, 2], 'mesh': [a] * wall, 'ends': named[:: 5 - 2 * wall], "

@@ -5,14 +5,13 @@ import pickle
 
 import jsonschema
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 from scipy.stats import qmc
 
 import orchestrator
 from orchestrator import InputError
-from tests.support import ROOT
+from tests.support import ROOT, require_package
 
 CAMPAIGN = {
     "parameters": {"a": [0, 1], "b": [0, 1], "c": [0, 1]},
@@ -49,6 +48,7 @@ def assert_right(result):
 
 
 def saved(folder, columns, **options):
+    pd = require_package("pandas")
     pd.DataFrame(columns).to_csv(folder / "runs.csv", index=False, **options)
     return folder / "runs.csv"
 
@@ -161,6 +161,7 @@ def test_discrete_rows_may_repeat_by_chance():
 
 
 def test_a_sheet_with_failures_notes_and_a_mean_row(tmp_path):
+    pd = require_package("pandas")
     sheet = pd.DataFrame({"Run": range(1, 81), **table(drawn(80)), "Status": "ok", "note": "fine"})
     sheet = sheet.astype(object)
     sheet.loc[80] = ["Mean", *sheet[[*"abcy"]].mean(), "", ""]
@@ -176,6 +177,7 @@ def test_a_sheet_with_failures_notes_and_a_mean_row(tmp_path):
 
 
 def test_a_path_a_mapping_and_a_frame_agree(tmp_path):
+    pd = require_package("pandas")
     runs = table(drawn())
     given = runs, pd.DataFrame(runs), saved(tmp_path, runs, sep=";", decimal=",")
     first, *others = (orchestrator.analyze(CAMPAIGN, x).summary["outputs"] for x in given)

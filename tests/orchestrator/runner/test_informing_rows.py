@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import special
 
 import orchestrator
 from orchestrator import design
 from orchestrator.store.folder import read_state
+from tests.support import require_package
 from workflows.estimation.assessment import Assessment
 
 MEAN = np.sinc(2 / np.pi) ** 3 * np.sin(6) + 0.25 * (np.e - 1) * special.exprel(0.5)
@@ -21,6 +21,7 @@ def model(a, b, c, d):
 
 def campaign(folder, rows=64, factor=1, **sections):
     """The parameter `d` is new, and was 0.5 in all the earlier runs."""
+    pd = require_package("pandas")
     old = pd.DataFrame(design.latin_hypercube(rows, 3, rng=1), columns=[*"abc"]).assign(d=0.5)
     old.assign(y=factor * model(**old)).to_csv(folder / "old.csv", index=False)
     return {
@@ -75,6 +76,7 @@ def test_they_are_no_tests_of_a_limit(tmp_path):
 
 
 def test_a_copy_of_a_kept_row_does_not_give_its_value_away(tmp_path):
+    pd = require_package("pandas")
     settings = campaign(tmp_path)
     points = pd.DataFrame(design.latin_hypercube(64, 4, rng=1), columns=[*"abcd"])
     runs = points.assign(y=model(**points))
