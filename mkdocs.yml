@@ -25,6 +25,7 @@ nav:
       - licences.md
   - What do the runs say?:
       - results.md
+      - analyze.md
       - warnings.md
   - Can I trust the answer?:
       - methods.md

@@ -1,4 +1,8 @@
-"""Designs in the unit cube: (n, d) arrays in [0, 1). Each `rng` is a seed or a NumPy Generator."""
+"""Builds and scores designs, with no campaign.
+
+A design is an array of shape (n, d) with n points in the unit cube [0, 1)^d. A bad argument raises
+`ValueError`.
+"""
 
 # ruff: noqa: E402  (`kernels` is loaded before anything is imported from it)
 import warnings
@@ -59,10 +63,36 @@ def latin_hypercube(
     p: int = DEFAULT_P,
     rng: _Seed = None,
 ) -> Floats:
-    """A Latin hypercube of n points, each anywhere in its strata or `centered` in them.
+    """Draw a Latin hypercube: each of the n strata of each axis holds one point.
 
-    `criterion` (discrepancy, maximin, phi_p or maxpro) is met by annealing or, with `throws`, by
-    the best of that many draws. `p` is φp's exponent.
+    Parameters
+    ----------
+    n : int
+        The number of points.
+    d : int
+        The number of dimensions.
+    criterion : {"discrepancy", "maximin", "phi_p", "maxpro"}, optional
+        What to optimise by annealing. By default the coordinates are paired at random.
+    centered : bool, default False
+        Put each point at the centre of its strata, and not anywhere within them.
+    throws : int, optional
+        Take the best of this many random designs, in place of annealing.
+    p : int, default 50
+        The exponent of φp, from 1 to 127.
+    rng : int or numpy.random.Generator, optional
+        The seed, or the generator to draw from.
+
+    Returns
+    -------
+    ndarray of shape (n, d)
+        The points, in [0, 1).
+
+    Examples
+    --------
+    >>> from orchestrator import design
+    >>> points = design.latin_hypercube(4, 2, centered=True, rng=1)
+    >>> sorted(points[:, 0].tolist())
+    [0.125, 0.375, 0.625, 0.875]
     """
     rng = np.random.default_rng(rng)
     return _latin_hypercube(
@@ -79,10 +109,38 @@ def expand(
     throws: int | None = None,
     rng: _Seed = None,
 ) -> Floats:
-    """The m new points that grow `points` by eLHS-F. A (0, d) array starts a design.
+    """Add points to a design, in the strata that it leaves vacant (eLHS-F).
 
-    They lie in vacant strata, a balanced or random choice of them, and are paired for `criterion`
-    by an exchange search or, with `throws`, as the best of that many draws.
+    The old points stay where they are. A Latin hypercube stays one if m is a multiple of n.
+
+    Parameters
+    ----------
+    points : array_like of shape (n, d)
+        The design so far. An array of shape (0, d) starts a new one.
+    m : int
+        The number of points to add.
+    vacancies : {"balanced", "random"}, default "balanced"
+        Which of the vacant strata get the new points.
+    criterion : {"discrepancy", "maximin", "phi_p", "maxpro"} or None, default "discrepancy"
+        What the pairing of the new coordinates optimises.
+    throws : int, optional
+        Take the best of this many random pairings, in place of a search.
+    rng : int or numpy.random.Generator, optional
+        The seed, or the generator to draw from.
+
+    Returns
+    -------
+    ndarray of shape (m, d)
+        The new points alone.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from orchestrator import design
+    >>> old = design.latin_hypercube(8, 2, rng=1)
+    >>> new = design.expand(old, 8, rng=2)
+    >>> design.grade(np.vstack([old, new]))
+    1.0
     """
     rng = np.random.default_rng(rng)
     return _expand(points, m, vacancies=vacancies, criterion=criterion, throws=throws, rng=rng)
@@ -97,9 +155,35 @@ def optimize(
     p: int = DEFAULT_P,
     rng: _Seed = None,
 ) -> Floats:
-    """An annealed copy of `points`: each column keeps its values, and the criterion never worsens.
+    """Improve a design by annealing. Each column keeps its values, in another order.
 
-    The temperature falls by a geometric or linear `profile` over `iterations` trial swaps.
+    Parameters
+    ----------
+    points : array_like of shape (n, d)
+        Points in the unit cube.
+    criterion : {"discrepancy", "maximin", "phi_p", "maxpro"}
+        What to optimise. The result is never worse by it than `points`.
+    profile : {"geometric", "linear"}, default "geometric"
+        How the temperature falls.
+    iterations : int, optional
+        The number of trial swaps. The default grows with the size of the design.
+    p : int, default 50
+        The exponent of φp, from 1 to 127.
+    rng : int or numpy.random.Generator, optional
+        The seed, or the generator to draw from.
+
+    Returns
+    -------
+    ndarray of shape (n, d)
+        The improved copy.
+
+    Examples
+    --------
+    >>> from orchestrator import design
+    >>> points = design.latin_hypercube(10, 2, rng=1)
+    >>> better = design.optimize(points, "maximin", rng=1)
+    >>> design.min_distance(better) > design.min_distance(points)
+    True
     """
     rng = np.random.default_rng(rng)
     return _optimize(points, criterion, profile=profile, iterations=iterations, p=p, rng=rng)
@@ -114,29 +198,125 @@ def augment(
     p: int = DEFAULT_P,
     rng: _Seed = None,
 ) -> Floats:
-    """m new points far from `points` and each other, with no regard for strata.
+    """Add points that lie far from the old ones and from each other, whatever their strata.
 
-    They lie anywhere in the cube, by maximin, phi_p or maxpro, or are rows of `candidates`, by
-    maximin. A (0, d) array starts a design.
+    Parameters
+    ----------
+    points : array_like of shape (n, d)
+        The design so far. An array of shape (0, d) starts a new one.
+    m : int
+        The number of points to add.
+    criterion : {"maximin", "phi_p", "maxpro"}, default "maximin"
+        How distances are judged.
+    candidates : array_like of shape (k, d), optional
+        Choose among these points, by maximin. By default a point may lie anywhere.
+    p : int, default 50
+        The exponent of φp, from 1 to 127.
+    rng : int or numpy.random.Generator, optional
+        The seed, or the generator to draw from.
+
+    Returns
+    -------
+    ndarray of shape (m, d)
+        The new points alone.
+
+    Examples
+    --------
+    >>> from orchestrator import design
+    >>> design.augment([[0.1, 0.1]], 1, candidates=[[0.2, 0.2], [0.9, 0.8]])
+    array([[0.9, 0.8]])
     """
     rng = np.random.default_rng(rng)
     return _augment(points, m, criterion=criterion, candidates=candidates, p=p, rng=rng)
 
 
 def boslhs(n: int, d: int, *, rng: _Seed = None) -> Floats:
-    """A cell-centred binning-optimal symmetric Latin hypercube; n is a power of two, d <= 32."""
+    """Build a binning-optimal symmetric Latin hypercube (BOSLHS).
+
+    It is sure to be binning optimal only where d is a power of two.
+
+    Parameters
+    ----------
+    n : int
+        The number of points: a power of two, and at least 2d.
+    d : int
+        The number of dimensions, at most 32.
+    rng : int or numpy.random.Generator, optional
+        The seed, or the generator to draw from.
+
+    Returns
+    -------
+    ndarray of shape (n, d)
+        The points, at the centres of their strata.
+
+    Examples
+    --------
+    >>> from orchestrator import design
+    >>> points = design.boslhs(16, 2, rng=1)
+    >>> design.grade(points), design.is_binning_optimal(points)
+    (1.0, True)
+    """
     return _boslhs(n, d, rng=np.random.default_rng(rng))
 
 
 def grid(n: int, d: int, *, jittered: bool = False, rng: _Seed = None) -> Floats:
-    """n = k^d points, one in each cell of a grid: at its centre or, `jittered`, anywhere in it."""
+    """Put one point into each cell of a regular grid.
+
+    Parameters
+    ----------
+    n : int
+        The number of points, which must be the d-th power of a whole number.
+    d : int
+        The number of dimensions.
+    jittered : bool, default False
+        Put each point anywhere in its cell, and not at the centre.
+    rng : int or numpy.random.Generator, optional
+        The seed, or the generator to draw from.
+
+    Returns
+    -------
+    ndarray of shape (n, d)
+        The points.
+
+    Examples
+    --------
+    >>> from orchestrator import design
+    >>> sorted(design.grid(4, 2).tolist())
+    [[0.25, 0.25], [0.25, 0.75], [0.75, 0.25], [0.75, 0.75]]
+    """
     return _grid(n, d, jittered=jittered, rng=np.random.default_rng(rng))
 
 
 def reuse(points: ArrayLike, n: int, *, rng: _Seed = None) -> tuple[Integers, Floats]:
-    """The most rows of `points` that fit a Latin hypercube of n, and the points that complete it.
+    """Build a Latin hypercube that keeps as many of the given points as possible.
 
-    Warns when the work limit left it unproved that no more rows can be kept.
+    Parameters
+    ----------
+    points : array_like of shape (k, d)
+        Earlier points in the unit cube.
+    n : int
+        The size of the Latin hypercube.
+    rng : int or numpy.random.Generator, optional
+        The seed, or the generator to draw from.
+
+    Returns
+    -------
+    kept : ndarray of int
+        The rows of `points` that it keeps.
+    new : ndarray of shape (n - len(kept), d)
+        The points that complete it.
+
+    Warns
+    -----
+    UserWarning
+        If the problem was too large to solve exactly, so that a few more points might fit.
+
+    Examples
+    --------
+    >>> from orchestrator import design
+    >>> kept, new = design.reuse([[0.1, 0.1], [0.2, 0.6], [0.9, 0.9]], 4, rng=1)
+    >>> len(kept), len(new)
+    (2, 2)
     """
     kept, new, exact = _reuse(points, n, rng=np.random.default_rng(rng))
     if not exact:
@@ -155,18 +335,70 @@ def bakeoff(
     repeats: int = 30,
     rng: _Seed = None,
 ) -> dict[str, dict[str, Floats]]:
-    """Compare surrogates of `function` on Latin hypercubes split into `train` and `test` points.
+    """Compare kinds of surrogate on a function.
 
-    Each method is `fit(x, y) -> predict`. Returns its `rmse`, `mae` and `r2` in each repeat.
+    Each repeat draws a Latin hypercube, and splits it into training points and test points.
+
+    Parameters
+    ----------
+    function : callable
+        Takes points of shape (n, d), and returns n values.
+    methods : mapping of str to callable
+        By name, a function ``fit(x, y)`` that returns a function ``predict(x)``.
+    d : int
+        The number of dimensions.
+    train : int
+        The number of training points.
+    test : int
+        The number of test points.
+    repeats : int, default 30
+        The number of designs.
+    rng : int or numpy.random.Generator, optional
+        The seed, or the generator to draw from.
+
+    Returns
+    -------
+    dict
+        For each method, its ``rmse``, ``mae`` and ``r2`` as arrays with a value for each repeat.
+
+    Examples
+    --------
+    >>> from scipy.interpolate import RBFInterpolator
+    >>> from orchestrator import design
+    >>> methods = {"spline": RBFInterpolator}
+    >>> scores = design.bakeoff(lambda x: x.prod(axis=1), methods, 2, train=20, test=20, rng=1)
+    >>> bool(scores["spline"]["r2"].mean() > 0.9)
+    True
     """
     rng = np.random.default_rng(rng)
     return _bakeoff(function, methods, d, train=train, test=test, repeats=repeats, rng=rng)
 
 
 class ExpandingLatinHypercube(qmc.QMCEngine):
-    """A SciPy engine whose successive `random(n)` calls grow one design, as `expand` does.
+    """A SciPy QMC engine in which each call of ``random(n)`` adds n points to one design.
 
-    `seed` is SciPy's older name for `rng`, which `scipy.integrate.qmc_quad` still passes.
+    The design grows as it does with `expand`.
+
+    Parameters
+    ----------
+    d : int
+        The number of dimensions.
+    vacancies : {"balanced", "random"}, default "balanced"
+        Which of the vacant strata get the new points.
+    criterion : {"discrepancy", "maximin", "phi_p", "maxpro"} or None, default "discrepancy"
+        What the pairing of the new coordinates optimises.
+    rng : int or numpy.random.Generator, optional
+        The seed, or the generator to draw from.
+    seed : int or numpy.random.Generator, optional
+        SciPy's older name for `rng`, which ``scipy.integrate.qmc_quad`` still passes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from orchestrator import design
+    >>> engine = design.ExpandingLatinHypercube(2, rng=1)
+    >>> design.grade(np.vstack([engine.random(8), engine.random(8)]))
+    1.0
     """
 
     def __init__(
@@ -181,7 +413,7 @@ class ExpandingLatinHypercube(qmc.QMCEngine):
         super().__init__(as_count(d, "d", 1), rng=seed if rng is None else rng)
         self._init_quad = {"d": d, "vacancies": vacancies, "criterion": criterion}
         self._vacancies, self._criterion = vacancies, criterion
-        self._points = expand(np.empty((0, d)), 0, vacancies, criterion)  # checks the options
+        self._points = expand(np.empty((0, d)), 0, vacancies, criterion)  # This checks the options.
 
     def _random(self, n: int = 1, *, workers: int = 1) -> Floats:
         new = expand(self._points, n, self._vacancies, self._criterion, rng=self.rng)
@@ -189,7 +421,20 @@ class ExpandingLatinHypercube(qmc.QMCEngine):
         return new
 
     def reset(self) -> Self:
-        """Forget the design, so that the same calls give the same points again."""
+        """Forget the design, so that the same calls give the same points again.
+
+        Returns
+        -------
+        ExpandingLatinHypercube
+            This engine.
+
+        Examples
+        --------
+        >>> from orchestrator import design
+        >>> engine = design.ExpandingLatinHypercube(2, rng=1)
+        >>> engine.random(4).tolist() == engine.reset().random(4).tolist()
+        True
+        """
         super().reset()
         self._points = self._points[:0]
         return self

@@ -5,7 +5,19 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the place and the remedy; nothing was run."""
+    """Raised for a bad campaign, a bad file, or a folder that is in use.
+
+    It is a `ValueError`. Its message names the file, the place and the remedy.
+
+    Examples
+    --------
+    >>> import orchestrator
+    >>> try:
+    ...     orchestrator.run({"parameters": {"x": [0, 1]}})
+    ... except orchestrator.InputError as error:
+    ...     print(error)
+    campaign: simulation: is missing. Add it.
+    """
 
 
 def suggest(word: object, valid: Iterable[str]) -> str:

@@ -64,9 +64,26 @@ def z_values(bins: Integers, depth: int) -> Integers:
 
 
 def is_binning_optimal(points: ArrayLike) -> bool:
-    """Whether no bin of side 2^−P holds two points, and all of twice that side hold equally many.
+    """Test whether points are spread as evenly as possible over cubic bins.
 
-    P = ⌈log₂(n) / d⌉ is the first depth with a bin for each point.
+    Let P = ⌈log₂(n) / d⌉. No bin of side 2^−P may hold two points, and all bins of twice that side
+    must hold equally many.
+
+    Parameters
+    ----------
+    points : array_like of shape (n, d)
+        Points in the unit cube.
+
+    Returns
+    -------
+    bool
+        Whether both conditions are met.
+
+    Examples
+    --------
+    >>> from orchestrator import design
+    >>> design.is_binning_optimal(design.grid(16, 2))
+    True
     """
     points = as_points(points)
     n, d = points.shape

@@ -40,7 +40,24 @@ def as_power(p: int) -> int:
 
 
 def centered_discrepancy(points: ArrayLike) -> float:
-    """Hickernell's centred L2 discrepancy CL2 (not its square)."""
+    """Measure how unevenly points fill the cube, by Hickernell's centred L2 discrepancy.
+
+    Parameters
+    ----------
+    points : array_like of shape (n, d)
+        Points in the unit cube.
+
+    Returns
+    -------
+    float
+        CL2, which is lower for a more even design. SciPy's ``qmc.discrepancy`` is its square.
+
+    Examples
+    --------
+    >>> from orchestrator import design
+    >>> round(design.centered_discrepancy([[0.25], [0.75]]), 4)
+    0.1443
+    """
     points = _at_least(points, 1)
     n, d = points.shape
     square = (13 / 12) ** d + 2 * _centered_sum(points, 0) / n**2
@@ -48,17 +65,70 @@ def centered_discrepancy(points: ArrayLike) -> float:
 
 
 def min_distance(points: ArrayLike) -> float:
-    """The least Euclidean distance between two points."""
+    """Find the least Euclidean distance between two points.
+
+    Parameters
+    ----------
+    points : array_like of shape (n, d)
+        Points in the unit cube.
+
+    Returns
+    -------
+    float
+        The distance, which a maximin design makes as large as it can.
+
+    Examples
+    --------
+    >>> from orchestrator import design
+    >>> round(design.min_distance([[0.0, 0.0], [0.3, 0.4], [0.9, 0.9]]), 4)
+    0.5
+    """
     return float(nearest_distances(_at_least(points, 2), 0).min())
 
 
 def phi_p(points: ArrayLike, p: int = DEFAULT_P) -> float:
-    """Morris and Mitchell's (Σ distance^−p)^(1/p) over the pairs; infinite if two points meet."""
+    """Compute Morris and Mitchell's criterion φp = (Σ distance^−p)^(1/p), over all pairs.
+
+    Parameters
+    ----------
+    points : array_like of shape (n, d)
+        Points in the unit cube.
+    p : int, default 50
+        The exponent of φp, from 1 to 127.
+
+    Returns
+    -------
+    float
+        Lower for points that lie further apart, and infinite if two coincide.
+
+    Examples
+    --------
+    >>> from orchestrator import design
+    >>> round(design.phi_p([[0.0, 0.0], [0.3, 0.4]]), 4)
+    2.0
+    """
     return loss("phi_p", _at_least(points, 2), 0, as_power(p))
 
 
 def maxpro(points: ArrayLike) -> float:
-    """The MaxPro criterion: (the mean over pairs of Π_j (x_j − y_j)^−2)^(1/d)."""
+    """Compute the MaxPro criterion: (the mean over pairs of Π_j (x_j − y_j)^−2)^(1/d).
+
+    Parameters
+    ----------
+    points : array_like of shape (n, d)
+        Points in the unit cube.
+
+    Returns
+    -------
+    float
+        Lower for points that lie further apart in every projection.
+
+    Examples
+    --------
+    >>> from orchestrator import design
+    >>> round(design.maxpro([[0.25, 0.25], [0.75, 0.75]]), 4)
+    4.0
+    """
     points = _at_least(points, 2)
     mean = loss("maxpro", points, 0) / math.comb(len(points), 2)
     return float(mean ** (1 / points.shape[1]) / _TYPICAL_SQUARE)

@@ -66,9 +66,25 @@ def occupancy(points: Floats, n: int) -> NDArray[np.bool_]:
 
 
 def grade(points: ArrayLike, m: int = 0) -> float:
-    """The share of the N + m strata that N points occupy (Eq. 6 and 7 of the eLHS thesis).
+    """Compute the share of strata that hold a point (Eq. 6 and 7 of the eLHS thesis).
 
-    It is at most N / (N + m); with m = 0 it is 1 exactly for a Latin hypercube.
+    Parameters
+    ----------
+    points : array_like of shape (n, d)
+        Points in the unit cube.
+    m : int, default 0
+        Cut each axis into n + m strata, as an expansion by m points would.
+
+    Returns
+    -------
+    float
+        At most n / (n + m). With m = 0 it is 1 exactly for a Latin hypercube.
+
+    Examples
+    --------
+    >>> from orchestrator import design
+    >>> design.grade([[0.1, 0.2], [0.7, 0.4]])
+    0.75
     """
     points = as_points(points)
     n = len(points) + as_count(m, "m")

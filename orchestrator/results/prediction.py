@@ -26,7 +26,18 @@ class PointsWarning(NamedTuple):
 
 
 class Prediction(dict[str, Floats]):
-    """An array for each output."""
+    """What `Result.predict` returns: a dictionary with an array for each output.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import orchestrator
+    >>> x = np.random.default_rng(1).random(64)
+    >>> result = orchestrator.analyze({"parameters": {"x": [0, 1]}}, {"x": x, "y": 3 * x**2})
+    >>> predicted = result.predict(x=0.5)
+    >>> list(predicted), predicted.errors["y"] < 1e-6
+    (['y'], True)
+    """
 
     errors: dict[str, float]
     """For each output, the cross-validated root mean square error of its fit."""

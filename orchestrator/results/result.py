@@ -1,4 +1,4 @@
-"""What `orchestrator.run` and `orchestrator.load` return."""
+"""What `orchestrator.run`, `analyze` and `load` return."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,6 +19,20 @@ _ROWS = 50
 
 @dataclass(frozen=True)
 class Result:
+    """The estimates, the runs and the fits of a campaign or of an analysed table.
+
+    `run`, `analyze` and `load` return one. Jupyter shows it as a table of the estimates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import orchestrator
+    >>> x = np.random.default_rng(1).random(64)
+    >>> result = orchestrator.analyze({"parameters": {"x": [0, 1]}}, {"x": x, "y": 3 * x**2})
+    >>> result.summary["status"], len(result.runs["y"])
+    ('finished', 64)
+    """
+
     summary: dict[str, Any] = field(repr=False)
     """What `summary.json` holds."""
     runs: dict[str, Any] = field(repr=False)
@@ -30,10 +44,34 @@ class Result:
     _records: "list[Record] | None" = field(default=None, repr=False, compare=False)
 
     def predict(self, table: Mapping[str, Any] | None = None, /, **parameters: Any) -> "Prediction":
-        """Each output's fit at these values of the parameters: arrays in, arrays by output out.
+        """Predict each output at other values of the parameters, from its fit.
 
-        The values may also come as a `table`, such as a dictionary or a DataFrame. The result's
-        `errors` has each fit's cross-validated error. Values outside the runs raise a warning.
+        Parameters
+        ----------
+        table : mapping of columns or DataFrame, optional
+            The values of the parameters. Other columns are ignored.
+        **parameters : array_like
+            The values of single parameters, which take the place of those in `table`. Each
+            parameter that varies needs values, and all must broadcast to one shape.
+
+        Returns
+        -------
+        Prediction
+            An array of that shape for each output.
+
+        Warns
+        -----
+        UserWarning
+            Where the fit is untested, as it is outside the range of the runs.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import orchestrator
+        >>> x = np.random.default_rng(1).random(64)
+        >>> result = orchestrator.analyze({"parameters": {"x": [0, 1]}}, {"x": x, "y": 3 * x**2})
+        >>> result.predict(x=[0.2, 0.5])["y"].round(6)
+        array([0.12, 0.75])
         """
         return self._predictor({} if table is None else table, parameters)
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.config.alternatives import alternatives_of, joint_outputs, parameter_columns
+from orchestrator.config.goal import watched
 from orchestrator.config.parameters import RESERVED
 from orchestrator.config.simulation import outputs_of
 from orchestrator.config.study import Study
@@ -34,7 +35,7 @@ from workflows.settings import MAX_POINTS
 
 # Columns of these names number or seed the runs, and are no outputs.
 _BOOKKEEPING = re.compile(
-    r"(run|row|case|sample)[ _]?(id|no\.?)?|index|no\.?|nr\.?|#|seed|unnamed: \d+"
+    r"(run|row|case|sample)[ _]?(id|no\.?)?|index|no\.?|nr\.?|#|seed|date|unnamed: \d+"
 )
 _GOOD_STATUS = re.compile(
     r"|ok|done|imported|success(ful)?|succeeded|completed?|finished|converged"
@@ -51,7 +52,11 @@ def read_runs(source: Any, study: Study) -> GivenRuns:
     space, outputs = study.space, outputs_of(study.file)
     alternatives, parameters = alternatives_of(study.file), parameter_columns(study.file, space)
     joint = joint_outputs(outputs, alternatives)
-    expected = [*space.names, *space.formulas, *joint.readers]
+    asked = [
+        *(watched(key)[0] for key in study.file.stop.outputs),
+        *study.file.statistics.exceedance,
+    ]
+    expected = list(dict.fromkeys([*space.names, *space.formulas, *joint.readers, *asked]))
     if isinstance(source, str | os.PathLike):
         whole = read_table(Path(source), expected, MAX_POINTS)
     else:

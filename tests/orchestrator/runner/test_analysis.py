@@ -168,7 +168,9 @@ def test_a_sheet_with_failures_notes_and_a_mean_row(tmp_path):
     sheet.loc[[3, 20, 41], "y"] = "", "#DIV/0!", "failed"
     sheet.loc[60, ["y", "Status"]] = -999, "FAILED"
     sheet.loc[70, "Status"] = "diverged"
-    result = orchestrator.analyze(CAMPAIGN, saved(tmp_path, sheet, sep=";"))
+    result = orchestrator.analyze(
+        CAMPAIGN, saved(tmp_path, sheet.rename(columns=str.upper), sep=";")
+    )
     assert result.summary["runs"] == {"done": 0, "failed": 4, "imported": 76}
     assert (list(result.summary["outputs"]), result.summary["rows_left_out"]) == (["y"], [82])
     assert "row 5 of runs.csv" in result.summary["failures"]["runs"][0]["error"]
@@ -264,3 +266,11 @@ def test_the_command_writes_a_folder_that_loads(project):
     assert loaded.summary == summary
     assert loaded.predict(a=0.2, b=0.3, c=0.4)["y"] == pytest.approx([0.9])
     assert (loaded.folder / "report.html").is_file()
+
+
+def test_the_example_agrees_with_the_closed_form():
+    folder = ROOT / "examples/analyze"
+    result = orchestrator.analyze(folder / "campaign.yaml", folder / "runs.csv")
+    cubed_length, compliance = (2.2**4 - 1.8**4) / 1.6, (1 / 210e9 + 1 / 70e9) / 2
+    mean = 1e3 * 900 * cubed_length * compliance / (3 * 1.6e-6)
+    assert (holds(result.summary["outputs"]["sag"]["interval"], mean), codes(result)) == (True, [])
