@@ -22,7 +22,7 @@ MAX_DEPENDENT_AXES = 200
 MAX_COORDINATES = 2**21  # of the points of one sample
 LEAST_PAIRS = 16  # in each Sobol' sequence
 UNSEEN_PAIRS = 2  # in each sequence
-SHARED_EVALUATIONS = 2**13  # of a fit that many outputs share
+SHARED_EVALUATIONS = 2**14  # of a fit that many outputs share
 
 
 def polynomial_suffices(output: Output) -> bool:

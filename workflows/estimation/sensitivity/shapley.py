@@ -26,8 +26,8 @@ from workflows.surrogates.region import FIRST_NODES, SCRAMBLES, Region
 
 # The fit is evaluated about so often, and then more often if the sampling error is what limits the
 # effects, and is above GOOD_ENOUGH.
-EVALUATIONS, MOST_EVALUATIONS = 2**15, 2**18
-GOOD_ENOUGH = 0.01
+EVALUATIONS, MOST_EVALUATIONS = 2**15, 2**17
+GOOD_ENOUGH = 0.02
 MAX_UNMET = 0.05  # the share of the walks that may find no point at a step
 
 
