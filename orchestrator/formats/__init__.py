@@ -1,1 +1,1 @@
-"""Text as people and programs write it: encodings, tables and numbers."""
+"""Text as people and programs write it: encodings, numbers, formulas and tables."""

@@ -1,4 +1,4 @@
-"""Decimals as floats: how finely one was typed, and arithmetic in which 0.1 + 0.2 is 0.3.
+"""Arithmetic in which 0.1 + 0.2 is 0.3, and the precision of a typed number.
 
 People write decimals, which floats only approach. In plain arithmetic, a comparison or a `floor`
 falls on the wrong side at the very values that they chose.
@@ -44,12 +44,12 @@ def as_decimal(result: Any, scale: Any) -> Any:
 
 
 def _is_integer(x: Any, scale: Any) -> Any:
-    """Floats calculate exactly with integers, up to a size."""
+    """Whether x is an integer of a size that floats calculate with exactly."""
     return (x == np.rint(x)) & (scale <= _EXACT_INTEGERS)
 
 
 def calculate(function: str, *operands: Any) -> Any:
-    """The NumPy `function` of float arrays, as it would be of the decimals that they stand for."""
+    """Apply the NumPy `function` to floats as if they were the decimals that they stand for."""
     if function in ("floor_divide", "mod"):
         a, b = operands
         quotient = calculate("divide", a, b)
@@ -60,7 +60,7 @@ def calculate(function: str, *operands: Any) -> Any:
         return np.where(divides, 0.0, as_decimal(np.mod(a, b), np.maximum(abs(a), abs(b))))
     compute = getattr(np, function)
     if function in ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal"):
-        tied = calculate("subtract", *operands) == 0  # as a / 3 and 2 * a / 6 are
+        tied = calculate("subtract", *operands) == 0  # For example, a / 3 equals 2 * a / 6.
         return np.where(tied, compute(0, 0), compute(*operands))
     result = compute(*operands)
     if result.dtype != float or function in ("negative", "positive", "abs", "minimum", "maximum"):

@@ -1,4 +1,4 @@
-"""Numbers and times as people read them."""
+"""Writes numbers, lists and times for people to read."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,10 @@ _LOPSIDED = 1.2  # the ratio of an interval's two sides beyond which ± would mi
 
 
 def plus_minus(estimate: float, interval: Sequence[float] | None) -> str:
-    """The estimate to the digits that its interval supports, with a range that holds all of it."""
+    """An estimate as `1.23 ± 0.05`, or as `1.23 (1.21 to 1.31)` if its interval is lopsided.
+
+    Only the digits that the interval supports are shown, and rounding never narrows the interval.
+    """
     if interval is None:
         return f"{estimate:.6g}"
     low, high = map(Decimal, map(repr, map(float, interval)))
@@ -19,9 +22,10 @@ def plus_minus(estimate: float, interval: Sequence[float] | None) -> str:
     nearer, far = sorted((_EXACT.subtract(centre, low), _EXACT.subtract(high, centre)))
     if not far:
         return f"{_text(centre.normalize())} ± 0"
-    # The place of the last digit shown: the second of the half-width.
+    # The last digit that is shown is the second digit of the half-width.
     place = max(far.adjusted() - 1, centre.adjusted() + 1 - _MAX_DIGITS if centre else -400)
-    place = min(place, 0) if 0 <= centre.adjusted() < 6 and centre and far < 10**6 else place
+    if centre and 0 <= centre.adjusted() < 6 and far < 10**6:
+        place = min(place, 0)  # A number below a million is written in full.
     shown = _rounded(centre, place, ROUND_HALF_EVEN)
     if far > Decimal(_LOPSIDED) * nearer and far > 4 * Decimal(10) ** place:
         return f"{_text(shown)} ({span(interval, place)})"
@@ -31,7 +35,10 @@ def plus_minus(estimate: float, interval: Sequence[float] | None) -> str:
 
 
 def span(interval: Sequence[float], place: int | None = None) -> str:
-    """Its ends, rounded outward to a power of ten; by default to two digits of its half-width."""
+    """An interval as `1.21 to 1.31`, rounded outward.
+
+    The last digit is that of 10**place, and by default the second digit of the half-width.
+    """
     low, high = map(Decimal, map(repr, map(float, interval)))
     if low == high:
         return f"{_text(low.normalize())} to {_text(low.normalize())}"
@@ -50,7 +57,7 @@ def _rounded(value: Decimal, place: int, rounding: str) -> Decimal:
 
 
 def _text(value: Decimal) -> str:
-    """With all its digits, and an exponent where Python's `g` format has one."""
+    """A number with all its digits, and with an exponent where Python's `g` format has one."""
     if not value:
         return "0"
     if -4 <= value.adjusted() < max(6, len(value.as_tuple().digits)):
@@ -65,12 +72,13 @@ def counted(number: float, noun: str) -> str:
 
 
 def listed(items: Sequence[object], most: int = 20) -> str:
+    """The items with commas between them. Beyond `most`, only their count is given."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + more
 
 
 def percent_below(share: float) -> str:
-    """Rounded down, so that only all is 100%."""
+    """A share in per cent, rounded down, so that only the whole is shown as 100%."""
     return f"{math.floor(1000 * share + 1e-9) / 10:g}%" if share >= 0.001 else f"{100 * share:.2g}%"
 
 
@@ -87,5 +95,5 @@ def printable(text: str) -> str:
 
 
 def near(path: Path) -> Path:
-    """Relative to the working folder, if it lies within."""
+    """The path relative to the working folder if it lies within that, and else as it is."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

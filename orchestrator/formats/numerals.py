@@ -1,8 +1,9 @@
-"""Numbers as people, spreadsheets and solvers write them."""
+"""Reads and writes numbers as people, spreadsheets and solvers spell them."""
 
 import math
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
 _SPELLING = str.maketrans("−–Dd\xa0\u202f\u2009’", "--ee   '")
@@ -10,7 +11,14 @@ _PLAIN = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:e[+-]?\d+)?|inf|i
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 # Fortran writes 1.5D+03, and drops the letter from a three-digit exponent: 2.5-120.
 _FORTRAN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[dDqQ]([-+]?\d+)|([-+]\d{3}))")
-_DOUBLE_DIGITS = 17  # that restore any float
+_DOUBLE_DIGITS = 17  # So many digits restore any float.
+
+
+class Marks(NamedTuple):
+    """The marks that a file's numbers have. Each is empty if the file leaves it open."""
+
+    decimal: str
+    thousands: str
 
 
 def is_number(cell: str) -> bool:
@@ -19,15 +27,15 @@ def is_number(cell: str) -> bool:
 
 
 def shown_mark(cell: str) -> str:
-    """The decimal mark that `cell` proves its file to use, or "": 1,234 proves nothing."""
+    """The decimal mark that `cell` proves its file to use. For 1,234 it is empty."""
     cell = cell.translate(_SPELLING)
     if grouped := _GROUPED.fullmatch(cell):
         return next((mark for mark in ".," if mark in cell and mark != grouped[1]), "")
     return next((mark for mark in ".," if mark in cell), "") if _PLAIN.fullmatch(cell) else ""
 
 
-def convention(cells: Iterable[str], separator: str) -> tuple[str, str]:
-    """A table's decimal mark and thousands mark, each "" where its `cells` leave that open."""
+def convention(cells: Iterable[str], separator: str) -> Marks:
+    """The marks that a table uses, judged by its cells and its separator."""
     marks, has_comma = set(), False
     for cell in cells:
         has_comma = has_comma or "," in cell
@@ -35,10 +43,10 @@ def convention(cells: Iterable[str], separator: str) -> tuple[str, str]:
             marks.add(shown_mark(cell))
     marks = marks - {""} if has_comma else {"."}
     if marks == {","} or (not marks and separator == ";"):
-        return ",", ""
+        return Marks(",", "")
     if "," in marks:
-        return "", ""
-    return ".", "," if marks and separator == "," else ""
+        return Marks("", "")
+    return Marks(".", "," if marks and separator == "," else "")
 
 
 def parse(cell: str, decimal: str, thousands: str) -> float:
@@ -66,10 +74,10 @@ def parse_printed(text: str) -> float:
     """A number as a program prints it, in C's or Fortran's way. Raises ValueError."""
     text = text.strip().replace("−", "-")
     fortran = _FORTRAN.fullmatch(text)
-    if fortran and (fortran[2] or "." in fortran[1]):  # 10-200 is a range, not a number
+    if fortran and (fortran[2] or "." in fortran[1]):  # 10-200 is a range, and not a number.
         text = f"{fortran[1]}e{fortran[2] or fortran[3]}"
     try:
-        return float(text.replace("_", "?"))  # Python alone reads 1_0 as 10
+        return float(text.replace("_", "?"))  # Python would read 1_0 as 10.
     except ValueError:
         comma = " (it has a decimal comma)" if re.fullmatch(r"-?\d+,\d+\S*", text) else ""
         raise ValueError(f"{text[:80]!r} is not a number{comma}") from None

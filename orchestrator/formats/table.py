@@ -1,4 +1,4 @@
-"""Writes CSV files so that numbers read back exactly, and spreadsheets run nothing."""
+"""Writes CSV files whose numbers read back exactly, and whose text no spreadsheet runs."""
 
 import csv
 import re
@@ -23,6 +23,7 @@ def safe_text(text: str) -> str:
 
 
 def unguarded(cell: str) -> str:
+    """The text of a cell without the apostrophe that `safe_text` put before it."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
@@ -37,7 +38,7 @@ def write_table(file: TextIO, columns: Mapping[str, NDArray[Any]]) -> None:
 
 
 def write_table_to(out: Path | None, columns: Mapping[str, NDArray[Any]]) -> None:
-    """To that file, or else to standard output."""
+    """Write the table to the file `out`, or to standard output if that is None."""
     if out is None:
         write_table(sys.stdout, columns)
         return

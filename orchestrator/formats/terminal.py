@@ -1,4 +1,4 @@
-"""Text that fits a terminal, and never breaks within a number."""
+"""Lays out text so that it fits a terminal, and never breaks a line within a number."""
 
 import os
 import re
@@ -15,7 +15,7 @@ _GLUE = "\0"  # stands for a space that must not become a line break
 
 
 def say(text: str, stream: TextIO) -> None:
-    """Wrapped for a terminal. In a log a message stays on one line, where grep finds it."""
+    """Print the text, wrapped for a terminal. In a log it stays on one line, for grep."""
     text = printable(text)
     # COLUMNS asks for a width. Readline, though, exports it with LINES where there is no terminal.
     if stream.isatty() or ("COLUMNS" in os.environ and "LINES" not in os.environ):
@@ -40,9 +40,10 @@ def _wrapped(line: str, width: int) -> str:
 
 
 def table_lines(rows: Sequence[Sequence[str]], needed: int) -> list[str]:
-    """Aligned columns within WIDTH, of which the first `needed` are always shown.
+    """The rows as aligned columns that fit into WIDTH.
 
-    Where a line would be too long, the first cell gets a line of its own; then last columns go.
+    If a line would be too long, its first cell gets a line of its own. If that is not enough the
+    last columns are dropped, but never the first `needed`.
     """
     widths = [max(map(len, column)) + len(_GAP) for column in zip(*rows, strict=True)]
     while len(widths) > needed and sum(widths[1:]) + min(widths[0], WIDTH // 8) > WIDTH + len(_GAP):
@@ -59,5 +60,5 @@ def table_lines(rows: Sequence[Sequence[str]], needed: int) -> list[str]:
 
 
 def shortened(name: str, width: int) -> str:
-    """A long name loses its middle, as names tend to differ at the end."""
+    """The name cut to `width`. It loses its middle, as names tend to differ at the end."""
     return name if len(name) <= width else f"{name[: width // 2]}…{name[1 - (width + 1) // 2 :]}"

@@ -17,7 +17,7 @@ CODE_PAGES = [
 _HEAD_BYTES = 2**16  # that hold a table's header
 _FALLBACK = "orchestrator.cp1252"
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -26,7 +26,7 @@ _MARKS = (
 
 
 def _as_cp1252(error: Any) -> tuple[str, int]:
-    """Byte by byte, since a file that two editors have saved may mix it with UTF-8."""
+    """Decode the bad bytes alone as Windows-1252. Two editors may have mixed it with UTF-8."""
     return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
 
 
@@ -40,19 +40,22 @@ def decode(data: bytes, encoding: str | None = None) -> str:
 
 
 def open_text(path: Path, expected: Sequence[str] = ()) -> TextIO:
-    """The same a line at a time, for a file of any size."""
+    """Open a file of any size so that its lines read as `decode` would give them."""
     with path.open("rb") as file:
         encoding = encoding_of(file.read(_HEAD_BYTES), expected)
     return path.open(encoding=encoding.replace("utf-8", "utf-8-sig"), errors=_FALLBACK)
 
 
 def name_key(name: str) -> str:
-    """What is left of a name when letter case and spacing are set aside."""
+    """The name without letter case, blanks and underscores, for comparing names loosely."""
     return re.sub(r"[\s_\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def encoding_of(data: bytes, expected: Sequence[str] = ()) -> str:
-    """A file does not say its code page, but the names that it is `expected` to hold can tell."""
+    """The encoding of a file.
+
+    A file does not state its code page, so the one is taken in which it has the `expected` names.
+    """
     head, foreign = data[:_HEAD_BYTES], [name_key(name) for name in expected if not name.isascii()]
     unicode = _unicode_encoding(head)
     for encoding in (unicode, *CODE_PAGES) if foreign else ():
@@ -63,7 +66,7 @@ def encoding_of(data: bytes, expected: Sequence[str] = ()) -> str:
 
 
 def _unicode_encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # UTF-16 without a mark: in mostly Latin text every other byte is zero.
@@ -75,7 +78,7 @@ def _unicode_encoding(data: bytes) -> str:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """A file that may hold at most `limit` bytes."""
+    """The content of a file, or an `InputError` if it has more than `limit` bytes."""
     too_large = InputError(f"{path}: larger than the limit of {limit / 2**20:g} MiB for this file.")
     try:
         if path.stat().st_size > limit:
@@ -97,7 +100,7 @@ def read_text(path: Path, limit: int, expected: Sequence[str] = ()) -> str:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
-    """A text file that takes the place of `path` only once it is whole."""
+    """Open a text file that takes the place of `path` only once it is whole."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:

@@ -1,4 +1,4 @@
-"""From an array in a structured file to an output, a slab at a time."""
+"""Reads an output from an array in a structured file. A large array is read in slabs."""
 
 import math
 import re
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,14 +28,24 @@ Index = tuple[int | slice, ...]
 
 @dataclass(frozen=True)
 class Variable:
+    """An array in a file of any format, of which parts can be read."""
+
     shape: tuple[int, ...]
     take: Callable[[Index], Any]  # gives an array, masked where it has no value
     dimensions: tuple[str, ...] = ()  # their names, if the format has any
 
 
+class _Selection(NamedTuple):
+    """What a key such as `T[:, 0]` names."""
+
+    name: str
+    subscript: Index
+    variable: Variable  # with the subscript applied
+
+
 @contextmanager
 def refusing_damage(kind: str) -> Iterator[None]:
-    """Libraries raise all manner of errors for a file that is cut or damaged."""
+    """Turn the many errors that libraries raise for a damaged file into one clear failure."""
     try:
         yield
     except (Failure, MemoryError):
@@ -47,18 +57,21 @@ def refusing_damage(kind: str) -> Iterator[None]:
 def read_variable(
     names: Iterable[str], open_: Callable[[str], Variable], reader: Reader, reading: Reading
 ) -> Value:
-    """`open_` gives the variable of one of the `names`. A key may end in a subscript."""
+    """The output from the variable that `reader.key` names, perhaps with a subscript.
+
+    `names` are the file's variables, and `open_` gives one of them.
+    """
     known = list(names)
-    name, index, variable = _selected(reader.key, known, open_)
+    name, index, variable = _look_up(reader.key, known, open_)
     reading.noun = "value"
-    reading.locate = lambda origin: Spot(_element(name, index, variable.shape, origin))
+    reading.locate = lambda origin: Spot(_element_name(name, index, variable.shape, origin))
     if reader.axis is None and (reader.reduce in (None, "all") or not variable.shape):
-        return _whole(variable)
+        return _all_elements(variable)
     if reader.axis is None:
         if reader.reduce in ("first", "last"):
             _require_series(variable, name)
         return reduce_series(_rows(variable, repeat(0.0), reader, reading), reader, reading)
-    axis = _selected(reader.axis, known, open_)[2]
+    axis = _look_up(reader.axis, known, open_).variable
     _require_series(axis, reader.axis)
     places = _floats(axis.take(())).filled(np.nan).ravel()
     if reader.reduce in ("min", "max", "mean") and not (reader.at or _is_series(variable)):
@@ -69,9 +82,7 @@ def read_variable(
     return reduce_series(_rows(variable, places.tolist(), reader, reading), reader, reading)
 
 
-def _selected(
-    key: str | None, known: list[str], open_: Callable[[str], Variable]
-) -> tuple[str, Index, Variable]:
+def _look_up(key: str | None, known: list[str], open_: Callable[[str], Variable]) -> _Selection:
     index: Index = ()
     name = (key or "").strip("/")
     if name not in known and (found := _SUBSCRIPT.fullmatch(name)):
@@ -84,16 +95,16 @@ def _selected(
         raise MissingOutput(f"there is no variable '{name}'. {advice}")
     variable = open_(name)
     if index:
-        variable = _part(variable, index, name)
+        variable = _subscripted(variable, index, name)
     if (size := math.prod(variable.shape)) > MAX_VALUES:
         raise FinalFailure(
             f"'{name}' has {size:,} values, past the limit of {MAX_VALUES:,}. Read a part of it, "
             f"such as {name}[-1]"
         )
-    return name, index, variable
+    return _Selection(name, index, variable)
 
 
-def _part(variable: Variable, index: Index, name: str) -> Variable:
+def _subscripted(variable: Variable, index: Index, name: str) -> Variable:
     shape = variable.shape
     pairs = zip(index, shape, strict=False)
     if len(index) > len(shape) or any(isinstance(i, int) and not -n <= i < n for i, n in pairs):
@@ -109,7 +120,7 @@ def _part(variable: Variable, index: Index, name: str) -> Variable:
     return Variable(tuple(shape[k] for k in free), take, dimensions)
 
 
-def _element(name: str, index: Index, shape: tuple[int, ...], origin: int) -> str:
+def _element_name(name: str, index: Index, shape: tuple[int, ...], origin: int) -> str:
     inner = iter(np.unravel_index(origin, shape) if math.prod(shape) else ())
     parts = [*(next(inner, ":") if isinstance(i, slice) else i for i in index), *inner]
     return f"{name}[{', '.join(map(str, parts))}]" if parts else name or "its value"
@@ -122,7 +133,7 @@ def _floats(array: Any) -> np.ma.MaskedArray:
     return array.astype(float)
 
 
-def _whole(variable: Variable) -> Value:
+def _all_elements(variable: Variable) -> Value:
     if (size := math.prod(variable.shape)) > MAX_OUTPUTS:
         raise FinalFailure(
             f"it has {size:,} values, past the limit of {MAX_OUTPUTS:,} outputs. Add a 'reduce'"
@@ -148,7 +159,7 @@ def _require_series(variable: Variable, name: str) -> None:
 def _rows(
     variable: Variable, places: Iterable[float], reader: Reader, reading: Reading
 ) -> Iterator[Row]:
-    """Masked values are no rows."""
+    """The variable's values as rows, in C order. Masked values are left out."""
     shape, places, last = variable.shape or (1,), iter(places), -1
     inner = max(1, math.prod(shape[1:]))
     for first in range(0, shape[0], step := max(1, _SLAB // inner)):
@@ -172,20 +183,20 @@ def _rows(
 def _over_slices(
     variable: Variable, axis: Variable, places: Any, reader: Reader, reading: Reading
 ) -> Value:
-    """A field's min, max or mean over those of its slices that the axis lets through."""
-    fitting = [k for k, n in enumerate(variable.shape) if n == len(places)]
+    """The min, max or mean of a field, over the slices that count along its axis."""
+    candidates = [k for k, n in enumerate(variable.shape) if n == len(places)]
     if variable.dimensions and axis.dimensions:
-        fitting = [k for k in fitting if variable.dimensions[k] in axis.dimensions]
-    if len(fitting) != 1:
+        candidates = [k for k in candidates if variable.dimensions[k] in axis.dimensions]
+    if len(candidates) != 1:
         raise FinalFailure(
             f"its axis '{reader.axis}' fits no one dimension of the shape {list(variable.shape)}"
         )
     if not np.isfinite(places).all():
         raise MissingOutput(f"its axis '{reader.axis}' lacks a value")
     steps = [(float(k), place, k) for k, place in enumerate(places.tolist())]
-    counted = {origin for _, _, origin in rows_in_range(steps, reader, reading)}
+    kept_slices = {origin for _, _, origin in rows_in_range(steps, reader, reading)}
     reading.used = 0
-    stride, n = math.prod(variable.shape[fitting[0] + 1 :]), len(places)
+    stride, n = math.prod(variable.shape[candidates[0] + 1 :]), len(places)
     rows = _rows(variable, repeat(0.0), reader, reading)
-    inside = (row for row in rows if row[2] // stride % n in counted)
+    inside = ((y, x, origin) for y, x, origin in rows if origin // stride % n in kept_slices)
     return reduce_series(inside, Reader(reduce=reader.reduce), reading)

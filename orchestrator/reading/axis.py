@@ -18,7 +18,7 @@ _EARLIER = Question("of two rows at one place of its axis only the earlier count
 
 @dataclass
 class Curve:
-    """Rows in the order of the file, in 24 bytes each."""
+    """A series along an axis, in the order of the file. Arrays keep a row to 24 bytes."""
 
     y: array = field(default_factory=lambda: array("d"))
     x: array = field(default_factory=lambda: array("d"))
@@ -42,11 +42,17 @@ def collect(rows: Rows) -> Curve:
 
 
 def without_superseded(curve: Curve, reading: Reading, is_one_curve: bool) -> Curve:
-    """The rows that count. It works in place, and the axis may still turn back afterwards."""
+    """The curve without the rows that a restart has replaced. It is changed in place.
+
+    The axis may still turn back afterwards. `is_one_curve` says that the output needs a single
+    series, as an integral does.
+    """
     x, y, origins = curve.x, curve.y, curve.origins
     steps = (b - a for a, b in pairwise(x) if a != b)
     sign = math.copysign(1, next(steps, 1.0))
-    kept, repeats = 1, len(x) * (x.count(x[0]) > 1 and x[1] != x[0])
+    # An axis that comes back to its very start holds several series, however few places repeat.
+    starts_again = x.count(x[0]) > 1 and x[1] != x[0]
+    kept, repeats = 1, len(x) if starts_again else 0
     for i in range(1, len(x)):
         reached = x[kept - 1]
         if x[i] == reached and origins[i] not in reading.first_rows:
@@ -71,8 +77,8 @@ def without_superseded(curve: Curve, reading: Reading, is_one_curve: bool) -> Cu
 def _is_restart(curve: Curve, i: int, reached: float, sign: float, reading: Reading) -> bool:
     """Whether row i, which goes back along the axis, replaces the rows from its place on.
 
-    A restart begins within the series and passes the place that was reached. A series that begins
-    anew may as well be another probe or load step.
+    A restart begins within the series and passes the place that had been reached. A series that
+    begins anew may just as well be another probe or load step.
     """
     x, end = curve.x, i
     while end + 1 < len(x) and sign * x[end] < sign * reached and sign * x[end + 1] > sign * x[end]:

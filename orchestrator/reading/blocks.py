@@ -8,14 +8,13 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 from orchestrator.errors import FinalFailure, MissingOutput
 from orchestrator.formats.text import open_text
 from orchestrator.reading.entries import Reader
 from orchestrator.reading.series import START, Question, Reading, Rows
 
-Line = tuple[int, str]  # its number in the file, and its text
 MAX_CHARACTERS = 256 * 2**20  # of a line, and of a text that is parsed as a whole
 GAP = re.compile(r"\[[\d,]+ bytes left out\]$")  # in a log that was too long to keep
 _AHEAD = 200  # lines that are looked at for a table's first rows
@@ -25,17 +24,24 @@ _ALL_BLOCKS = Question(
 )
 
 
+class Line(NamedTuple):
+    number: int  # in the file, from 1
+    text: str  # with its line end
+
+
 def lines_of(file: TextIO, refuse_gaps: bool = False) -> Iterator[Line]:
-    for line in enumerate(iter(partial(file.readline, MAX_CHARACTERS), ""), 1):
-        if len(line[1]) == MAX_CHARACTERS:
-            raise FinalFailure(f"line {line[0]} is past the limit of {MAX_CHARACTERS >> 20} MiB")
-        if refuse_gaps and line[1][0] == "[" and GAP.match(line[1]):
+    """The lines of a file. With `refuse_gaps`, a log whose middle was not kept is an error."""
+    make = tuple.__new__  # This is quicker than `Line(...)`, and a file may have millions.
+    for number, text in enumerate(iter(partial(file.readline, MAX_CHARACTERS), ""), 1):
+        if len(text) == MAX_CHARACTERS:
+            raise FinalFailure(f"line {number} is past the limit of {MAX_CHARACTERS >> 20} MiB")
+        if refuse_gaps and text[0] == "[" and GAP.match(text):
             raise FinalFailure("the middle of this log was not kept, and may have held it")
-        yield line
+        yield make(Line, (number, text))
 
 
 class Lookahead:
-    """Lines, with a look at those to come. Several loops over it share one place."""
+    """Lines that can be looked at before they are taken. All loops over it share one position."""
 
     def __init__(self, lines: Iterable[Line]) -> None:
         self._source = iter(lines)
@@ -56,6 +62,8 @@ class Lookahead:
 
 @dataclass(frozen=True)
 class Text:
+    """A text file, with the entry of `outputs` that is read from it."""
+
     path: Path
     reader: Reader
 
@@ -66,7 +74,7 @@ class Text:
 
     def line(self, number: int) -> str:
         found = islice(self.lines(refuse_gaps=False), number - 1, None)
-        return next(found, (0, ""))[1].rstrip("\n")
+        return next(found, Line(0, "")).text.rstrip("\n")
 
     @cached_property
     def blocks(self) -> list[range]:
@@ -92,7 +100,11 @@ class Text:
         return blocks
 
     def chosen_blocks(self, reading: Reading, rows_in: Callable[[range], Rows]) -> list[range]:
-        """All with an axis, which says what each row is, and all if they have one row each."""
+        """The blocks that the output is read from.
+
+        With an axis that is all of them, as the axis says what each row is. So it is if each block
+        has one row. Otherwise it is the last block.
+        """
 
         def is_single(block: range) -> bool:
             with suppress(MissingOutput):
@@ -111,7 +123,7 @@ class Text:
     def in_blocks(
         self, blocks: Iterable[range], refuse_gaps: bool = True
     ) -> Iterator[Iterator[Line]]:
-        """Each block's lines. One must be read to its end before the next."""
+        """The lines of each block. Each must be read to its end before the next is taken."""
         lines, passed = self.lines(refuse_gaps), 0
         for block in blocks:
             yield islice(lines, block.start - 1 - passed, block.stop - 1 - passed)
@@ -121,6 +133,6 @@ class Text:
         return next(self.in_blocks(self.blocks[-1:], refuse_gaps))
 
     def final_line(self) -> Line:
-        """The last one in the last block that is not blank."""
-        filled = (line for line in self.last_block(refuse_gaps=False) if not line[1].isspace())
-        return next(iter(deque(filled, maxlen=1)), (0, ""))
+        """The last line of the last block that is not blank."""
+        filled = (line for line in self.last_block(refuse_gaps=False) if not line.text.isspace())
+        return next(iter(deque(filled, maxlen=1)), Line(0, ""))

@@ -12,7 +12,7 @@ LABEL = "\t"  # between the name of an array's element and the label that pandas
 
 @dataclass(frozen=True)
 class Reader:
-    """Where one output is found, and how a series becomes its value. The keys of `outputs`."""
+    """One entry of `outputs`: where the output is found, and how a series becomes its value."""
 
     file: str | None = None
     regex: str | None = None
@@ -39,12 +39,14 @@ class Reader:
 
 @dataclass(frozen=True)
 class Outputs:
+    """All outputs of a simulation, by name."""
+
     readers: Mapping[str, Reader] = field(default_factory=dict)
     formulas: Mapping[str, Expression] = field(default_factory=dict)  # each may use earlier ones
     optional: frozenset[str] = frozenset()
 
     def is_optional(self, name: str) -> bool:
-        """So is each element of an optional array, and each part of an optional mapping."""
+        """Whether a run may lack this output, or the array or mapping that it is a part of."""
         ends = [found.start() for found in re.finditer(r"[\[.\t]|$", name)] if self.optional else []
         return any(name[:end] in self.optional for end in ends)
 

@@ -1,4 +1,4 @@
-"""Tells the format of a structured file from its first bytes. A new format is a line here."""
+"""Tells the format of a structured file from its first bytes. A new format is added here."""
 
 from functools import partial
 from importlib import import_module
@@ -15,22 +15,27 @@ _NAMES = {"netcdf": "NetCDF", "hdf5": "HDF5", "numpy": "NumPy", "vtk": "VTK", "x
 
 
 def structured(path: Path, reader: Reader) -> Read | None:
-    """How to read the file, unless it is read as text. Each format is imported only for its use."""
+    """The function that reads the file, or None if it is read as text.
+
+    A format's module is imported only when it is needed, as its library may not be installed.
+    """
     with path.open("rb") as file:
         head = file.read(_HEAD)
     kind = _format(head, path.suffix.lower())
     is_text = kind in (None, "vtk", "xml") and (b"\0" not in head or encoding_of(head) != "utf-8")
-    as_lines = [
+    text_keys = [
         key for key in ("column", "regex", "after", "until", "skip") if getattr(reader, key)
     ]
-    if is_text and (kind is None or as_lines or reader.key is None):
+    if is_text and (kind is None or text_keys or reader.key is None):
         return None
     if kind is None and b"\n" in head and head.count(0) < len(head) / 20:  # a log with a stray byte
         return None
     if kind is None:
         raise FinalFailure("it is not text, and no NetCDF, HDF5, NumPy or VTK file, or is damaged")
-    if as_lines:
-        raise FinalFailure(f"it is a {_NAMES[kind]} file: give a 'key' in place of '{as_lines[0]}'")
+    if text_keys:
+        raise FinalFailure(
+            f"it is a {_NAMES[kind]} file: give a 'key' in place of '{text_keys[0]}'"
+        )
     try:
         module = import_module(f"orchestrator.reading.{kind}_file")
     except ImportError as error:
@@ -42,6 +47,7 @@ def structured(path: Path, reader: Reader) -> Read | None:
 
 
 def _format(head: bytes, suffix: str) -> str | None:
+    """A key of `_NAMES`, or None for plain text and for what is unknown."""
     if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
         return "netcdf"
     if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):

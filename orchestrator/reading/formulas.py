@@ -16,9 +16,10 @@ _FAR = 1e100  # stands in for an element that is lacking, to see whether a formu
 def with_formulas(
     flat: Mapping[str, float], outputs: Outputs, values: Mapping[str, Any]
 ) -> dict[str, float]:
-    """A formula reads outputs and, failing those, the run's parameters.
+    """The outputs in `flat`, and those that the formulas compute from them.
 
-    In `flat`, NaN stands for an optional output that the run lacks. The result leaves those out.
+    A name in a formula is an output or, failing that, one of the parameters in `values`. In `flat`,
+    NaN stands for an optional output that the run lacks. The result leaves those out.
     """
     for name, formula in outputs.formulas.items():
         known = {**values, **_regrouped(flat, outputs)}
@@ -40,7 +41,7 @@ def with_formulas(
 def with_new_formulas(
     stored: Mapping[str, float], old: Outputs, new: Outputs, values: Mapping[str, Any]
 ) -> dict[str, float] | str:
-    """A run's outputs, with those of the `old` formulas replaced. Gives the cause of a failure."""
+    """A run's outputs with the `new` formulas in place of the `old`, or the cause of a failure."""
     read = {
         name: x
         for name, x in stored.items()
@@ -53,7 +54,10 @@ def with_new_formulas(
 
 
 def _evaluated(formula: Expression, known: Mapping[str, Any]) -> Any:
-    """NaN where it rests on a lacking element, even through a comparison, which NaN just fails."""
+    """The formula's value, or NaN where it depends on an element that the run lacks.
+
+    A comparison with NaN is just false, so such elements are also tried at both extremes.
+    """
     import numpy as np
 
     value = formula(known, arrays=True)
@@ -66,7 +70,7 @@ def _evaluated(formula: Expression, known: Mapping[str, Any]) -> Any:
 
 
 def _regrouped(flat: Mapping[str, float], outputs: Outputs) -> dict[str, Any]:
-    """With the elements of each 1-D array in a list, and NaN for those that it lacks."""
+    """The outputs with the elements of each 1-D array in a list, and NaN for those it lacks."""
     arrays: dict[str, dict[int, float]] = {}
     grouped: dict[str, Any] = {}
     for name, value in flat.items():

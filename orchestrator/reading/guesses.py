@@ -1,6 +1,6 @@
 """Reads an output both ways wherever its source leaves something open.
 
-If the readings agree, nothing is said. If they differ, the likelier is taken, with a doubt.
+If both ways give the same value, nothing is said. If not, the likelier is taken, with a warning.
 """
 
 import math
@@ -14,8 +14,8 @@ from orchestrator.reading.remarks import Doubt, Interpolated, Remark, Source
 from orchestrator.reading.series import START, Guess, Reading, Spot, Value
 
 Read = Callable[[Reading], Value]
-_SHOWN = 72  # characters of a line
-_SAME = 1e-12  # relative; a sum may round otherwise in another order
+_SHOWN_CHARACTERS = 72  # of a line
+_ROUNDING = 1e-12  # relative; a sum may round otherwise in another order
 
 
 def read_both_ways(
@@ -47,7 +47,7 @@ def _rows_used(reading: Reading, reader: Reader) -> str:
 
 
 def _require_numbers(found: Value, reading: Reading, reader: Reader, optional: bool) -> None:
-    """An optional output may be NaN, but a row that is cut or garbled says nothing of that."""
+    """Fail for a NaN, unless the output is optional. A damaged row always fails the run."""
     values = [*_numbers_in(found.value)]
     for k, (value, origin) in enumerate(zip(values, found.origins, strict=False)):
         if not isinstance(value, float) or math.isfinite(value):
@@ -73,6 +73,8 @@ def _numbers_in(value: Any) -> Iterator[Any]:
 
 
 def _doubts(read: Read, reading: Reading, found: Value, name: str, file: str) -> Iterator[Doubt]:
+    """The cautions of the first pass, and each of its guesses on which the value depends."""
+
     def where(origin: int) -> str:
         place = [] if origin == START else [_quoted(reading.locate(origin))]
         return ", ".join(filter(None, [file, *place]))
@@ -96,7 +98,7 @@ def _doubts(read: Read, reading: Reading, found: Value, name: str, file: str) ->
 
 
 def _other_values(read: Read, first: Reading, guess: Guess) -> Iterator[Value]:
-    """With this guess reversed, and then also each that only arises once it is."""
+    """The value with this guess reversed, and with each guess that then arises reversed too."""
     reading = Reading(frozenset([guess]))
     yield _value_or_none(read, reading)
     for further, origins in reading.guesses.items():
@@ -112,11 +114,13 @@ def _value_or_none(read: Read, reading: Reading) -> Value:
 
 
 def _difference(taken: Any, other: Any) -> tuple[str, str] | None:
-    """The first part in which two values differ, as text."""
+    """The first numbers in which two values differ, in words, or None if they agree."""
     if isinstance(taken, list) and isinstance(other, list) and len(taken) == len(other):
         return next(filter(None, map(_difference, taken, other)), None)
     if isinstance(taken, float) and isinstance(other, float):
-        if math.isclose(taken, other, rel_tol=_SAME) or (math.isnan(taken) and math.isnan(other)):
+        if math.isclose(taken, other, rel_tol=_ROUNDING) or (
+            math.isnan(taken) and math.isnan(other)
+        ):
             return None
     elif taken == other:
         return None
@@ -138,6 +142,12 @@ def _quoted(spot: Spot) -> str:
 
 def _clipped(spot: Spot) -> Spot:
     """The part of a long line that lies round the cell, and the same part of the header."""
-    first = max(0, min(spot.start - _SHOWN // 2, len(spot.text.rstrip()) - _SHOWN))
-    header, text = (line[first : first + _SHOWN].rstrip() for line in (spot.header, spot.text))
-    return Spot(spot.place, text, spot.start - first, min(spot.end - first, _SHOWN), header)
+    first = max(
+        0, min(spot.start - _SHOWN_CHARACTERS // 2, len(spot.text.rstrip()) - _SHOWN_CHARACTERS)
+    )
+    header, text = (
+        line[first : first + _SHOWN_CHARACTERS].rstrip() for line in (spot.header, spot.text)
+    )
+    return Spot(
+        spot.place, text, spot.start - first, min(spot.end - first, _SHOWN_CHARACTERS), header
+    )

@@ -20,10 +20,10 @@ def read(path: Path, reader: Reader, reading: Reading) -> Value:
         file.visititems(lambda name, x: names.append(name) if isinstance(x, h5py.Dataset) else None)
         keys = (key.strip("/").partition("[")[0] for key in (reader.key, reader.axis) if key)
         names += [key for key in keys if key and isinstance(file.get(key), h5py.Dataset)]  # links
-        return read_variable(names, lambda name: _of(file[name], reading), reader, reading)
+        return read_variable(names, lambda name: _variable(file[name], reading), reader, reading)
 
 
-def _of(dataset: h5py.Dataset, reading: Reading) -> Variable:
+def _variable(dataset: h5py.Dataset, reading: Reading) -> Variable:
     if dataset.shape is None:
         raise MissingOutput("it has no values")
     if dataset.dtype.names:
@@ -46,6 +46,7 @@ def _of(dataset: h5py.Dataset, reading: Reading) -> Variable:
 
 
 def _is_written(dataset: h5py.Dataset) -> bool:
+    """Whether the file has storage for all of the dataset. HDF5 reads the rest as zeros."""
     if dataset.is_virtual or dataset.external or not dataset.size:
         return True
     if dataset.chunks is None:
@@ -55,7 +56,10 @@ def _is_written(dataset: h5py.Dataset) -> bool:
 
 
 def _unpacked(raw: Any, fills: list[Any], attributes: Any) -> Any:
-    """Fill values and valid ranges refer to the stored numbers, before any scaling."""
+    """The stored numbers, scaled, with fill values and those outside the valid range masked.
+
+    The fill values and the range refer to the stored numbers, before any scaling.
+    """
 
     def number(name: str, default: float) -> Any:
         return np.ravel(attributes.get(name, default))[0]

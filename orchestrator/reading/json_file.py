@@ -33,8 +33,8 @@ def read_json(text: Text, reading: Reading) -> Value:
     try:
         whole = "".join(line for _, line in text.last_block(refuse_gaps=False)) if small else ""
         document = _parsed(whole, reading)
-    except Failure:  # JSON that ends a log
-        document = _parsed(text.final_line()[1], reading)
+    except Failure:  # It may be a log whose last line is JSON.
+        document = _parsed(text.final_line().text, reading)
     value = look_up(document, key)
     if not isinstance(value, list) or (reader.reduce is None and reader.axis is None):
         reading.locate = lambda _: Spot(key)
@@ -51,13 +51,10 @@ def _numbers(items: list[Any]) -> Iterator[float]:
     for item in items:
         if isinstance(item, list | dict):
             raise Failure("it is not a flat list of numbers")
-        yield (
-            math.nan
-            if item is None
-            else printed_number(item)
-            if isinstance(item, str)
-            else float(item)
-        )
+        if item is None:
+            yield math.nan
+        else:
+            yield printed_number(item) if isinstance(item, str) else float(item)
 
 
 def _parsed(text: str, reading: Reading) -> Any:
@@ -68,6 +65,7 @@ def _parsed(text: str, reading: Reading) -> Any:
 
 
 def _mapping(reading: Reading, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object. If a key repeats, the later value is taken, and the guess is recorded."""
     found = dict(pairs)
     if len(found) < len(pairs) and not reading.assume(_LATER_KEY, True, 0):
         found.update(reversed(pairs))

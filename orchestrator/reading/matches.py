@@ -18,12 +18,12 @@ from orchestrator.formats.numerals import is_number, parse_printed
 from orchestrator.reading.blocks import Line, Text
 from orchestrator.reading.reduction import reduce_series
 from orchestrator.reading.series import Question, Reading, Row, Spot, Value
-from orchestrator.reading.table.cells import NUMBER, VOID, kind_of
+from orchestrator.reading.table.cells import NAN, NUMBER, kind_of
 
 _IN_MEMORY = 16 * 2**20  # characters; more than this is searched on disk
 _AROUND = 40  # characters on each side of a match that may be of the same number
-_WHOLE = r"Capture all of it, as with (\S+)."
-_SIGNED = Question("a dash before the match is the number's minus sign", _WHOLE)
+_CAPTURE_ALL = r"Capture all of it, as with (\S+)."
+_SIGNED = Question("a dash before the match is the number's minus sign", _CAPTURE_ALL)
 _PASSED_OVER = Question(
     "a line that the pattern passes over holds a value too",
     r"If it does, capture it, as with (\S+). If not, leave it out with 'skip'.",
@@ -37,12 +37,12 @@ def read_matches(text: Text, reading: Reading) -> Value:
 
 
 def _in_blocks(text: Text, blocks: list[range], reading: Reading) -> Iterator[Row]:
-    """The origin of a match is its offset in the text of the blocks."""
+    """A row for each match. Its origin is its offset in the joined text of the blocks."""
 
     def lines() -> Iterator[Line]:
         skip = re.compile(text.reader.skip).search if text.reader.skip is not None else None
         found = chain.from_iterable(text.in_blocks(blocks))
-        return (line for line in found if not (skip and skip(line[1].rstrip("\n"))))
+        return (line for line in found if not (skip and skip(line.text.rstrip("\n"))))
 
     with _searchable(lines(), text.path.parent) as joined:
         in_bytes = not isinstance(joined, str)
@@ -52,7 +52,7 @@ def _in_blocks(text: Text, blocks: list[range], reading: Reading) -> Iterator[Ro
 
 @contextmanager
 def _searchable(lines: Iterator[Line], folder: Path) -> Iterator[str | mmap.mmap]:
-    """The text in one piece, since a match may span lines."""
+    """The text in one piece, since a match may span lines. A large one is mapped from disk."""
     size, chunks = 0, []
     while size <= _IN_MEMORY and (chunk := "".join(text for _, text in islice(lines, 10_000))):
         size += len(chunk)
@@ -67,6 +67,7 @@ def _searchable(lines: Iterator[Line], folder: Path) -> Iterator[str | mmap.mmap
 
 
 def _spot(lines: Iterable[Line], offset: int, in_bytes: bool) -> Spot:
+    """The line and the cell at this offset."""
     for number, text in lines:
         if offset < (size := len(text.encode()) if in_bytes else len(text)):
             start = len(text.encode()[:offset].decode(errors="ignore")) if in_bytes else offset
@@ -82,7 +83,7 @@ def _compiled(pattern: str, text: Any) -> Any:
     return re.compile(pattern if isinstance(text, str) else pattern.encode(), re.MULTILINE)
 
 
-def _part(text: Any, start: int, end: int) -> str:
+def _slice(text: Any, start: int, end: int) -> str:
     piece = text[max(0, start) : max(0, end)]
     return piece if isinstance(piece, str) else piece.decode(errors="replace")
 
@@ -94,26 +95,32 @@ def _rows(text: Any, pattern: str, last_only: bool, reading: Reading) -> Iterato
         found = deque(found, maxlen=1)
     if (first := next(found := iter(found), None)) is None:
         raise MissingOutput(f"nothing matches {pattern}")
-    reading.used = first[0]
+    reading.used, first_match = first  # The matches that were dropped count too.
     matched = (_row(text, pattern, match, reading) for _, match in chain([first], found))
-    others = _passed_over(text, pattern, first[1].end() if last_only else 0, reading)
-    return heapq.merge(matched, others, key=lambda row: row[2])
+    others = _passed_over(text, pattern, first_match.end() if last_only else 0, reading)
+    return heapq.merge(matched, others, key=_origin)
+
+
+def _origin(row: Row) -> int:
+    return row[2]
 
 
 def _row(text: Any, pattern: str, match: Any, reading: Reading) -> Row:
+    """The row of one match. It fails if the pattern has cut a number short."""
     start, end = match.span(1 if match.re.groups else 0)
-    taken = _part(text, start, end)
+    taken = _slice(text, start, end)
     value = printed_number(taken)
     if re.search(r"\{\d", pattern) or taken != taken.strip():  # fields of fixed width may touch
         return value, 0.0, max(start, 0)
-    before = _part(text, start - _AROUND, start)
-    after = _part(text, end, end + _AROUND) if end == match.end() else ""
+    before = _slice(text, start - _AROUND, start)
+    after = _slice(text, end, end + _AROUND) if end == match.end() else ""
     if (whole := _whole_number(before, taken, after)) != taken and not _equals(whole, value):
         raise FinalFailure(
-            f"the pattern takes only a part of a number. {_WHOLE}\nIt takes {taken!r} of {whole!r}."
+            f"the pattern takes only a part of a number. {_CAPTURE_ALL}\n"
+            f"It takes {taken!r} of {whole!r}."
         )
     names_the_dash = "-" in re.sub(r"\[[^\]]*\]", "", pattern).partition("(")[0]
-    has_dash = re.search(r"(^|[^\w-])[-−]\Z", _part(text, start - 2, start))
+    has_dash = re.search(r"(^|[^\w-])[-−]\Z", _slice(text, start - 2, start))
     if has_dash and taken[0] not in "+-−" and not names_the_dash:
         value = -value if reading.assume(_SIGNED, False, start) else value
     return value, 0.0, start
@@ -130,17 +137,22 @@ def _whole_number(before: str, taken: str, after: str) -> str:
 
 
 def _equals(number: str, value: float) -> bool:
-    """A pattern may leave out what does not count, such as the decimals of 12.0."""
+    """Whether the whole number has the captured value, as when 12 is captured of 12.0."""
     with suppress(ValueError):
         return parse_printed(number) == value
     return False
 
 
 def _passed_over(text: Any, pattern: str, start: int, reading: Reading) -> Iterator[Row]:
-    """Lines with the pattern's label and a value that its group cannot take, such as NaN."""
+    """Rows for lines with the pattern's label and a value that it cannot match, such as NaN."""
     label = re.split(r"(?<!\\)\((?!\?)", pattern)[0]
     has_words = re.search(r"(?<!\\)[A-Za-z]", label)
-    if label == pattern or not has_words or "|" in label or not (group := _group(pattern, label)):
+    if (
+        label == pattern
+        or not has_words
+        or "|" in label
+        or not (group := _first_group(pattern, label))
+    ):
         return
     try:
         labelled = _compiled(rf"{label}[ \t]*(?<![A-Za-z.\d])([-+*#?A-Za-z][^\s,;]*)(.*)", text)
@@ -148,24 +160,18 @@ def _passed_over(text: Any, pattern: str, start: int, reading: Reading) -> Itera
     except re.error:  # the label may end within a group
         return
     for found in labelled.finditer(text, start):
-        cell, rest, origin = (
-            _part(text, *found.span(1)),
-            _part(text, *found.span(2)),
-            found.start(1),
-        )
-        if (kind := kind_of(cell)) not in (NUMBER, VOID) or own.match(text, found.start()):
+        cell, rest = _slice(text, *found.span(1)), _slice(text, *found.span(2))
+        origin = found.start(1)
+        if (kind := kind_of(cell)) not in (NUMBER, NAN) or own.match(text, found.start()):
             continue
-        # Stars that are closed again frame a heading.
-        is_lost = kind == VOID and "*" not in rest
+        # Stars that come again later in the line frame a heading, and are no overflow.
+        is_lost = kind == NAN and "*" not in rest
         if is_lost or reading.assume(_PASSED_OVER, False, origin):
-            yield (
-                parse_printed(cell) if kind == NUMBER and "," not in cell else math.nan,
-                0.0,
-                origin,
-            )
+            value = parse_printed(cell) if kind == NUMBER and "," not in cell else math.nan
+            yield value, 0.0, origin
 
 
-def _group(pattern: str, label: str) -> str | None:
+def _first_group(pattern: str, label: str) -> str | None:
     """The first group of the pattern, which follows its label."""
     for end in (found.end() for found in re.finditer(r"\)", pattern)):
         with suppress(re.error):

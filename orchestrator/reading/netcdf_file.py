@@ -18,12 +18,14 @@ _SMALL = 2**25  # bytes of a file that may be copied
 
 
 def read(path: Path, reader: Reader, reading: Reading) -> Value:
-    with refusing_damage("NetCDF"), warnings.catch_warnings(record=True) as said:
+    with refusing_damage("NetCDF"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         with _opened(path) as root:
             variables = dict(_variables(root, ""))
-            found = read_variable(variables, lambda name: _of(variables[name]), reader, reading)
-    for warning in said:  # such as a fill value of another type, which it then ignores
+            found = read_variable(
+                variables, lambda name: _variable(variables[name]), reader, reading
+            )
+    for warning in caught:  # The library ignores a fill value of the wrong type, for example.
         if warning.category is UserWarning:
             remedy = " ".join(str(warning.message).split())
             reading.caution(
@@ -42,9 +44,11 @@ def _opened(path: Path) -> Iterator[netCDF4.Dataset]:
 
 
 def _require_whole(file: Any) -> None:
-    """From a disk, the library reads zeros past the end of a classic file. From memory it fails.
+    """Raise an error if a classic NetCDF file is cut off.
 
-    It may then fail on the header of a small file too. That one is padded, in two ways.
+    The library reads zeros past the end of a file on disk, but fails past the end of one in memory.
+    In memory it may also fail on a small file that is whole. A small file is therefore read with
+    two different paddings, and is whole if both give the same values.
     """
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
         if len(mapped) > _SMALL:
@@ -66,5 +70,5 @@ def _variables(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
         yield from _variables(inner, f"{prefix}{name}/")
 
 
-def _of(variable: Any) -> Variable:
+def _variable(variable: Any) -> Variable:
     return Variable(variable.shape, lambda index: variable[index or ...], variable.dimensions)

@@ -19,7 +19,7 @@ from orchestrator.reading.time_limit import time_limit
 from orchestrator.reading.values import flatten
 
 STDOUT = "stdout.log"
-_NAMED = 20  # outputs that cannot be read
+_MAX_FAILURES = 20  # that one error names
 
 
 def read_outputs(
@@ -28,7 +28,10 @@ def read_outputs(
     values: Mapping[str, Any],
     find: Callable[[str], Path] | None = None,
 ) -> dict[str, float]:
-    """`values` are the run's parameters, for formulas. `find` gives the file of an entry."""
+    """A run's outputs by name. The error names every output that cannot be read.
+
+    `values` are the run's parameters, for formulas. `find` gives the path for an entry's `file`.
+    """
     found: Any = {}
     remarks: list[Remark] = []
     failures: list[Failure] = []
@@ -44,11 +47,11 @@ def read_outputs(
                 failures.append(MissingOutput(f"{subject}{failure}"))
         except Failure as failure:
             failures.append(FinalFailure(f"{subject}{failure}"))
-        except OSError:  # the file system's fault, or else reported as any other
+        except OSError:  # The caller decides whether the file system is at fault.
             raise
         except Exception as error:  # such as a lack of memory; the program is not to blame
             failures.append(FinalFailure(f"{subject}cannot be read ({error!r})"))
-        if len(failures) == _NAMED:
+        if len(failures) == _MAX_FAILURES:
             failures.append(Failure("Any further outputs were not tried."))
             break
     if failures:
@@ -58,6 +61,7 @@ def read_outputs(
 
 
 def source_of(reader: Reader) -> str:
+    """The name of the file that an output is read from."""
     return STDOUT if reader.file in (None, "stdout") else str(Path(reader.file or ""))
 
 
@@ -73,6 +77,7 @@ def _read(
 
 
 def _of_text(text: Text) -> Read:
+    """The function that reads this entry from a text file."""
     reader = text.reader
     if reader.column is not None:
         return partial(read_column, text)

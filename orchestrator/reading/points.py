@@ -1,4 +1,4 @@
-"""The points in a table, checked to be ones that the parameters can take."""
+"""Reads the points in a table, and checks that the parameters can take those values."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -25,13 +25,13 @@ def read_points(table: Table, space: Space) -> dict[str, NDArray[Any]]:
         )
         for parameter in space.parameters
     }
-    _need_rows(table)
+    _require_rows(table)
     return columns
 
 
 def read_unit_points(table: Table, names: Sequence[str]) -> NDArray[np.float64]:
     """The columns `names` as (n, d) points of the unit cube."""
-    _need_rows(table)
+    _require_rows(table)
     advice = "For physical units, add --campaign FILE."
     columns = [_within(table, name, table.numbers(name), 0, 1, advice) for name in names]
     return np.column_stack(columns)
@@ -52,7 +52,7 @@ def _numbers_of(table: Table, parameter: Parameter) -> NDArray[np.float64]:
     return np.where((x >= low - slack) & (x <= high + slack), x.clip(low, high), x)
 
 
-def _need_rows(table: Table) -> None:
+def _require_rows(table: Table) -> None:
     if not table.rows:
         raise InputError(f"{table.path}: no rows of numbers. It needs a row a point.")
 
@@ -86,7 +86,10 @@ def _impossible(parameter: Parameter, x: NDArray[np.float64]) -> NDArray[np.bool
 
 
 def _positions(table: Table, parameter: Parameter) -> NDArray[np.float64]:
-    """Each cell's place among the choices: spelled exactly, else as a number, else in any case."""
+    """Each cell's index among the choices.
+
+    An exact spelling goes first, then an equal number, and then a spelling in another case.
+    """
     cells, choices = table.text(parameter.name), parameter.choices
     spellings = [str(choice) for choice in choices]
     found = {}

@@ -1,4 +1,4 @@
-"""From a series to an output: `reduce`, `between` and `at`."""
+"""Reduces a series to an output, as the keys `reduce`, `between` and `at` ask."""
 
 import math
 from array import array
@@ -15,16 +15,16 @@ from orchestrator.reading.series import Reading, Row, Rows, Value
 
 _ROUNDING = 1e-9  # of the axis's size: a time of 0.30000000000000004 is within [0, 0.3]
 _UNEVEN = 0.02  # of the values' range: a shift of their mean that is worth a warning
-_HEADROOM = 2.0**32  # terms are divided by it, which is exact, so that no sum overflows
-_SUMMED = 100_000  # terms that are held at a time
+_HEADROOM = 2.0**32  # Dividing each term by it is exact, and keeps a sum from overflowing.
+_TERMS_IN_MEMORY = 100_000
 _NO_ROW = -1  # the origin of a value outside the series
 _OPEN_END = "If it may, write .inf or -.inf for that end."
 
 
 def reduce_series(rows: Rows, reader: Reader, reading: Reading) -> Value:
-    """NaN where a row that it rests on is NaN, or where `at` lies outside the series."""
+    """The output's value. It is NaN if it rests on a NaN, or if `at` lies outside the series."""
     if reader.axis is None:
-        return _reduce(_counted(rows, reading), reader.reduce)
+        return _reduce(_counting(rows, reading), reader.reduce)
     curve = collect(rows)
     if not curve.x:
         raise MissingOutput("it has no rows")
@@ -34,8 +34,8 @@ def reduce_series(rows: Rows, reader: Reader, reading: Reading) -> Value:
     curve = without_superseded(curve, reading, bool(reader.at) or reader.reduce == "integral")
     reading.used = len(curve.x)
     if reader.at is None:
-        return _over_range(curve, reader, reading)
-    curve = _rising(curve, reader)
+        return _reduce_along_axis(curve, reader, reading)
+    curve = _require_ascending(curve, reader)
     rows = [_row_at(curve, place) for place in reader.at]
     between_rows = (
         k for k, (y, x, _) in enumerate(rows) if math.isfinite(y) and _index_of(curve, x) is None
@@ -44,29 +44,30 @@ def reduce_series(rows: Rows, reader: Reader, reading: Reading) -> Value:
     return found._replace(interpolated=sum(1 << k for k in between_rows))
 
 
-def _counted(rows: Rows, reading: Reading) -> Iterator[Row]:
+def _counting(rows: Rows, reading: Reading) -> Iterator[Row]:
     for row in rows:
         reading.used += 1
         yield row
 
 
 def _reduce(rows: Rows, how: str | None) -> Value:
-    """It takes one row at a time, so a series may be of any length."""
+    """Reduce the rows one at a time, so that a series may be of any length."""
     rows = iter(rows)
-    if (best := next(rows, None)) is None:
+    if (chosen := next(rows, None)) is None:
         raise MissingOutput("it has no rows")
     if how == "all":
-        kept = [best, *islice(rows, MAX_OUTPUTS)]
-        return Value([row[0] for row in kept], [row[2] for row in kept])
+        kept = [chosen, *islice(rows, MAX_OUTPUTS)]
+        return Value([value for value, _, _ in kept], [origin for _, _, origin in kept])
     if how in (None, "last"):
-        best = deque(chain([best], rows), maxlen=1)[0]
+        chosen = deque(chain([chosen], rows), maxlen=1)[0]
     elif how != "first":
-        return _over_all(chain([best], rows), how)
-    return Value(best[0], [best[2]])
+        return _min_max_or_mean(chain([chosen], rows), how)
+    value, _, origin = chosen
+    return Value(value, [origin])
 
 
-def _over_all(rows: Rows, how: str | None) -> Value:
-    """The min, max or mean. Python's own min and max would pass over a NaN."""
+def _min_max_or_mean(rows: Rows, how: str | None) -> Value:
+    """The result is NaN if any row is, which Python's own min and max would pass over."""
     sign = -1 if how == "min" else 1
     best, where, count, origin = -math.inf, 0, 0, 0
     terms: list[float] = []
@@ -75,7 +76,7 @@ def _over_all(rows: Rows, how: str | None) -> Value:
             return Value(value, [origin])
         if how == "mean":
             terms.append(value / _HEADROOM)
-            if count % _SUMMED == 0:
+            if count % _TERMS_IN_MEMORY == 0:
                 terms = [math.fsum(terms)]
         elif sign * value > best:
             best, where = sign * value, origin
@@ -85,11 +86,11 @@ def _over_all(rows: Rows, how: str | None) -> Value:
 
 
 def rows_in_range(rows: Rows, reader: Reader, reading: Reading) -> Rows:
-    """Those that count by the rule for an axis, and lie within `between`."""
-    return _inside(without_superseded(collect(rows), reading, False), reader, reading)
+    """The rows that no restart has replaced, and that lie within `between`."""
+    return _rows_between(without_superseded(collect(rows), reading, False), reader, reading)
 
 
-def _inside(curve: Curve, reader: Reader, reading: Reading) -> Rows:
+def _rows_between(curve: Curve, reader: Reader, reading: Reading) -> Rows:
     low, high = reader.between or (-math.inf, math.inf)
     slack = _slack(curve)
     if max(curve.x) < low - slack or min(curve.x) > high + slack:
@@ -100,14 +101,16 @@ def _inside(curve: Curve, reader: Reader, reading: Reading) -> Rows:
         cause = "is of a part of its range only, as 'between' reaches beyond the series"
         reading.caution("series_too_short", cause, curve.origins[-1], _OPEN_END)
     reading.used = 0
-    return _counted((row for row in curve if low - slack <= row[1] <= high + slack), reading)
+    return _counting(
+        ((y, x, origin) for y, x, origin in curve if low - slack <= x <= high + slack), reading
+    )
 
 
-def _over_range(curve: Curve, reader: Reader, reading: Reading) -> Value:
+def _reduce_along_axis(curve: Curve, reader: Reader, reading: Reading) -> Value:
     low, high = reader.between or (-math.inf, math.inf)
     if reader.reduce == "integral":
-        curve = _rising(curve, reader) if reader.between else _upright(curve)
-    inside = _inside(curve, reader, reading)
+        curve = _require_ascending(curve, reader) if reader.between else _ascending(curve)
+    inside = _rows_between(curve, reader, reading)
     if reader.reduce == "mean" and _is_uneven(curve, low - _slack(curve), high + _slack(curve)):
         reading.caution(
             "uneven_steps",
@@ -120,21 +123,23 @@ def _over_range(curve: Curve, reader: Reader, reading: Reading) -> Value:
     if reader.between:  # its ends may fall between rows
         first, last = (_row_at(curve, x) for x in (max(low, curve.x[0]), min(high, curve.x[-1])))
         inside = chain([first], inside, [last])
-    return _trapezoids(inside)
+    return _trapezoid_rule(inside)
 
 
-def _trapezoids(rows: Rows) -> Value:
-    areas, origin, before = array("d"), _NO_ROW, None
+def _trapezoid_rule(rows: Rows) -> Value:
+    areas, origin = array("d"), _NO_ROW
+    last_value, last_place = 0.0, None
     for value, place, origin in rows:
         if not math.isfinite(value):
             return Value(value, [origin])
-        if before:
-            areas.append((place - before[1]) * (before[0] + value) / 2)
-        before = value, place
+        if last_place is not None:
+            areas.append((place - last_place) * (last_value + value) / 2)
+        last_value, last_place = value, place
     return Value(math.fsum(areas), [origin])
 
 
 def _slack(curve: Curve) -> float:
+    """How far a place may lie off the axis's ends through rounding alone."""
     return _ROUNDING * max(abs(curve.x[0]), abs(curve.x[-1]))
 
 
@@ -157,13 +162,16 @@ def _is_uneven(curve: Curve, low: float, high: float) -> bool:
     return abs(shift) > _UNEVEN * (max(values) - min(values)) + _ROUNDING * abs(values[0])
 
 
-def _upright(curve: Curve) -> Curve:
-    """An integral runs from the low end of the axis to the high end. A loop keeps its order."""
+def _ascending(curve: Curve) -> Curve:
+    """The curve, reversed if its axis falls. A loop keeps its order.
+
+    So an integral always runs from the low end of the axis to the high end.
+    """
     return curve.reversed() if all(b <= a for a, b in pairwise(curve.x)) else curve
 
 
-def _rising(curve: Curve, reader: Reader) -> Curve:
-    curve = _upright(curve)
+def _require_ascending(curve: Curve, reader: Reader) -> Curve:
+    curve = _ascending(curve)
     for a, b in pairwise(curve.x):
         if b < a:
             raise FinalFailure(
@@ -174,7 +182,7 @@ def _rising(curve: Curve, reader: Reader) -> Curve:
 
 
 def _index_of(curve: Curve, place: float) -> int | None:
-    """Of the last row that lies at this place, but for rounding."""
+    """The index of the last row at this place, allowing for rounding, or None."""
     k = bisect_right(curve.x, place)
     nearest = min(max(k - 1, 0), min(k, len(curve.x) - 1), key=lambda i: abs(curve.x[i] - place))
     at_an_end = not 0 < k < len(curve.x)
@@ -183,7 +191,10 @@ def _index_of(curve: Curve, place: float) -> int | None:
 
 
 def _row_at(curve: Curve, place: float) -> Row:
-    """By linear interpolation, with the origin of the row that spoils it, or else the later."""
+    """The row at this place, by linear interpolation.
+
+    Its origin is that of the later of its two neighbours, unless the earlier one is NaN.
+    """
     x, y = curve.x, curve.y
     if (k := _index_of(curve, place)) is not None:
         return y[k], place, curve.origins[k]

@@ -1,4 +1,4 @@
-"""What is told about a run's outputs besides their values, and its form in the journal."""
+"""What a run reports about its outputs besides their values, and its form in the journal."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
@@ -89,7 +89,7 @@ def without_sources(remarks: Iterable[Remark]) -> list[Remark]:
 
 
 class Remarked(dict[str, float]):
-    """Outputs, with remarks on how they were read."""
+    """A run's outputs by name, with remarks on how they were read."""
 
     remarks: list[Remark]
 

@@ -16,9 +16,9 @@ from orchestrator.reading.values import as_mapping, flatten, look_up
 
 
 def function_outputs(result: Any, outputs: Outputs, values: Mapping[str, Any]) -> dict[str, float]:
-    """What a function returned, with the series that `outputs` names reduced or resampled.
+    """A function's outputs by name, with the series that `outputs` names reduced or resampled.
 
-    Its other arrays are then left out, since their lengths may vary too.
+    If `outputs` names any series, the other arrays are left out, since their lengths may vary too.
     """
     remarks: list[Remark] = []
     if outputs.readers and result is not None:
@@ -37,6 +37,7 @@ def function_outputs(result: Any, outputs: Outputs, values: Mapping[str, Any]) -
 
 
 def _scalars(named: Mapping[Any, Any]) -> dict[Any, Any]:
+    """The mapping without its arrays."""
     found = {}
     for name, value in named.items():
         if (inner := as_mapping(value)) is not None:
@@ -58,7 +59,7 @@ def _from_series(result: Any, name: str, reader: Reader, reading: Reading) -> Va
 
 
 def look_up_column(result: Any, path: str) -> Any:
-    """By name or else, in a DataFrame or a 2-D array, by its position from 1."""
+    """A series by its name or else, in a DataFrame or a 2-D array, by its position from 1."""
     named = as_mapping(result)
     if path.isdigit() and path not in map(str, named or ()):
         is_pair = isinstance(result, tuple)  # as in `return t, y`
@@ -72,7 +73,7 @@ def look_up_column(result: Any, path: str) -> Any:
 
 
 def _series(result: Any, path: str, beside: Any = None) -> list[float]:
-    """The axis of a pandas object may be its index."""
+    """A series as floats. An axis may also be the index of the pandas object `beside` it."""
     index = getattr(beside, "index", None)
     try:
         found = look_up_column(result, path)

@@ -1,4 +1,4 @@
-"""What every file format gives: rows, where they came from, and the guesses behind them."""
+"""What the reader of each file format gives: rows, where they came from, and its guesses."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from orchestrator.reading.remarks import RunCode
 
-# A value, its place on the axis or else 0, and its origin: a line, an offset or an index.
+# A row is (value, place, origin). The place is on the axis, or 0 without one. The origin says where
+# the row is in its source: a line number, an offset or an index. It is a plain tuple for speed.
 Row = tuple[float, float, int]
 Rows = Iterable[Row]
 START = -2  # the origin of what concerns the whole source
-_REMEMBERED = 1000  # origins for each guess
+_REMEMBERED = 1000  # the most origins that are kept for one guess
 
 
 class Question(NamedTuple):
@@ -21,6 +22,8 @@ class Question(NamedTuple):
 
 
 class Guess(NamedTuple):
+    """A question that arose, with the answer that is taken unless the pass reverses it."""
+
     question: Question
     likelier: bool
 
@@ -34,7 +37,7 @@ class Caution(NamedTuple):
 
 
 class Spot(NamedTuple):
-    """An origin as a person would look it up."""
+    """Where a value lies in its file, in a form that a person can look up."""
 
     place: str
     text: str = ""
@@ -45,27 +48,31 @@ class Spot(NamedTuple):
 
 @dataclass
 class Reading:
-    """One pass over a source. It takes the likelier answer to all questions but the `reversed`."""
+    """The state of one pass over a file.
+
+    Where the file leaves something open, the code calls `assume`. The first pass takes the likelier
+    answer every time, and each further pass has some guesses `reversed`.
+    """
 
     reversed: frozenset[Guess] = frozenset()
     guesses: dict[Guess, list[int]] = field(default_factory=dict)  # with the origins concerned
     cautions: dict[str, Caution] = field(default_factory=dict)  # by cause
     damaged: set[int] = field(default_factory=set)  # origins of rows that are cut or garbled
     first_rows: set[int] = field(default_factory=set)  # origins of rows below a header or a heading
-    noun: str = "row"
+    noun: str = "row"  # what `used` and `skipped` count, for messages
     used: int = 0
     skipped: int = 0
     locate: Callable[[int], Spot] = lambda origin: Spot(f"element {origin}")
 
     def assume(self, question: Question, likelier: bool, origin: int) -> bool:
-        """The answer that this pass takes."""
+        """Record that the question arose at `origin`, and give the answer that this pass takes."""
         origins = self.guesses.setdefault(guess := Guess(question, likelier), [])
         if len(origins) < _REMEMBERED:
             origins.append(origin)
         return likelier != (guess in self.reversed)
 
     def caution(self, code: RunCode, cause: str, origin: int, remedy: str) -> None:
-        """Note a doubt that has no second reading to compare with."""
+        """Record a doubt that has no second reading to compare with."""
         self.cautions.setdefault(cause, Caution(code, origin, remedy))
 
 

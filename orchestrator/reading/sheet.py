@@ -13,10 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.errors import InputError, suggest
-from orchestrator.formats.numerals import convention, parse
+from orchestrator.formats.numerals import Marks, convention, parse
 from orchestrator.formats.table import unguarded
 from orchestrator.formats.text import read_text
-from orchestrator.reading.sheet_layout import Layout, find_layout, is_comment, records, spelled_as
+from orchestrator.reading.sheet_layout import (
+    Layout,
+    filled_width,
+    find_layout,
+    is_comment,
+    records,
+    spelled_as,
+)
 
 MAX_TABLE_BYTES = 256 * 2**20
 MAX_CELLS = 60_000_000
@@ -27,18 +34,22 @@ _CHUNK = 1_000_000  # cells handled at a time
 
 @dataclass(frozen=True)
 class Table:
+    """The cells of a CSV file as text, by column."""
+
     path: Path
     names: list[str]  # x1, x2... where the file has no header
     rows: list[int]  # the line that each row starts on, from 1
-    columns: list[list[str]]  # blocks of cells joined by NUL: a string a cell would fill memory
+    # Each column is in blocks of cells that NUL joins, as a string for each cell would fill memory.
+    columns: list[list[str]]
     separator: str
-    overlong: list[int]  # the lines with more cells than the header, though empty ones
+    overlong: list[int]  # the lines that have further, empty cells beyond the header's
 
     def error(self, i: int, name: str, message: str) -> InputError:
         """An error about the cell of row number i, from 0, in the column `name`."""
         return InputError(f"{self.path}, row {self.rows[i]}, column '{name}': {message}")
 
     def text(self, name: str) -> list[str]:
+        """The cells of the column `name`, without the apostrophes that guard against formulas."""
         if name not in self.names:
             advice = suggest(name, filter(None, self.names))
             raise InputError(f"{self.path}: the header has no column '{name}'. {advice}")
@@ -47,6 +58,7 @@ class Table:
         return [unguarded(cell) for cell in self.cells(self.names.index(name))]
 
     def cells(self, j: int) -> list[str]:
+        """The cells of column j, as the file has them."""
         return [cell for block in self.columns[j] for cell in block.split("\0")]
 
     def only(self, kept: Iterable[bool]) -> "Table":
@@ -58,7 +70,7 @@ class Table:
     def numbers(self, name: str, clean: Callable[[str], str] | None = None) -> NDArray[np.float64]:
         """The column as numbers, with NaN where a cell is empty. Each may be `clean`ed first."""
         cells = list(map(clean, self.text(name))) if clean else self.text(name)
-        if self.convention[0] == "." and "_" not in "".join(cells):
+        if self.convention.decimal == "." and "_" not in "".join(cells):
             with suppress(ValueError):  # the usual file needs no more than this
                 return np.array(cells, float)
         numbers = np.empty(len(cells))
@@ -74,8 +86,7 @@ class Table:
         return any("," in block for column in self.columns for block in column)
 
     @cached_property
-    def convention(self) -> tuple[str, str]:
-        """The decimal mark and the thousands mark, each "" where the file leaves it open."""
+    def convention(self) -> Marks:
         columns = range(len(self.columns) if self._has_comma else 0)
         return convention((cell for j in columns for cell in self.cells(j)), self.separator)
 
@@ -87,7 +98,7 @@ def read_table(
     lines = _lines(path, expected)
     count = len(lines) - lines.count("") - _OTHER_LINES
     too_long = InputError(f"{path}: more rows than the limit of {max_rows:,}. Remove some.")
-    if count > max_rows:  # before the slow part
+    if count > max_rows:  # Refuse it before the slow part.
         raise too_long
     try:
         layout = find_layout(lines, expected)
@@ -97,7 +108,8 @@ def read_table(
     if header is None:
         if (first := next(body, None)) is None:
             raise InputError(f"{path}: the file is empty. It needs a header and a row a point.")
-        header = [f"x{j + 1}" for j in range(max(j + 1 for j, cell in enumerate(first[1]) if cell))]
+        _, cells = first
+        header = [f"x{j + 1}" for j in range(filled_width(cells))]
         body = chain([first], body)
     if not header:
         raise InputError(f"{path}: the file is empty. It needs a header and a row a point.")
@@ -112,8 +124,8 @@ def read_table(
         rows += block
         overlong += [row for row, cells in block.items() if len(cells) > len(header)]
         even = (_padded(path, row, cells, len(header), layout) for row, cells in block.items())
-        for column, cells in zip(columns, zip(*even, strict=True), strict=True):
-            column.append("\0".join(cells))
+        for column, part in zip(columns, zip(*even, strict=True), strict=True):
+            column.append("\0".join(part))
     if len(rows) > max_rows:
         raise too_long
     names = spelled_as(list(map(unguarded, header)), expected)

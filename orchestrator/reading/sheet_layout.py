@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
+from operator import itemgetter
 from typing import NamedTuple
 
 from orchestrator.formats.numerals import is_number
@@ -17,6 +18,20 @@ class Layout(NamedTuple):
     separator: str
     header: list[str] | None
     start: int  # index of the first line after the header
+
+
+class _FilledLine(NamedTuple):
+    position: int  # among all lines, from 0
+    text: str
+
+
+class Score(NamedTuple):
+    """How well a separator suits a file. Scores compare field by field."""
+
+    names_found: int
+    digits: int  # within cells that are numbers
+    header_fits: bool
+    width: int
 
 
 def spelled_as(header: list[str], expected: Sequence[str]) -> list[str]:
@@ -34,7 +49,7 @@ def spelled_as(header: list[str], expected: Sequence[str]) -> list[str]:
 
 
 def is_comment(line: str, separator: str) -> bool:
-    """A first cell may start with # too, as do `#7` and a spreadsheet's `#DIV/0!`."""
+    """Whether a line is a comment. A cell may start with # too, as `#7` and `#DIV/0!` do."""
     if re.match(r"#(N/A|[A-Z/0]+[!?]|#+([,;\t|]|$))", line):
         return False
     return line.startswith(("# ", "##")) or (line.startswith("#") and separator not in line)
@@ -51,17 +66,19 @@ def records(lines: Iterable[str], separator: str, *, strict: bool) -> Iterator[l
 
 
 def find_layout(lines: Sequence[str], expected: Sequence[str]) -> Layout:
-    """The reading that finds most `expected` names, then most digits in cells that are numbers."""
+    """The layout with the best `Score` among those that the separators give."""
     sample = list(islice(_filled(lines), _SAMPLE_LINES))
     separators = SEPARATORS
-    if sample and (declared := re.fullmatch(r'"?sep=(.)"?[,;]*', sample[0][1], re.I)):
+    if sample and (declared := re.fullmatch(r'"?sep=(.)"?[,;]*', sample[0].text, re.I)):
         separators, sample = declared[1], sample[1:]
     keys = {name_key(name) for name in expected}
-    return max((_read_with(s, sample, keys) for s in separators), key=lambda found: found[0])[1]
+    tried = (_read_with(separator, sample, keys) for separator in separators)
+    _, layout = max(tried, key=itemgetter(0))
+    return layout
 
 
-def _filled(lines: Sequence[str]) -> Iterator[tuple[int, str]]:
-    """Lines with content and their indices. A quoted cell's lines are joined to its first."""
+def _filled(lines: Sequence[str]) -> Iterator[_FilledLine]:
+    """The lines that have content. The lines of a quoted cell are joined to its first."""
     end = 0
     for i, line in enumerate(lines):
         if i < end or not line.strip(' \t,;|"'):
@@ -70,19 +87,17 @@ def _filled(lines: Sequence[str]) -> Iterator[tuple[int, str]]:
             closing = (k for k in range(i + 1, len(lines)) if lines[k].count('"') % 2)
             end = next(closing, i) + 1
             line = " ".join(lines[i:end])
-        yield i, line
+        yield _FilledLine(i, line)
 
 
-def _read_with(
-    separator: str, sample: list[tuple[int, str]], keys: set[str]
-) -> tuple[tuple[int, ...], Layout]:
+def _read_with(separator: str, sample: list[_FilledLine], keys: set[str]) -> tuple[Score, Layout]:
     """The layout under one separator, and how well it fits."""
     # NumPy and gnuplot write the header as a comment.
     bare = (re.sub(r"^#\s*", "", line) for _, line in sample)
     comments = [is_comment(line, separator) for _, line in sample]
     rows = [next(records([line], separator, strict=False), []) for line in bare]
     if not rows:
-        return (0,), Layout(separator, None, 0)
+        return Score(0, 0, False, 0), Layout(separator, None, 0)
     matches = [len(keys.intersection(map(name_key, row))) if keys else 0 for row in rows]
     numbers = [
         [] if comment else list(filter(is_number, row))
@@ -112,12 +127,12 @@ def _read_with(
     )
     digits = sum(sum(map(str.isdigit, cell)) for row in numbers[first:] for cell in row)
     if has_header:
-        layout = Layout(separator, rows[header], sample[header][0] + 1)
+        layout = Layout(separator, rows[header], sample[header].position + 1)
     else:
-        layout = Layout(separator, None, sample[min(first, len(rows) - 1)][0])
+        layout = Layout(separator, None, sample[min(first, len(rows) - 1)].position)
     # Blanks split `x (m),y (m)` too, but not the rows below it.
-    found = max(matches) if fits or separator != " " or digits else 0
-    return (found, digits, has_header and fits, filled_width(below)), layout
+    names_found = max(matches) if fits or separator != " " or digits else 0
+    return Score(names_found, digits, has_header and fits, filled_width(below)), layout
 
 
 def _first_data_row(rows: list[list[str]], numbers: list[list[str]]) -> int:
@@ -133,6 +148,6 @@ def _first_data_row(rows: list[list[str]], numbers: list[list[str]]) -> int:
     return first + 1 if numbered and len(numbers[first]) > 2 else first
 
 
-def filled_width(row: list[str]) -> int:
-    """The cells up to the last that is filled."""
+def filled_width(row: Sequence[str]) -> int:
+    """The number of cells up to the last that is not empty."""
     return max((j + 1 for j, cell in enumerate(row) if cell), default=0)

@@ -14,7 +14,7 @@ _SECONDS_PER_MB = 5.0  # some fifty times what a table takes
 
 @contextmanager
 def time_limit(path: Path) -> Iterator[None]:
-    """In processor time, so that a slow disk or a busy node fails no run.
+    """Limit the processor time for reading a file, so that a slow disk fails no run.
 
     Only a signal can interrupt Python's `re`, and only the main thread gets one.
     """

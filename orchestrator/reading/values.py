@@ -1,4 +1,4 @@
-"""From what a simulation returns to finite numbers by name."""
+"""Turns what a simulation returns into finite numbers by name."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -11,7 +11,10 @@ _MAX_DEPTH = 20
 
 
 def flatten(result: Any, outputs: Outputs) -> dict[str, float]:
-    """`y`, `curve[3]`, `field[1,2]` or `forces.drag`. An optional one with no value is NaN."""
+    """The numbers in `result`, with names such as `y`, `curve[3]` or `forces.drag`.
+
+    An optional output that has no value is NaN.
+    """
     if result is None:
         raise Failure("The function returned nothing; it must return its outputs")
     flat: dict[str, float] = {}
@@ -30,7 +33,7 @@ def flatten(result: Any, outputs: Outputs) -> dict[str, float]:
 
 
 def as_mapping(value: Any) -> Mapping[Any, Any] | None:
-    """Of a mapping, a named tuple, or the columns of a pandas DataFrame."""
+    """A mapping, a named tuple or a DataFrame's columns as a mapping, and None for all else."""
     if isinstance(value, Mapping):
         return value
     if hasattr(value, "_asdict"):
@@ -47,7 +50,7 @@ def _leaves(named: Mapping[Any, Any], prefix: str, depth: int = 0) -> Iterator[t
         raise FinalFailure(f"The outputs are nested deeper than {_MAX_DEPTH} levels")
     for key, value in named.items():
         name = f"{prefix}{key}".replace(LABEL, " ")
-        if type(value) is float:  # by far the commonest, so first
+        if type(value) is float:  # This is by far the commonest case.
             yield name, value
         elif (inner := as_mapping(value)) is not None:
             yield from _leaves(inner, f"{name}.", depth + 1)
@@ -60,7 +63,7 @@ def _leaves(named: Mapping[Any, Any], prefix: str, depth: int = 0) -> Iterator[t
 
 
 def labels_of(value: Any) -> list[str] | None:
-    """Those of a pandas Series or of its stand-in, unless they repeat."""
+    """The labels of a pandas Series, or None if it is no Series or its labels repeat."""
     index = getattr(value, "index", None)
     if not hasattr(index, "tolist") or not hasattr(value, "tolist"):
         return None

@@ -23,7 +23,7 @@ _AT_POINTS = Question(
 
 
 def read(path: Path, reader: Reader, reading: Reading) -> Value:
-    with refusing_damage("VTK"), redirect_stderr(io.StringIO()) as said:
+    with refusing_damage("VTK"), redirect_stderr(io.StringIO()) as stderr:
         mesh = _mesh(path)
         cells = {name: np.concatenate(blocks) for name, blocks in mesh.cell_data.items()}
         on_points, on_cells = _masked(mesh.point_data), _masked(cells)
@@ -33,16 +33,14 @@ def read(path: Path, reader: Reader, reading: Reading) -> Value:
 
         def open_(name: str) -> Variable:
             on_both = name in on_points and name in on_cells
-            array = (
-                on_cells[name]
-                if on_both and not reading.assume(_AT_POINTS, True, 0)
-                else arrays[name]
-            )
+            array = arrays[name]
+            if on_both and not reading.assume(_AT_POINTS, True, 0):
+                array = on_cells[name]
             array = array[:, 0] if array.shape[1:] == (1,) else array
             return Variable(array.shape, array.__getitem__)
 
         found = read_variable(arrays, open_, reader, reading)
-    if message := " ".join(said.getvalue().split()):  # it skips cells and arrays with a warning
+    if message := " ".join(stderr.getvalue().split()):  # meshio prints what it skips.
         reading.caution(
             "file_partly_read", "is from a mesh of which a part could not be read", 0, message[:200]
         )
@@ -70,7 +68,7 @@ def _mesh(path: Path) -> Any:
 
 
 def _masked(data: dict[str, Any]) -> dict[str, Any]:
-    """VTK marks copies from other ranks and hidden elements as ghosts, and failed probes too."""
+    """The arrays with failed probes and ghosts masked. A ghost is hidden, or is another rank's."""
     masks = [np.ravel(data[name]) != valid for name, valid in _VALID.items() if name in data]
     if not masks:
         return data

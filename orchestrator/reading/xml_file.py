@@ -3,7 +3,7 @@
 import math
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -14,23 +14,27 @@ from orchestrator.reading.blocks import Text
 from orchestrator.reading.entries import Reader
 from orchestrator.reading.reduction import reduce_series
 from orchestrator.reading.series import Reading, Spot, Value
-from orchestrator.reading.table.cells import VOID, kind_of
+from orchestrator.reading.table.cells import NAN, kind_of
 
 MAX_BYTES = 128 * 2**20  # the tree takes some ten times as much memory
-Cell = tuple[str, int]  # its text, and the line of its element
+
+
+class Cell(NamedTuple):
+    text: str
+    line: int  # of its element
 
 
 def read(path: Path, reader: Reader, reading: Reading) -> Value:
     document, lines = _parsed(path)
     cells = _cells(document, lines, reader.key or "")
     places = (
-        [("0", 0)] * len(cells) if reader.axis is None else _cells(document, lines, reader.axis)
+        [Cell("0", 0)] * len(cells) if reader.axis is None else _cells(document, lines, reader.axis)
     )
     if len(places) != len(cells):
         raise Failure(f"'{reader.key}' and its axis '{reader.axis}' differ in length")
     reading.noun, reading.locate = "value", lambda k: _spot(Text(path, reader), *cells[k])
     pairs = enumerate(zip(cells, places, strict=True))
-    rows = [(_number(*cell), _number(*place), k) for k, (cell, place) in pairs if cell[0]]
+    rows = [(_number(*cell), _number(*place), k) for k, (cell, place) in pairs if cell.text]
     reading.skipped = len(cells) - len(rows)
     if reader.reduce is None and reader.axis is None and len(cells) > 1:
         values = [_number(*cell) for cell in cells]
@@ -39,7 +43,7 @@ def read(path: Path, reader: Reader, reading: Reading) -> Value:
 
 
 def _parsed(path: Path) -> tuple[Element, dict[Element, int]]:
-    """A document round the root, and each element's line. Prefixes of namespaces are dropped."""
+    """An element that holds the root, and the line of each element. Namespaces are dropped."""
     if path.stat().st_size > MAX_BYTES:
         raise FinalFailure(f"it is past the limit of {MAX_BYTES >> 20} MiB for an XML file")
     parser, builder, lines = expat.ParserCreate(), TreeBuilder(), {}
@@ -69,7 +73,10 @@ def _local(name: str) -> str:
 
 
 def _cells(document: Element, lines: dict[Element, int], key: str) -> list[Cell]:
-    """The path starts at the root, or else just below it, or else at any depth."""
+    """The values at a path.
+
+    It may start at the root, or else just below it, or else at any depth.
+    """
     found = re.fullmatch(r"(.*?)(?:/?@([\w:.-]+))?", key.strip(), re.DOTALL)
     assert found is not None
     path, attribute = re.sub(r"(^|/)\w+:", r"\1", found[1]).strip("/") or ".", found[2]
@@ -82,15 +89,15 @@ def _cells(document: Element, lines: dict[Element, int], key: str) -> list[Cell]
         tags = dict.fromkeys(element.tag for element in lines)
         raise MissingOutput(f"no element is at '{path}'. {suggest(path.split('/')[-1], tags)}")
     if attribute is None:
-        return [(cell, lines[e]) for e in elements for cell in (e.text or "").split() or [""]]
+        return [Cell(cell, lines[e]) for e in elements for cell in (e.text or "").split() or [""]]
     if not any(attribute in element.attrib for element in elements):
         advice = suggest(attribute, elements[0].attrib) if elements[0].attrib else ""
         raise MissingOutput(f"'{path}' has no attribute '{attribute}'. {advice}")
-    return [(cell, lines[e]) for e in elements for cell in e.get(attribute, "").split() or [""]]
+    return [Cell(cell, lines[e]) for e in elements for cell in e.get(attribute, "").split() or [""]]
 
 
 def _number(cell: str, line: int) -> float:
-    if not cell or kind_of(cell) == VOID:
+    if not cell or kind_of(cell) == NAN:
         return math.nan
     try:
         return parse_printed(cell)

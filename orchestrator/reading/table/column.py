@@ -14,11 +14,11 @@ from orchestrator.reading.blocks import Line, Lookahead, Text
 from orchestrator.reading.reduction import reduce_series
 from orchestrator.reading.series import Reading, Row, Spot, Value
 from orchestrator.reading.table import header
+from orchestrator.reading.table.alignment import align
 from orchestrator.reading.table.by_position import by_position, main_table
 from orchestrator.reading.table.carriage import has_carriage_control, without_control
-from orchestrator.reading.table.cells import NUMBER, WORD, kind_of, uncommented
-from orchestrator.reading.table.fitting import fit
-from orchestrator.reading.table.layout import BEST, is_position
+from orchestrator.reading.table.cells import NOWHERE, NUMBER, WORD, kind_of, uncommented
+from orchestrator.reading.table.printed_table import BEST_RANK, is_position
 from orchestrator.reading.table.scan import Scan
 from orchestrator.reading.table.split import split
 
@@ -31,13 +31,12 @@ def read_column(text: Text, reading: Reading) -> Value:
 
 
 def _in_blocks(text: Text, blocks: list[range], reading: Reading) -> Iterator[Row]:
-    """If no table has the very names, it starts again with those that come nearest."""
-    rank, controlled = BEST, has_carriage_control(text, blocks[-1], reading)
+    """The wanted rows. If no table has the exact names, the nearest ones are tried."""
+    rank, controlled = BEST_RANK, has_carriage_control(text, blocks[-1], reading)
 
     def each_block() -> Iterator[Iterator[Line]]:
-        return (
-            map(without_control, text.in_blocks(blocks)) if controlled else text.in_blocks(blocks)
-        )
+        each = text.in_blocks(blocks)
+        return map(without_control, each) if controlled else each
 
     while True:
         scan, earlier = Scan(text.reader, reading, rank), dict(reading.guesses)
@@ -57,7 +56,7 @@ def _in_blocks(text: Text, blocks: list[range], reading: Reading) -> Iterator[Ro
 
 
 def _is_by_position(text: Text, scan: Scan, blocks: list[range]) -> bool:
-    """The columns of a table without a header are also named x1, x2 and so on."""
+    """Whether the columns are given by position: as 1, 2, or as x1, x2 with no header."""
     if all(map(is_position, scan.wanted)):
         return True
     if not all(re.fullmatch(r"x?[1-9]\d{0,8}", name) for name in scan.wanted):
@@ -79,7 +78,7 @@ def _by_position(
 
 
 def _warn_of_other_case(scan: Scan, reading: Reading) -> None:
-    """The case of a single letter matters: t is seldom T."""
+    """Warn if a name of one letter was found in the other case only, as t is seldom T."""
     for (start, table), name in product(scan.tables[-1:], scan.wanted):
         if len(name) == 1 and name not in table.names and name.swapcase() in table.names:
             cause = f"is read with the column '{name.swapcase()}', as none is named '{name}'"
@@ -87,20 +86,22 @@ def _warn_of_other_case(scan: Scan, reading: Reading) -> None:
 
 
 def _locate(text: Text, scan: Scan, controlled: bool, number: int) -> Spot:
+    """The line with this number, with the wanted cell marked and the header above it."""
     line = text.line(number)
     if controlled:
-        _, line = next(without_control(iter([(number, line)])))
+        _, line = next(without_control(iter([Line(number, line)])))
     if not scan.tables:
         return Spot(f"line {number}", line)
-    _, table = scan.tables[max(0, bisect_left(scan.tables, number, key=lambda x: x[0]) - 1)]
-    row = split((number, line), table.shape.splitter)
-    found = fit(row, table.shape) if row.cells else None
-    span = found.spans[table.columns[0]] if found else (0, 0)
+    _, table = scan.tables[max(0, bisect_left(scan.tables, number, key=lambda x: x.start) - 1)]
+    row = split(Line(number, line), table.shape.splitter)
+    aligned = align(row, table.shape) if row.cells else None
+    span = aligned.spans[table.columns[0]] if aligned else NOWHERE
     start, end = (len(line[:k].expandtabs()) for k in span)
     return Spot(f"line {number}", line.expandtabs(), start, end, table.header.rstrip().expandtabs())
 
 
 def _not_found(text: Text, scan: Scan, blocks: list[range]) -> Failure:
+    """The error for a column that gave no rows, with the likeliest remedy."""
     if scan.tables:
         row = text.reader.row
         return MissingOutput("it has no rows" if row is None else f"no row starts with '{row}'")
