@@ -44,6 +44,9 @@ PROBLEMS = {
         integrate.quad(lambda a: special.ndtr(-1.5 * (a - 0.4)), 0, 1)[0],
     ),
     "Own noise, no difference": Problem(lambda _, __, shared, own: own - shared, 0, 0.5),
+    "Own noise, mostly lower": Problem(
+        lambda _, __, shared, own: own - shared - 1.6, -1.6, special.ndtr(1.6 / math.sqrt(2))
+    ),
     "Lower or tied": Problem(lambda a, b, *_: min(a + b - 0.8, 0), -(0.8**3) / 6, 0.32),
     "Lower, tied or higher": Problem(
         lambda a, b, *_: min(a + b - 0.8, 0) + max(a + b - 1.4, 0), (0.6**3 - 0.8**3) / 6, 0.32
@@ -52,7 +55,7 @@ PROBLEMS = {
 
 
 def final_estimate(problem: Problem, key: str, seed: int) -> tuple[Estimate, int, bool]:
-    """Of the mean from the first stage, or of the chance at its tolerance. Also: runs, converged."""
+    """The mean from one stage, or the chance at its tolerance; the runs; and if it converged."""
     goal = Goal(outputs={CHANCE: Tolerance(atol=CHANCE_TOLERANCE)} if key == CHANCE else {})
     design, rng = Design(), np.random.default_rng(seed)
     budget = Budget(BUDGET if key == CHANCE else design.initial)

@@ -41,6 +41,11 @@ class Finding:
             return f"{alternative} is {side} than {against} by {gap} in all {runs:,} runs."
         if verdict != "undecided":
             return f"{alternative} is {side} than {against} on average, by {gap}."
+        if found["comparison"]["runs"][side] == runs > 1:
+            return (
+                f"{alternative} is {side} than {against} in all {runs:,} runs. The mean "
+                f"difference, {gap}, is not sure yet."
+            )
         if interval and interval[0] <= 0 <= interval[1]:
             return (
                 f"The runs cannot tell {alternative} from {against} on average: the difference "

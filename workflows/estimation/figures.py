@@ -23,7 +23,7 @@ from workflows.estimation.guards import (
 )
 from workflows.estimation.interval import half_width
 from workflows.estimation.limits.limit import RUNS_A_SIDE, Limit
-from workflows.estimation.limits.verdict import Judged, judge
+from workflows.estimation.limits.verdict import Judged, better_of, is_common, judge
 from workflows.estimation.output import Output
 from workflows.estimation.plain import Figure, holding, plain_probability, plain_quantile, plain_std
 from workflows.estimation.rare_choices import RareChoice, RareChoices
@@ -142,8 +142,16 @@ class Figures:
 
     def _judged(self, statistic: Statistic) -> Judged:
         kind, number = statistic.kind, statistic.number
-        if limit := self.limits.get((kind, number)):
-            return judge(limit, self._counted(kind, number), self.design.can_focus)
+        if not (limit := self.limits.get((kind, number))):
+            return self._without_focus(statistic)
+        counted = self._counted(kind, number)
+        judged = judge(limit, counted, self.design.can_focus)
+        if is_common(limit, counted):
+            return better_of(judged, self._without_focus(statistic), limit)
+        return judged
+
+    def _without_focus(self, statistic: Statistic) -> Judged:
+        kind, number = statistic.kind, statistic.number
         # A campaign may stop on a statistic with a tolerance, so that takes more runs to test.
         watched = self.goal.statistics(statistic.output).values()
         least = RUNS_A_SIDE if any((s.kind, s.number) == (kind, number) for s in watched) else 1

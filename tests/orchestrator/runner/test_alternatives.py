@@ -100,6 +100,19 @@ def test_equal_alternatives_do_not_hold_up_a_relative_tolerance(walls):
     assert summary["outputs"][GAP]["comparison"]["verdict"] == "equal"
 
 
+@pytest.mark.long
+def test_a_tolerance_on_the_chance_counts_no_tie(walls):
+    function(walls, "return b + (wall - 2) * (min(a - 0.3, 0) + max(a - 0.8, 0))")
+    watched = {"thick.y < thin.y": {"atol": 0.08}}
+    summary = walls.set(stop={"outputs": watched}, design={}, budget={"runs": 300}).run()
+    outputs, found = summary["outputs"], summary["outputs"][GAP]["comparison"]
+    assert summary["status"] == "converged"
+    assert outputs["thick.y < thin.y"]["same_as"] == f"{GAP} < 0"
+    assert found["chance_lower"]["interval"] == outputs[f"{GAP} < 0"]["interval"]
+    for figure, truth in ((found["chance_lower"], 0.3), (found["chance_higher"], 0.2)):
+        assert figure["interval"][0] <= truth <= figure["interval"][1]
+
+
 def test_a_point_that_fails_under_one_is_named_and_left_out_whole(walls):
     body = "return 1 / (wall == 2 or run_id != 4) + a"
     result = function(walls, body, "a, b, wall, run_id").result()

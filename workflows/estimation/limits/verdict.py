@@ -7,6 +7,8 @@ from workflows.estimation.plain import Figure, holding
 from workflows.notices import Code, Notice
 from workflows.sample import Focus
 
+COMMON = 0.2  # of the hypercube's runs, on the rarer side of a limit
+
 
 class Judged(NamedTuple):
     figure: Figure
@@ -38,6 +40,28 @@ def judge(limit: Limit, counted: Figure, can_focus: bool) -> Judged:
         return Judged(figure, _unsearched(limit, can_focus), focus, (note,))
     unsearched = () if can_focus or not limit.needs_search else (_NO_SEARCH,)
     return Judged(figure, _unsearched(limit, can_focus), focus, unsearched)
+
+
+def is_common(limit: Limit, counted: Figure) -> bool:
+    """Whether this is the probability of an event that the hypercube has met and missed often.
+
+    A few such runs are enough once the focused runs have become half of all.
+    """
+    share, fair = min(counted.value, 1 - counted.value), limit.side.fair
+    had_turn = len(limit.runs) >= 2 * fair and round(share * fair) >= RUNS_A_SIDE
+    return not limit.is_quantile and (share >= COMMON or had_turn)
+
+
+def better_of(focused: Judged, ordinary: Judged, limit: Limit) -> Judged:
+    """For a common event, whose figure can also be had from the hypercube as any other is.
+
+    With noise or ties there is no line to place runs along, so a larger hypercube does better.
+    """
+    if any(note.code is Code.FAILURES_NEAR_LIMIT for note in focused.notes):
+        return focused
+    is_enough = ordinary.figure.error <= limit.allowed_error(ordinary.figure.value)
+    is_narrower = ordinary.figure.error < focused.figure.error
+    return ordinary if is_narrower or (focused.doubt and is_enough) else focused
 
 
 _NO_SEARCH = Notice(
