@@ -22,7 +22,7 @@ from orchestrator.simulation.placeholders import RUN_FIELDS
 from workflows.parameter import Parameter, Tabulated
 from workflows.space import Space
 
-RESERVED = ("id", "stage", "status", "seconds")  # columns of results.csv
+RESERVED = ("id", "stage", "status", "seconds", "run.seed")  # columns of results.csv
 _KINDS = ("distribution", "choices", "samples", "formula")
 _RANGE_AS_TEXT = re.compile(r"\(?[-+.\deE]*\d\s*(,|;|\.\.+|to|\s-\s|–)\s*[-+.]*\d[-+.\deE]*\)?")
 

@@ -41,11 +41,20 @@ def run_columns(state: State, focused: bool = False) -> dict[str, NDArray[Any]]:
         columns[name] = inputs[name][ids] if name in inputs else np.full(len(ids), constants[name])
     for j, name in enumerate(runs.names):
         columns[output_column(name, state)] = runs.values[ids, j]
-    columns["seconds"] = runs.seconds[ids]
+    columns |= {"seconds": runs.seconds[ids], "run.seed": _seeds(state)[ids]}
     if focused and state.imported and state.imported.others:
         others = _other_rows(state, state.imported.others)
         return {name: np.concatenate([others[name], x]) for name, x in columns.items()}
     return columns
+
+
+def _seeds(state: State) -> NDArray[np.int64]:
+    """By id. A run that was made elsewhere was given no seed and has 0, which is never drawn."""
+    runs = state.campaign.runs
+    if state.file.simulation.manual or not len(runs):
+        return np.zeros(len(runs), np.int64)
+    seeds = np.concatenate([state.stage_inputs(stage)[1] for stage in range(len(runs.sizes))])
+    return np.where(runs.status == Status.IMPORTED, 0, seeds)
 
 
 def _other_rows(state: State, others: OtherRows) -> dict[str, NDArray[Any]]:
@@ -54,7 +63,7 @@ def _other_rows(state: State, others: OtherRows) -> dict[str, NDArray[Any]]:
     numbers = np.column_stack([p.numbers(others.parameters[p.name]) for p in space.parameters])
     inputs = space.with_formulas(space.columns(numbers))
     inputs |= {name: formula.values(inputs[name]) for name, formula in space.formulas.items()}
-    fixed = {"stage": 0, "status": "imported", "seconds": 0.0, **state.constants}
+    fixed = {"stage": 0, "status": "imported", "seconds": 0.0, "run.seed": 0, **state.constants}
     outputs = zip(runs.names, runs.other_values(runs.names).T, strict=True)
     return {
         "id": -np.array(others.lines),

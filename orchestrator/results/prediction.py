@@ -1,5 +1,6 @@
 """Predictions from the fits of a stored campaign, for `Result.predict` and the command."""
 
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -41,6 +42,22 @@ class Prediction(dict[str, Floats]):
 
     errors: dict[str, float]
     """For each output, the cross-validated root mean square error of its fit."""
+
+    def __missing__(self, name: str) -> Floats:
+        """An array output as a whole: `T[3]` is `prediction["T"][..., 3]`."""
+        element = re.compile(rf"{re.escape(str(name))}\[(\d+(?:,\d+)*)\]")
+        matches = filter(None, map(element.fullmatch, self))
+        elements = {tuple(map(int, match[1].split(","))): self[match[0]] for match in matches}
+        if not elements:
+            raise KeyError(f"There is no output {name!r}. {suggest(name, self)}")
+        if len({len(index) for index in elements}) > 1:
+            raise KeyError(f"The output {name!r} is ragged, so ask for its elements one by one.")
+        points = next(iter(elements.values())).shape
+        # An element of an optional or a ragged array may have no prediction.
+        array = np.full((*points, *(np.max(list(elements), axis=0) + 1)), np.nan)
+        for index, values in elements.items():
+            array[..., *index] = values
+        return array
 
 
 class Predictor:

@@ -24,16 +24,24 @@ def warnings_of(state: State, stop: Stop, size: int) -> Iterator[Notice]:
     failed = runs.count_fair(FAILED, size)
     total = len(runs.fair(runs.ended(size)))
     if 0 < failed < total:
+        share = f"({100 * failed / total:.3g}%)"
+        count = f"{failed:,} of {total:,} runs {share} failed."
+        if later := runs.count_fair(FAILED) - failed:
+            count = (
+                f"{failed + later:,} runs failed: {failed:,} of the {total:,} in finished stages "
+                f"{share}, and {later:,} since."
+            )
         yield Notice(
             Code.RUNS_FAILED,
-            f"{failed:,} of {total:,} runs ({100 * failed / total:.3g}%) failed. The estimate "
-            "covers the others only, and failures are seldom at random. Where they mark out a "
-            "region they also widen the interval, so mending them may save many runs.",
+            f"{count} The estimate covers the others only, and failures are seldom at random. "
+            "Where they mark out a region they also widen the interval, so mending them may save "
+            "many runs.",
         )
-    if lost := runs.count(FAILED, size) - failed:
+    if lost := runs.count(FAILED) - runs.count_fair(FAILED):
+        focused = int(runs.focused[runs.ended()].sum())
         yield Notice(
             Code.FOCUSED_RUNS_FAILED,
-            f"{lost:,} of {runs.focused_count(size):,} focused runs failed. They lie at extreme "
+            f"{lost:,} of {focused:,} focused runs failed. They lie at extreme "
             "inputs, and may have been on either side of a limit.",
         )
     stored = [*state.start.warnings, *state.lasting_warnings, *state.notices]

@@ -66,7 +66,7 @@ def read_runs(source: Any, study: Study) -> GivenRuns:
     table = _without_summary_rows(whole, study, warnings)
     table = _within_ranges(table, study, warnings)
 
-    is_our_file = set(RESERVED) <= set(table.names)
+    is_our_file = set(RESERVED) <= {*table.names, "run.seed"}  # Releases before 0.3 had no seeds.
     reserved = RESERVED if is_our_file else ("id", "status")
     runs = runs_in(table, space, parameters, reserved)
     names_outputs = study.file.simulation.function is None and outputs.readers

@@ -68,7 +68,18 @@ def test_a_mapping_with_a_closure_and_many_outputs(tmp_path):
     result = orchestrator.run(campaign, out=tmp_path)
     table = pd.DataFrame(result.runs)
     outputs = ["output.a", "curve[0]", "curve[1]", "up"]
-    assert list(table) == ["id", "stage", "status", "a", "n", "way", "g", *outputs, "seconds"]
+    assert list(table) == [
+        "id",
+        "stage",
+        "status",
+        "a",
+        "n",
+        "way",
+        "g",
+        *outputs,
+        "seconds",
+        "run.seed",
+    ]
     assert (table["output.a"] == 3 * table["a"]).all()
     assert result.summary["outputs"]["up"]["mean"] == 0.5
     assert result.summary == json.loads((tmp_path / "summary.json").read_text())
