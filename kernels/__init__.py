@@ -1,1 +1,1 @@
-"""Computes things: arrays in the unit cube in, arrays out."""
+"""The numerical routines. They take and return arrays, and know nothing of campaigns."""

@@ -1,4 +1,4 @@
-"""Distance designs without strata: new points far from a fixed design and from each other."""
+"""Add points that lie far from a fixed design and from each other, with no regard to strata."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +9,9 @@ from kernels.design.criteria import CENTERED, DEFAULT_P, KINDS, as_power
 from kernels.design.exchange import anneal
 from kernels.design.strata import as_count, as_points
 
-_PASSES = 20  # of exchanging each chosen candidate for a better one
-_WORK = 10**9  # coordinates of candidates that the exchange passes may visit
+# Each pass tries to exchange every chosen candidate for a better one. These limit the passes, and
+# the coordinates that all of them may visit.
+_PASSES, _WORK = 20, 10**9
 
 
 def augment(
@@ -22,7 +23,7 @@ def augment(
     p: int = DEFAULT_P,
     rng: np.random.Generator,
 ) -> Floats:
-    """m points to add to `points`: anywhere in the cube, or rows of `candidates`."""
+    """Return m new points, which lie anywhere in the cube or are rows of `candidates`."""
     points, m = as_points(points), as_count(m, "m")
     allowed = [name for name, kind in KINDS.items() if kind != CENTERED]
     if criterion not in allowed:
@@ -39,7 +40,11 @@ def augment(
 def choose_candidates(
     points: Floats, m: int, candidates: Floats, rng: np.random.Generator
 ) -> Integers:
-    """Rows of `candidates`: each the farthest from those before, then exchanged for better."""
+    """Return the numbers of m rows of `candidates`.
+
+    Each is first chosen as the farthest from all earlier points. Later passes
+    exchange it if another lies farther from the rest.
+    """
     if candidates.shape[1] != points.shape[1]:
         raise ValueError(
             f"the candidates have {candidates.shape[1]} columns, the points {points.shape[1]}"
@@ -61,7 +66,8 @@ def choose_candidates(
 
     for position in range(m):
         take(position)
-    for _ in range(min(_PASSES, _WORK // max(1, 10 * m * pool.size)) if m > 1 else 0):
+    passes = min(_PASSES, _WORK // max(1, 10 * m * pool.size)) if m > 1 else 0
+    for _ in range(passes):
         before = chosen.copy()
         for position in range(m):
             # Take one point out. Only the candidates that it was nearest to gain clearance.

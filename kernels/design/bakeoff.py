@@ -1,4 +1,4 @@
-"""The LHS bakeoff: Algorithm 4.1 of Gramacy's *Surrogates*."""
+"""Compare surrogates on Latin hypercubes, by Algorithm 4.1 of Gramacy's *Surrogates*."""
 
 from collections.abc import Callable, Mapping
 
@@ -23,7 +23,7 @@ def bakeoff(
     repeats: int,
     rng: np.random.Generator,
 ) -> dict[str, dict[str, Floats]]:
-    """Each method's `rmse`, `mae` and `r2` in each repeat, all methods on the same splits."""
+    """Return each method's `rmse`, `mae` and `r2` in each repeat. All get the same points."""
     train, test = as_count(train, "train", 1), as_count(test, "test", 2)
     repeats = as_count(repeats, "repeats", 1)
     scores = {name: {key: np.empty(repeats) for key in ("rmse", "mae", "r2")} for name in methods}
@@ -31,19 +31,21 @@ def bakeoff(
         # Its rows are in random order, so a cut is a random partition.
         x = latin_hypercube(train + test, d, rng=rng)
         y = _outputs(function, x, "the function")
-        spread = np.var(y[train:])
+        variance = np.var(y[train:])
         for name, fit in methods.items():
             predict = fit(x[:train].copy(), y[:train].copy())
             errors = _outputs(predict, x[train:], f"the predictor of {name!r}") - y[train:]
             square = np.mean(errors**2)
             scores[name]["rmse"][repeat] = np.sqrt(square)
             scores[name]["mae"][repeat] = np.mean(np.abs(errors))
-            scores[name]["r2"][repeat] = 1 - square / spread if spread else np.nan
+            scores[name]["r2"][repeat] = 1 - square / variance if variance else np.nan
     return scores
 
 
-def _outputs(function: Function, x: Floats, who: str) -> Floats:
+def _outputs(function: Function, x: Floats, description: str) -> Floats:
     y = np.asarray(function(x.copy()), float)
     if y.shape not in ((len(x),), (len(x), 1)):
-        raise ValueError(f"{who} must return one number for each of {len(x)} points, not {y.shape}")
+        raise ValueError(
+            f"{description} must return one number for each of {len(x)} points, not {y.shape}"
+        )
     return y.ravel()

@@ -13,9 +13,9 @@ from kernels.design.orientations import hadamard_words, spaced_leaders
 from kernels.design.strata import as_count, as_points, place, strata_of
 
 MAX_DIMENSIONS = 32
-MAX_SIZE = 2**20  # the leaders for 32 dimensions reach no further
-_DRAWS = 16  # of each doubling, of which the most even is kept
-_DRAW_WORK = 2**31  # n²·d over the draws of one doubling
+MAX_SIZE = 2**20  # `orientations.py` lists enough octants for this size in 32 dimensions.
+# Each doubling is drawn up to _DRAWS times, while draws·n²·d stays below _DRAW_WORK.
+_DRAWS, _DRAW_WORK = 16, 2**31
 
 
 def boslhs(n: int, d: int, *, rng: np.random.Generator) -> Floats:
@@ -97,6 +97,7 @@ def is_binning_optimal(points: ArrayLike) -> bool:
 
 
 def _full_dimension(d: int) -> int:
+    """Round d up to a power of two."""
     if as_count(d, "d", 1) > MAX_DIMENSIONS:
         raise ValueError(
             f"a BOSLHS has at most {MAX_DIMENSIONS} dimensions, not {d}; use a Latin hypercube"
@@ -105,6 +106,7 @@ def _full_dimension(d: int) -> int:
 
 
 def _depth(n: int, d: int) -> int:
+    """⌈log₂(n) / d⌉: how often each axis must be halved to give n bins."""
     return -(-(n - 1).bit_length() // d)
 
 
@@ -119,6 +121,7 @@ def _best_doubling(strata: Integers, rng: np.random.Generator) -> Integers:
 
 
 def _double(strata: Integers, rng: np.random.Generator) -> Integers:
+    """Send each point to an octant of a grid twice as fine, and add its mirror image."""
     n, d = strata.shape
     depth = _depth(n, d)
     strata = strata[np.argsort(z_values(strata * 2**depth // n, depth))]

@@ -14,7 +14,7 @@ from kernels.arrays import Floats
 from kernels.design.strata import THREADED_COORDINATES, as_count, as_points
 from kernels.jit import fast_kernel, parallel_map, thread_count
 
-# The pair values: CL2's kernel, the squared distance, and MaxPro's product.
+# The kinds of pair value are CL2's kernel, the squared distance, and MaxPro's product.
 CENTERED, DISTANCE, PROJECTION = range(3)
 KINDS = {"discrepancy": CENTERED, "maximin": DISTANCE, "phi_p": DISTANCE, "maxpro": PROJECTION}
 DEFAULT_P = 50
@@ -33,7 +33,7 @@ def kind_of(criterion: str) -> int:
 
 
 def as_power(p: int) -> int:
-    """φp's exponent, checked."""
+    """Check the exponent of φp."""
     if as_count(p, "p", 1) > _LARGEST_P:
         raise ValueError(f"p must be at most {_LARGEST_P}; for more, use the minimum distance")
     return int(p)
@@ -58,7 +58,7 @@ def centered_discrepancy(points: ArrayLike) -> float:
     >>> round(design.centered_discrepancy([[0.25], [0.75]]), 4)
     0.1443
     """
-    points = _at_least(points, 1)
+    points = _as_points_at_least(points, 1)
     n, d = points.shape
     square = (13 / 12) ** d + 2 * _centered_sum(points, 0) / n**2
     return math.sqrt(max(square, 0.0))
@@ -83,7 +83,7 @@ def min_distance(points: ArrayLike) -> float:
     >>> round(design.min_distance([[0.0, 0.0], [0.3, 0.4], [0.9, 0.9]]), 4)
     0.5
     """
-    return float(nearest_distances(_at_least(points, 2), 0).min())
+    return float(nearest_distances(_as_points_at_least(points, 2), 0).min())
 
 
 def phi_p(points: ArrayLike, p: int = DEFAULT_P) -> float:
@@ -107,7 +107,7 @@ def phi_p(points: ArrayLike, p: int = DEFAULT_P) -> float:
     >>> round(design.phi_p([[0.0, 0.0], [0.3, 0.4]]), 4)
     2.0
     """
-    return loss("phi_p", _at_least(points, 2), 0, as_power(p))
+    return loss("phi_p", _as_points_at_least(points, 2), 0, as_power(p))
 
 
 def maxpro(points: ArrayLike) -> float:
@@ -129,13 +129,16 @@ def maxpro(points: ArrayLike) -> float:
     >>> round(design.maxpro([[0.25, 0.25], [0.75, 0.75]]), 4)
     4.0
     """
-    points = _at_least(points, 2)
+    points = _as_points_at_least(points, 2)
     mean = loss("maxpro", points, 0) / math.comb(len(points), 2)
     return float(mean ** (1 / points.shape[1]) / _TYPICAL_SQUARE)
 
 
 def loss(criterion: str, points: Floats, first: int, p: int = DEFAULT_P) -> float:
-    """Ranks designs that share `points[:first]`, lowest best, at no cost for the shared pairs."""
+    """A number that ranks designs with the same `points[:first]`. Lower is better.
+
+    Pairs among those first points are left out, as they are the same in all the designs.
+    """
     if criterion == "discrepancy":
         return _centered_sum(points, first)
     if criterion == "maxpro":
@@ -161,12 +164,12 @@ def nearest_distances(points: Floats, first: int) -> Floats:
 
 
 def centered_singles(points: Floats) -> tuple[Floats, Floats]:
-    """CL2's kernel between each point and itself, and its mean between the point and the cube."""
+    """For each point x, return CL2's kernel K(x, x) and the mean of K(x, ·) over the cube."""
     z = np.abs(points - 0.5)
     return np.prod(1 + z, axis=1), np.prod(1 + 0.5 * z * (1 - z), axis=1)
 
 
-def _at_least(points: ArrayLike, count: int) -> Floats:
+def _as_points_at_least(points: ArrayLike, count: int) -> Floats:
     points = as_points(points)
     if len(points) < count:
         raise ValueError(f"this criterion needs at least {count} point(s), not {len(points)}")
@@ -239,7 +242,7 @@ def pair_values(kind: int, x: Floats, i: int, start: int, row: Floats) -> None:
 
 @fast_kernel
 def row_energy(kind: int, row: Floats, scale: float, p: int) -> float:
-    """The sum of pair values; for squared distances, of (scale / value)^(p/2)."""
+    """Sum the pair values in `row`. For squared distances, sum (scale / value)^(p/2)."""
     total = 0.0
     if kind != DISTANCE:
         for k in range(len(row)):

@@ -1,4 +1,4 @@
-"""How far a design is from standing for the uniform distribution."""
+"""Test whether a design is a fair sample of the uniform distribution."""
 
 import numpy as np
 from scipy import special
@@ -6,7 +6,7 @@ from scipy import special
 from kernels.arrays import Floats
 
 DEGREE = 4  # of the polynomials in each coordinate
-PAIRED = 64  # the first coordinates, whose pairs are tested
+PAIRED = 64  # Pairs are tested among this many first coordinates.
 LEVEL = 0.01  # the share of random designs that each test finds distorted
 
 

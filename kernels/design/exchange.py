@@ -26,9 +26,9 @@ from kernels.design.criteria import (
 from kernels.design.strata import BELOW_ONE
 from kernels.jit import fast_kernel
 
-WORK = 10**9  # pair values that a search may update, unless `iterations` is given
-_KEPT_VALUES = 2**21  # 16 MB of pair values; more points than that covers move in blocks
-_TRIALS = 100  # for each coordinate that may move
+WORK = 10**9  # A search may update this many pair values, unless `iterations` is given.
+_KEPT_VALUES = 2**21  # If the pair values need more than these 16 MB, the points move in blocks.
+_TRIALS = 100  # Each coordinate that may move gets this many trials.
 _FEWEST_TRIALS = 100_000
 _STEPS = 50  # temperatures in one cooling
 _MOST_ROUNDS = 8  # of cooling
@@ -44,13 +44,22 @@ PROFILES = {
 class _Block(NamedTuple):
     """Points that move together, and what their trials need."""
 
-    kind: int
-    p: int
+    kind: int  # the kind of pair value
+    p: int  # the exponent of φp
     x: Floats  # (d, n), all points
     rows: Integers  # the points that move
     values: Floats  # (rows, n) pair values; a point's own entry adds no energy
-    own: Floats  # CL2's kernel between each moving point and itself
-    mean: Floats  # and its mean between that point and the cube
+    own: Floats  # CL2's kernel K(x, x) at each moving point x
+    mean: Floats  # the mean of K(x, ·) over the cube
+
+
+class _Moves(NamedTuple):
+    """Trial moves. Points are given by their positions in `_Block.rows`."""
+
+    firsts: Integers
+    seconds: Integers  # the partner in a swap, or −1 for a shift
+    axes: Integers
+    shifts: Floats  # empty unless the search is free
 
 
 def anneal(
@@ -65,7 +74,7 @@ def anneal(
     p: int = DEFAULT_P,
     rng: np.random.Generator,
 ) -> Floats:
-    """`points[first:]` moved to improve `criterion` of all the points; never worse than before."""
+    """Return `points[first:]`, moved so that `criterion` of all the points is no worse."""
     kind = kind_of(criterion)
     if profile not in PROFILES:
         raise ValueError(f"profile must be one of {', '.join(PROFILES)}, not {profile!r}")
@@ -86,12 +95,12 @@ def anneal(
     visits = min(count, max(1, iterations // (size * (d + 10))))
     x = points.T.copy()
     for rows in np.array_split(moving, count)[:visits]:
-        block = _set_up(kind, p, x, rows)
+        block = _block_of(kind, p, x, rows)
         _cool(block, criterion == "maximin", free, PROFILES[profile], iterations // visits, rng)
     return np.ascontiguousarray(x[:, first:].T)
 
 
-def _set_up(kind: int, p: int, x: Floats, rows: Integers) -> _Block:
+def _block_of(kind: int, p: int, x: Floats, rows: Integers) -> _Block:
     n = x.shape[1]
     values = np.empty((len(rows), n))
     for i, row in zip(rows, values, strict=True):
@@ -115,7 +124,8 @@ def _cool(
 ) -> None:
     """Descend, take the first temperature from the uphill trials there, cool, and descend again.
 
-    The best design after any step is kept: by energy, or `by_distance` by its least distance.
+    The best design after any step is kept. It is judged by its least distance if `by_distance`,
+    and otherwise by its energy.
     """
     d, size = len(block.x), len(block.rows)
     length = iterations / (_TRIALS * size * d)  # 1 for a search of the usual length
@@ -124,22 +134,22 @@ def _cool(
     rounds = int(np.clip(length // 4, 1, _MOST_ROUNDS))
     shares = np.tile([np.inf, *_DESCENT, *profile, *_DESCENT], rounds)[1:]
     shares = shares[:: max(1, len(shares) * size // max(iterations, 1))]
-    heat = 2 * min(length, 1.0)
+    start_factor = 2 * min(length, 1.0)
     temperature = 0.0
     energies = np.empty(size)
     scale, energy = _total_energy(block, energies)
-    best, best_x = _badness(block, by_distance, scale, energy), block.x[:, block.rows]
-    for share, trials in zip(shares.tolist(), _split(iterations, len(shares)), strict=True):
+    best, best_x = _loss(block, by_distance, scale, energy), block.x[:, block.rows]
+    for share, trials in zip(shares.tolist(), _equal_parts(iterations, len(shares)), strict=True):
         moves = _propose(block, energies, trials, free, rng)
         rises = share * temperature * rng.standard_exponential(trials)
         _try_moves(block, *moves, rises, scale, energy)
         uphill = rises[(rises > 0) & (rises < np.inf)]
         if share == 0 and len(uphill):
-            temperature = heat * float(np.quantile(uphill, 0.3 if free else 0.1))
+            temperature = start_factor * float(np.quantile(uphill, 0.3 if free else 0.1))
         scale, energy = _total_energy(block, energies)
-        badness = _badness(block, by_distance, scale, energy)
-        if badness <= best:
-            best, best_x = badness, block.x[:, block.rows]
+        loss = _loss(block, by_distance, scale, energy)
+        if loss <= best:
+            best, best_x = loss, block.x[:, block.rows]
         if block.kind == PROJECTION and energy < _UNDERFLOW:
             break
     block.x[:, block.rows] = best_x
@@ -147,30 +157,29 @@ def _cool(
 
 def _propose(
     block: _Block, energies: Floats, trials: int, free: bool, rng: np.random.Generator
-) -> tuple[Integers, Integers, Integers, Floats]:
-    """For each trial: the first point, the second (−1 in a free search), the axis, the shift."""
+) -> _Moves:
     size = len(block.rows)
     axes, firsts = rng.integers(len(block.x), size=trials), rng.integers(size, size=trials)
-    if block.kind != CENTERED:  # half of the trials go to the points with most energy
+    if block.kind != CENTERED:  # Half of the trials favour the points with most energy.
         aimed = rng.multinomial(len(firsts[::2]), energies / energies.sum())
         firsts[::2] = rng.permutation(np.repeat(np.arange(size), aimed))
     if free:
         shifts = rng.normal(size=trials) * 10 ** rng.uniform(-3, 0, trials)
-        return firsts, np.full(trials, -1), axes, shifts
+        return _Moves(firsts, np.full(trials, -1), axes, shifts)
     # Late in a search, swaps succeed mostly between values about as far from the centre.
     order = np.argsort(np.abs(block.x[:, block.rows] - 0.5), axis=1)
     u = rng.uniform(-1, 1, trials)
     gaps = (np.copysign(1, u) + (size - 1) * u * u * u).astype(np.int64)
     ranks = np.argsort(order, axis=1)[axes, firsts] + gaps
-    return firsts, order[axes, ranks % size], axes, np.empty(0)
+    return _Moves(firsts, order[axes, ranks % size], axes, np.empty(0))
 
 
-def _split(total: int, parts: int) -> Integers:
+def _equal_parts(total: int, parts: int) -> Integers:
     return np.diff(np.arange(parts + 1) * total // parts)
 
 
-def _badness(block: _Block, by_distance: bool, scale: float, energy: float) -> float:
-    """A number that rises with the criterion, free of the distances' changing unit."""
+def _loss(block: _Block, by_distance: bool, scale: float, energy: float) -> float:
+    """A number that rises with the criterion. Unlike the energy, it does not depend on `scale`."""
     if block.kind != DISTANCE:
         return energy
     return -scale if by_distance else math.log(energy) - block.p / 2 * math.log(scale)
@@ -178,9 +187,10 @@ def _badness(block: _Block, by_distance: bool, scale: float, energy: float) -> f
 
 @fast_kernel
 def _total_energy(block: _Block, energies: Floats) -> tuple[float, float]:
-    """The unit of squared distance, and the energy of all terms that hold a moving point.
+    """Return the least squared distance, and the energy of all terms with a moving point.
 
-    Also fills in each moving point's part. Summing afresh is what keeps φp stable at large p.
+    That distance is the `scale` of `row_energy`. Each moving point's part goes into `energies`.
+    Summing afresh is what keeps φp stable at large p.
     """
     kind, p, x, rows, values, own, mean = block
     scale = 1.0
@@ -188,7 +198,7 @@ def _total_energy(block: _Block, energies: Floats) -> tuple[float, float]:
         scale = np.inf
         for value in values.ravel():
             scale = min(scale, value)
-        if scale < 1e-14:  # points that meet: hold them a rounding error apart
+        if scale < 1e-14:  # Points that meet are held a rounding error apart.
             scale = 1e-14
             np.maximum(values, scale, values)
     total = 0.0
@@ -204,7 +214,7 @@ def _total_energy(block: _Block, energies: Floats) -> tuple[float, float]:
 
 @fast_kernel
 def _moved_row(kind: int, row: Floats, column: Floats, u: float, v: float, moved: Floats) -> None:
-    """A point's pair values once its coordinate in `column` goes from u to v."""
+    """Fill `moved` with a point's pair values after its value in `column` goes from u to v."""
     if kind == CENTERED:
         for k in range(len(row)):
             moved[k] = row[k] * centered_factor(v, column[k]) / centered_factor(u, column[k])
@@ -227,10 +237,10 @@ def _try_moves(
     scale: float,
     energy: float,
 ) -> None:
-    """Make each move that rises by less than `rises` allows, and write there what it rose by.
+    """Make each move whose rise is below its entry in `rises`, and overwrite that with the rise.
 
-    A second point of −1 means a shift. CL2 rises in energy; the others span many orders of
-    magnitude and rise in its logarithm.
+    For CL2 the rise is that of the energy. The other energies span many orders of magnitude, so
+    the rise is that of their logarithm. A second point of −1 means a shift.
     """
     kind, p, x, rows, values, own, mean = block
     n = x.shape[1]
@@ -272,6 +282,6 @@ def _try_moves(
                 values[b, rows[a]] = moved[side, rows[b]]
         energy += change
         peak = max(peak, energy)
-        if kind != CENTERED and energy < 1e-6 * peak:  # cancellation has eaten the running sum
+        if kind != CENTERED and energy < 1e-6 * peak:  # The running sum has lost its digits.
             scale, energy = _total_energy(block, np.empty(len(rows)))
             peak = energy

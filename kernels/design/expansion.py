@@ -22,7 +22,7 @@ def expand(
     throws: int | None = None,
     rng: np.random.Generator,
 ) -> Floats:
-    """The m points to add to `points`, in random order; a (0, d) array gives a first stage.
+    """Return m points to add to `points`, in random order. For a first stage, pass shape (0, d).
 
     With `throws` they are the best of that many random draws, and otherwise the result of a search.
     """
@@ -48,7 +48,7 @@ def expand(
 
 
 def as_criterion(criterion: str | None) -> str | None:
-    """`criterion`, checked; None for "none"."""
+    """Check the name of a criterion. The word "none" becomes None."""
     if criterion is None or criterion == "none":
         return None
     kind_of(criterion)
@@ -58,7 +58,7 @@ def as_criterion(criterion: str | None) -> str | None:
 def best_draw(
     points: Floats, draws: Iterable[Floats], criterion: str, p: int = DEFAULT_P
 ) -> Floats:
-    """Monte Carlo search: the draw that makes the best design together with `points`."""
+    """Return the draw that makes the best design together with `points`."""
     return min(draws, key=lambda new: loss(criterion, np.vstack([points, new]), len(points), p))
 
 

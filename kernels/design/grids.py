@@ -7,7 +7,7 @@ from kernels.design.strata import as_count, place
 
 
 def grid(n: int, d: int, *, jittered: bool = False, rng: np.random.Generator) -> Floats:
-    """n = k^d points: at the centres of the cells (a tensor product), or anywhere within them."""
+    """Return n = k^d points, at the centres of the cells or, if `jittered`, anywhere in them."""
     n, d = as_count(n, "n", 1), as_count(d, "d", 1)
     k = round(n ** (1 / d))
     if k**d != n:

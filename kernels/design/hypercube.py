@@ -1,4 +1,4 @@
-"""Latin hypercubes made once: plain, centred, or optimal for a criterion."""
+"""Latin hypercubes of a fixed size: plain, centred, or optimised for a criterion."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +9,8 @@ from kernels.design.exchange import anneal
 from kernels.design.expansion import as_criterion, best_draw
 from kernels.design.strata import as_count, as_points, jitter, place
 
-_REDRAWS = 64  # of a column's places within its strata
-_REDRAW_WORK = 10**8  # pair values that the redraws may compute
+# `_redraw_offsets` makes up to _REDRAWS trials, while trials·n²·d stays below _REDRAW_WORK.
+_REDRAWS, _REDRAW_WORK = 64, 10**8
 
 
 def latin_hypercube(
@@ -23,9 +23,9 @@ def latin_hypercube(
     p: int = DEFAULT_P,
     rng: np.random.Generator,
 ) -> Floats:
-    """One point in each of n strata of each coordinate, at its centre or anywhere within it.
+    """Put a point in each of n strata of each coordinate, at its centre or anywhere within it.
 
-    A criterion is met by annealing or, with `throws`, by the best of that many draws.
+    A criterion is optimised by annealing or, with `throws`, by the best of that many draws.
     """
     n, d, p = as_count(n, "n"), as_count(d, "d", 1), as_power(p)
     criterion = as_criterion(criterion)
@@ -52,7 +52,7 @@ def optimize(
     p: int = DEFAULT_P,
     rng: np.random.Generator,
 ) -> Floats:
-    """An annealed copy of `points`, in which each column holds the same values as before."""
+    """Return an annealed copy of `points`, in which each column holds the same values."""
     if iterations is not None:
         iterations = as_count(iterations, "iterations")
     return anneal(

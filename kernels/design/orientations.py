@@ -19,7 +19,7 @@ def hadamard_words(d: int) -> Integers:
 
 
 def first_leaders(d: int) -> Integers:
-    """Zero, then leaders of weight 4 and 6, whose octants all differ in at least 4 signs.
+    """List zero and the leaders of weight 4 and 6. Their octants all differ in at least 4 signs.
 
     The thesis takes each next set of positions that keeps this distance, in lexicographic order.
     That yields exactly the sets whose positions XOR to zero (words of the extended Hamming code),
@@ -48,6 +48,7 @@ def spaced_leaders(d: int) -> Integers:
 
 
 def _one_per_orientation(words: Integers, d: int) -> Integers:
+    """Keep the first word of each coset. A coset is told by its smallest member."""
     code = hadamard_words(d)
     code = np.concatenate([code, code ^ (2**d - 1)])
     least = (words[:, None] ^ code).min(axis=1)

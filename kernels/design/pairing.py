@@ -21,14 +21,14 @@ from kernels.arrays import Floats, Integers
 from kernels.jit import kernel
 
 _BLOCK = 64  # points that can swap with each other at a time
-_SWEEPS = 6  # visits to each new point; more gain under 5% in error
+_SWEEPS = 6  # Each new point is visited this often. More visits lower the error by under 5%.
 _ROUNDS = 3  # swaps that a point may start in one coordinate in one visit
 _WORK = 5 * 10**7  # kernel factors that one stage may evaluate
-_LARGEST = 2**17  # points in a design past which a block's products no longer repay their memory
+_LARGEST = 2**17  # A design with more points is not searched, as that takes too much memory.
 
 
 def pair(points: Floats, new: Floats, rng: np.random.Generator) -> Floats:
-    """`new` with each column permuted to lower the discrepancy of `points` and `new` together."""
+    """Permute each column of `new` to lower the discrepancy of `points` and `new` together."""
     m, d = new.shape
     n = len(points) + m
     if m < 2 or d < 2:
@@ -49,12 +49,12 @@ def pair(points: Floats, new: Floats, rng: np.random.Generator) -> Floats:
 
 
 def kernel_weight(d: int) -> float:
-    """γ. Falling as 1/d, it keeps the search on low-order interactions and K below e^(16/3)."""
+    """Return γ. It falls as 1/d, which favours low-order interactions and keeps K < e^(16/3)."""
     return min(3.0, 16 / d)
 
 
 def _sobol_paired(new: Floats, rng: np.random.Generator) -> Floats:
-    """Columns ranked as in a scrambled Sobol' set: a good pairing even where no search fits."""
+    """Rank the columns as in a scrambled Sobol' set. That is a good pairing with no search."""
     m, d = new.shape
     sobol = qmc.Sobol(d, rng=int(rng.integers(2**63))).random_base2((m - 1).bit_length())[:m]
     # Shuffled, so that Sobol's poor projections fall on other parameters in each stage.
@@ -164,7 +164,7 @@ def _swap(
     block: Integers,
     excess: float,
 ) -> float:
-    """Give each member in turn its best swap of `values`; returns the new excess."""
+    """Give each member in turn its best swap of `values`, and return the new excess."""
     size = len(block)
     diagonal, change = np.empty(size), np.empty(size)
     for a in range(size):

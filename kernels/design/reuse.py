@@ -1,39 +1,37 @@
 """Keep the most points of any sample that fit a strict Latin hypercube, and fill in the rest.
 
-Choosing them is a set packing: at most one kept point in each stratum of each coordinate.
+Choosing them is a set packing: at most one kept point in each stratum of each coordinate. Two
+points that share a stratum are *rivals*. `cells` numbers the strata of all coordinates in one
+sequence, and has a row for each point.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import optimize, sparse
 from scipy.sparse import csgraph
 
-from kernels.arrays import Floats, Integers
+from kernels.arrays import Flags, Floats, Integers
 from kernels.design.expansion import expand
 from kernels.design.strata import as_count, as_points, strata_of
 from kernels.jit import kernel
 
-Flags = NDArray[np.bool_]
-
 # Limits are counts, never seconds, so that a seed fixes the result.
-_LARGEST_GROUP = 120  # points in one integer program
-_EXACT_POINTS = 600  # and in all of them
-_NODES = 300  # of branch and bound, in each
-_TRIALS = 10_000  # of the heuristic, for each point
-_MOST_TRIALS = 20_000_000
-_REDUCTION_ROUNDS = 64  # of `_keep_safe_points`; what is left goes to the search
+_LARGEST_GROUP, _EXACT_POINTS = 120, 600  # points in one integer program, and in all of them
+_NODES = 300  # Branch and bound stops after this many nodes.
+_TRIALS, _MOST_TRIALS = 10_000, 20_000_000  # annealing trials for each point, and in all
+_REDUCTION_ROUNDS = 64  # What `_keep_safe_points` has not decided by then is left to the search.
 
 
 class Reuse(NamedTuple):
-    kept: Integers  # rows of the sample, rising
+    kept: Integers  # the numbers of the kept rows, in rising order
     new: Floats
     exact: bool  # whether it is proved that no more can be kept
 
 
 def reuse(points: ArrayLike, n: int, *, rng: np.random.Generator) -> Reuse:
-    """Rows of `points`, and new points, that together make a Latin hypercube of n."""
+    """Choose rows of `points`, and new points, that together make a Latin hypercube of size n."""
     points, n = as_points(points), as_count(n, "n", 1)
     # Shuffled, so that the order of a file does not choose among equals.
     rows = rng.permutation(len(points))
@@ -45,24 +43,25 @@ def reuse(points: ArrayLike, n: int, *, rng: np.random.Generator) -> Reuse:
 
 
 def _pack(strata: Integers, n: int, rng: np.random.Generator) -> tuple[Flags, bool]:
+    """Mark the points to keep, and say whether no larger packing exists."""
     d = strata.shape[1]
     if d == 2:
         return _match(strata, n), True
-    cells = strata + n * np.arange(d)  # one number for each stratum of each coordinate
+    cells = strata + n * np.arange(d)
     keep, undecided = _keep_safe_points(cells)
     if not len(undecided):
         return keep, True
-    keep[undecided] = _search(cells[undecided], rng)
+    keep[undecided] = _anneal_packing(cells[undecided], rng)
     exact, allowance = True, _EXACT_POINTS
     for group in _groups(cells[undecided]):
         rows = undecided[group]
         if keep[rows].sum() == min(len(np.unique(column)) for column in cells[rows].T):
-            continue  # some coordinate has no stratum left to use
+            continue  # Some coordinate has no stratum left, so no more can be kept.
         if len(rows) > min(_LARGEST_GROUP, allowance):
             exact = False
             continue
         allowance -= len(rows)
-        solution, proved = _solve(cells[rows])
+        solution, proved = _solve_exactly(cells[rows])
         exact &= proved
         if solution.sum() > keep[rows].sum():
             keep[rows] = solution
@@ -77,7 +76,7 @@ def _match(strata: Integers, n: int) -> Flags:
 
 
 def _keep_safe_points(cells: Integers) -> tuple[Flags, Integers]:
-    """Points that some best packing keeps, and the rows still undecided.
+    """Mark points that some best packing keeps, and return the rows that are still undecided.
 
     A point that shares only one stratum is safe: at most one of its rivals could take its place.
     """
@@ -96,14 +95,14 @@ def _keep_safe_points(cells: Integers) -> tuple[Flags, Integers]:
 
 
 def _incidence(cells: Integers) -> sparse.csr_matrix:
-    """A row for each stratum in use, a column for each point."""
+    """Return a matrix with a row for each stratum in use and a column for each point."""
     strata = np.unique(cells.ravel(), return_inverse=True)[1]
     owners = np.repeat(np.arange(len(cells)), cells.shape[1])
     return sparse.csr_matrix((np.ones(cells.size), (strata, owners)))
 
 
 def _groups(cells: Integers) -> list[Integers]:
-    """Sets of points that share no stratum with another set."""
+    """Split the points into sets that share no stratum with each other."""
     incidence = _incidence(cells)
     graph = sparse.bmat([[None, incidence.T], [incidence, None]])
     labels = csgraph.connected_components(graph, directed=False)[1][: len(cells)]
@@ -111,7 +110,7 @@ def _groups(cells: Integers) -> list[Integers]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def _solve(cells: Integers) -> tuple[Flags, bool]:
+def _solve_exactly(cells: Integers) -> tuple[Flags, bool]:
     """The best packing that integer programming finds, and whether it is proved best."""
     result = optimize.milp(
         -np.ones(len(cells)),
@@ -124,8 +123,8 @@ def _solve(cells: Integers) -> tuple[Flags, bool]:
     return found, result.status == 0
 
 
-def _search(cells: Integers, rng: np.random.Generator) -> Flags:
-    """Annealing: a point pushes out one rival freely, and two with a chance that falls."""
+def _anneal_packing(cells: Integers, rng: np.random.Generator) -> Flags:
+    """Pack by annealing. A point may always push out one rival, and two with a falling chance."""
     holder = np.full(cells.max() + 1, -1)
     kept = np.zeros(len(cells), bool)
     best = kept.copy()
@@ -145,7 +144,10 @@ def _search(cells: Integers, rng: np.random.Generator) -> Flags:
 def _insert(
     cells: Integers, holder: Integers, kept: Flags, entrants: Integers, may_evict_two: Flags
 ) -> None:
-    """Let in each entrant that has at most one rival, or two where `may_evict_two`."""
+    """Let in each entrant that has at most one rival, or two where `may_evict_two`.
+
+    `holder` has the kept point in each stratum, or −1.
+    """
     d = cells.shape[1]
     for t in range(len(entrants)):
         i = entrants[t]

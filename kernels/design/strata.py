@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 from kernels.arrays import Floats, Integers
 from kernels.jit import kernel, parallel_map
 
-THREADED_COORDINATES = 200_000  # below this many, starting threads costs more than it saves
-_PARTS = 4  # that a large design is split into, for threads
+THREADED_COORDINATES = 200_000  # Below this many, starting threads costs more than it saves.
+_PARTS = 4  # A large design is split into this many parts, for threads.
 _EPSILON = float(np.finfo(float).eps)
 BELOW_ONE = 1 - _EPSILON / 2
 
 
 def as_points(points: ArrayLike) -> Floats:
-    """`points` as a C-ordered (n, d) array, checked to lie in the closed unit cube."""
+    """Return a C-ordered (n, d) array, after checking that it lies in the closed unit cube."""
     array = np.asarray(points, dtype=float)
     if array.ndim != 2 or array.shape[1] == 0:
         raise ValueError(f"points must have shape (n, d) with d >= 1, not {array.shape}")
@@ -24,11 +24,12 @@ def as_points(points: ArrayLike) -> Floats:
         raise ValueError(
             f"points[{row}, {column}] is {array[row, column]}; scale the points to the unit cube"
         )
-    return np.require(array, requirements=["C", "W"])  # one array type, so one compilation
+    # Numba would compile each kernel again for another layout, or for a read-only array.
+    return np.require(array, requirements=["C", "W"])
 
 
 def as_count(value: int, name: str, least: int = 0) -> int:
-    """`value` as an int, checked to be whole and at least `least`."""
+    """Return `value` as an int, after checking that it is whole and at least `least`."""
     try:
         count = operator.index(value)
     except TypeError:
@@ -44,7 +45,7 @@ def strata_of(points: Floats, n: int) -> Integers:
 
 
 def place(strata: NDArray[np.integer], offsets: Floats | float, n: int) -> Floats:
-    """Coordinates `offsets` (0 to 1) of the way through `strata`, strictly inside them."""
+    """Return the coordinates (strata + offsets) / n, kept strictly inside their strata."""
     margin = 4 * n * _EPSILON  # more than (q + u) / n * n can lose to rounding
     coordinates = strata + np.clip(offsets, margin, 1 - margin)
     coordinates /= n
@@ -59,7 +60,7 @@ def jitter(points: ArrayLike, *, rng: np.random.Generator) -> Floats:
 
 
 def occupancy(points: Floats, n: int) -> NDArray[np.bool_]:
-    """(d, n) flags: whether any point lies in each stratum of each coordinate."""
+    """Mark each stratum that holds a point, in an array of shape (d, n)."""
     parts = np.array_split(points, _PARTS if points.size > THREADED_COORDINATES else 1)
     bits = np.bitwise_or.reduce(parallel_map(lambda part: _occupied_bits(part, n), parts))
     return np.unpackbits(bits, axis=1, count=n, bitorder="little").view(np.bool_)

@@ -15,7 +15,7 @@ VACANCIES = ("balanced", "random")
 
 
 def fill_vacancies(points: Floats, m: int, vacancies: str, rng: np.random.Generator) -> Floats:
-    """m points in vacant strata, uniform within them and paired at random."""
+    """Return m points that lie anywhere in vacant strata, with coordinates paired at random."""
     n, d = len(points) + m, points.shape[1]
     new = rng.random((d, m))
     mirrored = np.less(rng.random(d), 0.5)
@@ -27,7 +27,7 @@ def fill_vacancies(points: Floats, m: int, vacancies: str, rng: np.random.Genera
             candidates = np.flatnonzero(~occupied[j])
         else:
             counts = np.bincount(strata_of(points[:, j], n), minlength=n)
-            if mirrored[j]:  # ties are settled from one end, so let either end lead
+            if mirrored[j]:  # Ties are settled from one end, so each end gets half of the axes.
                 candidates = n - 1 - balanced_vacancies(counts[::-1].copy(), coins[j])
             else:
                 candidates = balanced_vacancies(counts, coins[j])
@@ -55,12 +55,13 @@ def _shuffle_to_front(candidates: Integers, uniforms: Floats) -> None:
 def balanced_vacancies(counts: Integers, coins: np.ndarray) -> Integers:
     """The vacancies to fill so that the summed square of the running deficit is least.
 
-    `counts` has the old points in each stratum; `coins`, as long, settle ties. The deficit after a
-    stratum is (overlaps so far) − (vacancies skipped so far). The least cost F(s) of having skipped
-    s is convex in s, so the dynamic program keeps only its slopes F(s + 1) − F(s): falling ones on
-    one stack, rising ones on another. A vacancy inserts a zero slope between them, and a stratum
-    adds a linear function to all, which is kept apart as `tilt` and two shifts. That takes linear
-    time however wide the deficits range.
+    `counts` has the old points in each stratum, and `coins` a random flag that settles a tie there.
+
+    The deficit after a stratum is (overlaps so far) − (vacancies skipped so far). The least cost
+    F(s) of having skipped s is convex in s, so the dynamic program keeps only its slopes
+    F(s + 1) − F(s): falling ones on one stack, rising ones on another. A vacancy inserts a zero
+    slope between them. A stratum adds a linear function to all slopes, which is kept apart as
+    `tilt` and two shifts. That takes linear time however wide the deficits range.
     """
     n = len(counts)
     falling, rising, best = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)

@@ -1,1 +1,1 @@
-"""What the runs say: regressions, Gaussian processes, tails and rare events."""
+"""Routines that fit the results of runs: regressions, Gaussian processes, tails, rare events."""

@@ -3,11 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kernels.arrays import Floats, Integers
+from kernels.arrays import Flags, Floats, Integers
 
-Flags = NDArray[np.bool_]
 MAX_FACES = 6
 
 
@@ -19,9 +17,9 @@ class Box(NamedTuple):
 
     axes: Integers
     signs: Floats
-    inner: Floats
-    outer: Floats
-    share: float  # of the points within it that have the label
+    inner: Floats  # for each face, the signed coordinate of that last point
+    outer: Floats  # the same for that first point
+    share: float  # the share of the points within the box that have the label
 
     def __call__(self, x: Floats) -> Floats:
         """The probability of the label at each row of x, for faces anywhere in their gaps."""
@@ -60,9 +58,10 @@ def leave_one_out(x: Floats, labels: Flags, box: Box) -> Floats:
 
 
 def best_step(x: Floats, basis: Floats, residuals: Floats, faces: int = 3) -> Flags:
-    """The rows in the box whose indicator best explains `residuals`, found a face at a time.
+    """Mark the rows in the box whose indicator best explains `residuals`.
 
-    They are what is left of an output after a fit by the orthonormal columns of `basis`.
+    The box is found a face at a time. The residuals are what is left of an output after a fit by
+    the orthonormal columns of `basis`.
     """
     inside, best = np.ones(len(x), bool), 0.0
     for _ in range(faces):

@@ -1,25 +1,36 @@
 """Regression on the largest of several planes, by alternating least squares (Magnani and Boyd)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kernels.arrays import Floats, Integers
 
 MAX_BRANCHES = 8
-TRIES, STEPS = 5, 8
-RIDGE = 1e-4  # draws each plane towards the single one, which settles a branch of few points
+TRIES, STEPS = 5, 8  # starts for each new branch, and alternations from each start
+RIDGE = 1e-4  # Each plane is shrunk towards the one-plane fit, so a small branch stays solvable.
 MIN_GAIN = 0.8  # A further branch must leave at most this share of the squared residuals.
 
 
+class _Fit(NamedTuple):
+    error: float  # the sum of squared residuals
+    planes: Floats
+    labels: Integers  # the branch of each point
+
+
 def fit_planes(x: Floats, y: Floats) -> tuple[Floats, Integers]:
-    """The coefficients (branches, terms) on the columns x (terms, n), and each point's branch."""
+    """Fit y ≈ max(planes @ x) for x of shape (terms, n). Its first row is the constant.
+
+    Returns the planes, of shape (branches, terms), and the branch of each point.
+    """
     rng, terms, n = np.random.default_rng(0), len(x), len(y)
     outer = (x[:, None] * x).reshape(-1, n).T
     moments = (x * y).T
     ridge = RIDGE * np.eye(terms)
     single = np.linalg.solve(outer.sum(0).reshape(terms, terms) + ridge, moments.sum(0))
 
-    def improve(labels: Integers) -> tuple[float, Floats, Integers]:
-        best = np.inf, single[None], labels
+    def improve(labels: Integers) -> _Fit:
+        best = _Fit(np.inf, single[None], labels)
         for _ in range(STEPS):
             members = 1.0 * (labels == np.unique(labels)[:, None])
             grams = (members @ outer).reshape(-1, terms, terms) + ridge
@@ -27,7 +38,7 @@ def fit_planes(x: Floats, y: Floats) -> tuple[Floats, Integers]:
             values = planes @ x
             before, labels = labels, values.argmax(0)
             error = float(((y - values.max(0)) ** 2).sum())
-            best = min(best, (error, planes, labels), key=lambda found: found[0])
+            best = min(best, _Fit(error, planes, labels), key=lambda fit: fit.error)
             if np.array_equal(before, labels):
                 break
         return best
@@ -42,8 +53,8 @@ def fit_planes(x: Floats, y: Floats) -> tuple[Floats, Integers]:
             guess = labels.copy()
             guess[np.argsort(-x[1:, start] @ x[1:])[:size]] = len(planes)
             trials.append(improve(guess))
-        found = min(trials, key=lambda trial: trial[0])
-        if not found[0] < MIN_GAIN * error or len(found[1]) <= len(planes):
+        found = min(trials, key=lambda trial: trial.error)
+        if not found.error < MIN_GAIN * error or len(found.planes) <= len(planes):
             break
         error, planes, labels = found
     return planes, labels

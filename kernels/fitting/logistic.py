@@ -6,11 +6,11 @@ from scipy import special
 from kernels.arrays import Floats
 
 FOLDS = 8
-PENALTY = 2e-3  # keeps the boundary finite in sharpness where it separates the points exactly
+PENALTY = 2e-3  # This ridge keeps the coefficients finite where the labels can be told exactly.
 
 
 def classify(columns: Floats, labels: Floats) -> tuple[Floats, Floats]:
-    """Coefficients of `columns` (terms, n) for 0/1 `labels`, and cross-validated log odds."""
+    """Fit 0/1 `labels` by `columns` (terms, n). Return the coefficients and held-out log odds."""
     coefficients = _newton(columns, labels, np.zeros(len(columns)))
     held_out = np.empty(len(labels))
     for fold in range(FOLDS):
@@ -21,6 +21,8 @@ def classify(columns: Floats, labels: Floats) -> tuple[Floats, Floats]:
 
 
 def _newton(columns: Floats, labels: Floats, start: Floats) -> Floats:
+    """Minimise the penalised loss by Newton's method, halving any step that raises it."""
+
     def loss(coefficients: Floats) -> float:
         margins = (1 - 2 * labels) * (coefficients @ columns)
         return np.logaddexp(0, margins).sum() + PENALTY / 2 * coefficients @ coefficients

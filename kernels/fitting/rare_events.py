@@ -19,22 +19,24 @@ Function = Callable[[Floats], Floats]  # of rows of scores; −inf where it has 
 SEQUENCES = 8  # independent Sobol' sequences, whose spread gives the error
 BLOCKS = 32  # Each sequence is cut into these, and each block has one component of the mixture.
 LARGEST_SCORE = 8.0  # Beyond it a probability rounds to 1.
-KEPT = 1 / 6  # of the particles, from one level to the next
+KEPT = 1 / 6  # This share of the particles goes on from one level to the next.
 MAX_CENTRES = 10
 LIKELY = 0.05  # From this probability on, plain Sobol' points do better than any mixture.
 MANY_DIMENSIONS = 12
 
 
 class Climb(NamedTuple):
-    particles: Floats  # about distributed as the scores at which the function reaches `level`
+    """The outcome of subset simulation."""
+
+    particles: Floats  # a rough sample of the scores at which the function reaches `level`
     level: float
-    probability: float  # of that, roughly
+    probability: float  # a rough estimate of the probability that it does
 
 
 def climb(
     function: Function, d: int, level: float, least: float, count: int, rng: np.random.Generator
 ) -> Climb:
-    """Rise until `level`, or until the probability of getting higher is below `least`."""
+    """Move `count` particles up to `level`, or until going higher is less likely than `least`."""
     z = rng.standard_normal((count, d))
     values, probability, step = function(z), 1.0, 0.6
     while True:
@@ -63,7 +65,7 @@ def climb(
 def centres_of(z: Floats, weights: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """The means of a few clusters of weighted points, by k-means, and the weight of each."""
     weights = weights / weights.sum()
-    # The root keeps small regions among the points that are clustered.
+    # Drawing by the root of the weights keeps small regions among the points that are clustered.
     drawn = rng.choice(len(z), 1024, p=np.sqrt(weights) / np.sqrt(weights).sum())
     z, weights = z[drawn], np.sqrt(weights[drawn])
     centres = z[:1]
@@ -94,7 +96,7 @@ class Mixture(NamedTuple):
     spreads: Floats
 
     def nodes(self, start: int, end: int) -> tuple[Floats, Floats]:
-        """These nodes of each sequence as (sequences, nodes, d), and their likelihood ratios."""
+        """Return nodes `start` to `end` as (sequences, nodes, d), and their likelihood ratios."""
         d = self.centres.shape[1]
         block = np.arange(end - start) * BLOCKS // (end - start)
         z = self.centres[block] + self.spreads[block, None] * _normal_nodes(d, start, end)
@@ -107,7 +109,7 @@ class Mixture(NamedTuple):
 
 
 def mixture_around(centres: Floats, shares: Floats) -> Mixture:
-    """Most blocks lie at the centres. The others cover the way there, and all directions."""
+    """Put most blocks at the centres, a few on the way there, and wide ones at the origin."""
     d, reach = centres.shape[1], np.sqrt(shares @ (centres**2).sum(1) / shares.sum())
 
     def spread_over(blocks: int) -> Floats:
@@ -126,8 +128,9 @@ def mixture_around(centres: Floats, shares: Floats) -> Mixture:
 def adapted_mixture(
     function: Function, found: Climb, hints: Floats, count: int, rng: np.random.Generator
 ) -> Mixture:
-    """Tried on `count` nodes of each sequence, and moved to where those reach the climb's level.
+    """Make a mixture around the climb's particles, and adapt it.
 
+    It is tried on `count` nodes of each sequence, and moved to where those reach the climb's level.
     The `hints` are points in regions that the climb may have lost.
     """
     if found.probability > LIKELY:
@@ -160,7 +163,7 @@ def differences(function: Function, z: Floats, step: float) -> Floats:
 
 
 def _straightened(function: Function, centres: Floats) -> Floats:
-    """Each centre without its part across the function's slope, if that part is only noise."""
+    """Project each centre onto the function's slope, if the part across the slope is only noise."""
     if centres.shape[1] < MANY_DIMENSIONS:
         return centres
     slopes = differences(function, centres, 0.5)

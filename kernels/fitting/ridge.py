@@ -8,8 +8,9 @@ from scipy import interpolate
 
 from kernels.arrays import Floats
 
-STEPS = 12  # of Gauss–Newton
-MIN_GAIN = 0.04  # They end with one that removes a smaller share of the squared residuals.
+# Gauss–Newton takes up to STEPS steps, and ends once a step removes less than MIN_GAIN of the
+# squared residuals.
+STEPS, MIN_GAIN = 12, 0.04
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,12 @@ class Ridge:
 
 
 def fit_ridge(columns: Floats, y: Floats) -> Ridge | None:
-    """Gauss–Newton on the weights of `columns` (terms, n), from those of a linear fit.
+    """Find the weights of `columns` (terms, n) by Gauss–Newton, starting from a linear fit.
 
-    None where the index takes too few values to carry a spline.
+    Returns None where the index takes too few values to carry a spline.
     """
     n = len(y)
-    # Knots crowd towards both ends, where a link bends most and is extended from.
+    # Knots crowd towards both ends, as h bends most there and is extrapolated from there.
     levels = (1 - np.cos(np.linspace(0, np.pi, int(np.clip(0.8 * n**0.5, 6, 24))))) / 2
     ranks = np.rint(levels * (n - 1)).astype(int)
     weights = _solve(np.vstack([np.ones(n), columns]), y)[1:]
@@ -81,7 +82,7 @@ def cardinal_splines(knots: Floats) -> interpolate.PPoly:
 
 
 def _gram(rows: Floats) -> Floats:
-    """The matrix of the normal equations, damped as the scale of w is free."""
+    """The matrix of the normal equations. It is damped, because the scale of w is arbitrary."""
     gram = rows @ rows.T
     return gram + np.diag(1e-9 * gram.diagonal() + 1e-100)
 

@@ -6,10 +6,9 @@ that grows with the number of terms as simple as it, so that a wide search does 
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from kernels.arrays import Floats, Integers
+from kernels.arrays import Flags, Floats, Integers
 from kernels.fitting.regression import products
 from kernels.jit import fast_kernel
 
@@ -22,9 +21,9 @@ EXACT = 1e-14  # a share of the variance that the normal equations cannot resolv
 
 
 def select_terms(
-    table: Floats, axes: Integers, degrees: Integers, secondary: NDArray[np.bool_], y: Floats
+    table: Floats, axes: Integers, degrees: Integers, secondary: Flags, y: Floats
 ) -> Integers:
-    """The terms for `y`. Feature f is of degree `degrees[f]` in the coordinate `axes[f]`.
+    """Choose the terms for `y`. Feature f is of degree `degrees[f]` in the coordinate `axes[f]`.
 
     A `secondary` feature costs more: two ways to describe one coordinate mislead the search.
     """
@@ -41,7 +40,9 @@ def select_terms(
 
     best, best_score, residual = linear[:0], 0.0, y
     pool, patience = linear, limit
-    for turn in range(ROUNDS if limit > 0 and len(linear) and y.any() else 0):
+    if limit <= 0 or not len(linear) or not y.any():
+        return best
+    for turn in range(ROUNDS):
         if turn:
             limit = min(MAX_TERMS, max(n // 2, len(best)))
             patience = 12 + len(best) // 2
@@ -111,7 +112,10 @@ def _screen(
 
 @fast_kernel
 def _score(share: float, price: float, freedom: int) -> float:
-    """Like the corrected Akaike criterion: 0 for no terms, and lower is better."""
+    """Score a fit that leaves this `share` of the variance, much as the corrected AIC does.
+
+    A fit with no terms scores 0, and lower is better.
+    """
     return (np.log(share) if share > EXACT else -1000.0) + 2 * price / freedom
 
 
@@ -167,8 +171,8 @@ def _add_columns(
 
 def _backward_elimination(
     inverse: Floats, coefficients: Floats, rss: float, total: float, prices: Floats, n: int
-) -> tuple[NDArray[np.bool_], Floats, float]:
-    """Drop every column in turn, each priced by the `inverse` Gram matrix, which is used up.
+) -> tuple[Flags, Floats, float]:
+    """Drop the columns one by one, the least useful first. Overwrites the `inverse` Gram matrix.
 
     Gives the best subset met on the way, its coefficients and its score.
     """

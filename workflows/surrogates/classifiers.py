@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from kernels.arrays import Integers
-from kernels.fitting.boxes import Box, Flags, enclose, leave_one_out
+from kernels.arrays import Flags, Integers
+from kernels.fitting.boxes import Box, enclose, leave_one_out
 from kernels.fitting.logistic import classify
 from kernels.fitting.regression import products
 from workflows.space import Floats

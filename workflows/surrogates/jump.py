@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.fitting.boxes import Flags, best_step
+from kernels.arrays import Flags
+from kernels.fitting.boxes import best_step
 from kernels.fitting.mixture import separate, split
 from kernels.fitting.regression import products
 from workflows.space import Floats
@@ -122,14 +123,14 @@ def _mixture(training: TrainingSet, y: Floats, polynomial: Polynomial) -> Flags 
     x = features.coordinates(training.points[training.rows]).T
     guesses = split(y), split(y - plane @ (plane.T @ y)), best_step(x, basis, residuals)
     trials = (separate(shared, slopes, y, guess) for guess in guesses)
-    labels, error, size = min(trials, key=lambda trial: trial[1])
+    labels, error, size = min(trials, key=lambda trial: trial.error)
     # A background that is not quadratic blurs the regimes, so let a polynomial follow it.
     for _ in range(2 if size > SEPARATION / 2 * error else 0):
         step = np.linalg.lstsq(np.vstack([shared, labels]).T, y)[0][-1]
         terms = training.select_terms(y - step * labels)[:most]
         richer = np.vstack([shared, products(training.table, terms)])
         trial = separate(richer, slopes, y, labels)
-        if not trial[1] < 0.9 * error:
+        if not trial.error < 0.9 * error:
             break
         labels, error, size = trial
     scatter = np.sqrt(np.mean((y - polynomial.held_out[training.rows]) ** 2))

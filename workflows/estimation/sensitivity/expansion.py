@@ -7,15 +7,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
+from kernels.arrays import Flags
 from workflows.space import Floats, Parameter
 from workflows.surrogates.bases import SCORES, level_edges
 from workflows.surrogates.features import Features
 from workflows.surrogates.polynomial import Expansion
-
-Flags = NDArray[np.bool_]
 
 
 class Terms(NamedTuple):

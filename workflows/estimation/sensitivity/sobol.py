@@ -8,9 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from kernels.arrays import Flags
 from workflows.estimation.distribution import Distribution
 from workflows.estimation.sensitivity.dependence import dependence
-from workflows.estimation.sensitivity.expansion import Flags, terms_of
+from workflows.estimation.sensitivity.expansion import terms_of
 from workflows.estimation.sensitivity.sampling import (
     control_of,
     most_precise,

@@ -16,8 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from kernels.arrays import Integers
-from workflows.estimation.sensitivity.expansion import Flags
+from kernels.arrays import Flags, Integers
 from workflows.estimation.sensitivity.sampling import sequences
 from workflows.parameter import EDGE, Floats, Parameter
 from workflows.space import Space
