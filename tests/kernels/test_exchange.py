@@ -7,7 +7,7 @@ from scipy.stats import qmc
 
 from kernels.design.augment import augment
 from kernels.design.criteria import KINDS, centered_discrepancy, loss, min_distance, phi_p
-from kernels.design.exchange import PROFILES, _set_up, _total_energy, _try_moves
+from kernels.design.exchange import PROFILES, _block_of, _total_energy, _try_moves
 from kernels.design.hypercube import latin_hypercube, optimize
 from kernels.design.strata import grade
 
@@ -32,7 +32,7 @@ def plain_energy(criterion, x, p):
 )
 def test_incremental_updates_equal_full_evaluations(criterion, p, free, rng):
     x = 0.3 + 0.4 * rng.random((3, 12))
-    block = _set_up(KINDS[criterion], p, x, rng.permutation(12))
+    block = _block_of(KINDS[criterion], p, x, rng.permutation(12))
     for _ in range(200):
         before = plain_energy(criterion, x, p)
         a, b = rng.choice(12, (2, 1), replace=False)

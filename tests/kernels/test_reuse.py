@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from kernels.design.hypercube import latin_hypercube
-from kernels.design.reuse import _search, _solve, reuse
+from kernels.design.reuse import _anneal_packing, _solve_exactly, reuse
 from kernels.design.strata import grade, strata_of
 
 
@@ -47,8 +47,8 @@ def test_small_cases_match_brute_force(rng):
 
 def test_the_heuristic_matches_integer_programming(rng):
     cells = rng.integers(60, size=(70, 5)) + 60 * np.arange(5)
-    solution, proved = _solve(cells)
-    assert proved and _search(cells, rng).sum() == solution.sum()
+    solution, proved = _solve_exactly(cells)
+    assert proved and _anneal_packing(cells, rng).sum() == solution.sum()
 
 
 def test_a_hypercube_hidden_among_other_points_is_found(rng):
