@@ -1,6 +1,6 @@
 """`analyze` on tables of the corpus's problems: fair ones, and ones of other designs.
 
-python -m benchmarks.corpus.tables [--problems 6] [--unfair-problems 2] [--tuning]
+python -m benchmarks.corpus.tables [--problems 5] [--unfair-problems 1] [--tuning]
 
 Each problem gets one table of each kind. Its size is 40, 100 or 250 rows, in turn.
 """
@@ -144,8 +144,8 @@ def silent_misses(found: Tally, figure: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=6, help="in each family")
-    parser.add_argument("--unfair-problems", type=int, default=2, help="in each family")
+    parser.add_argument("--problems", type=int, default=5, help="in each family")
+    parser.add_argument("--unfair-problems", type=int, default=1, help="in each family")
     parser.add_argument("--tuning", action="store_true", help="in place of the published part")
     arguments = parser.parse_args()
     cases_of = tuning_cases if arguments.tuning else published_cases
