@@ -9,27 +9,29 @@ import threading
 import time
 
 _TICK = 0.25  # seconds between two readings
-_GAP = 1.5  # seconds; a shorter gap may be a busy machine's
-_IDLE_SHARE = 0.1  # of a gap; a process that got more of a processor was only slowed by others
+# A gap of fewer seconds than this may come from a busy machine.
+_GAP = 1.5
+# A process that worked for more than this share of a gap was only slowed by others.
+_IDLE_SHARE = 0.1
 
 
 class _Clock:
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._read = self._work = self.suspended = 0.0
+        self._last_reading = self._cpu_seconds = self.suspended = 0.0
 
     def now(self) -> float:
         with self._lock:
             now = time.monotonic()
-            if not self._read:
-                self._read, self._work = now, time.process_time()
+            if not self._last_reading:
+                self._last_reading, self._cpu_seconds = now, time.process_time()
                 threading.Thread(target=self._tick, daemon=True, name="clock").start()
-            elif now - self._read >= _TICK / 2:
+            elif now - self._last_reading >= _TICK / 2:
                 # Compiled code that keeps Python's lock leaves a gap too, but uses the processor.
-                gap, work = now - self._read, time.process_time() - self._work
+                gap, work = now - self._last_reading, time.process_time() - self._cpu_seconds
                 if gap - work > _GAP and work < _TICK + _IDLE_SHARE * gap:
                     self.suspended += gap - work - _TICK
-                self._read, self._work = now, self._work + work
+                self._last_reading, self._cpu_seconds = now, self._cpu_seconds + work
             return now - self.suspended
 
     def _tick(self) -> None:

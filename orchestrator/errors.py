@@ -21,7 +21,7 @@ class InputError(ValueError):
 
 
 def suggest(word: object, valid: Iterable[str]) -> str:
-    """A sentence with the nearest valid spelling, or else the valid ones."""
+    """Return a sentence that offers the nearest valid spelling, or else lists the valid ones."""
     by_lower = {name.lower(): name for name in valid}
     near = get_close_matches(str(word).lower(), by_lower, n=1, cutoff=0.6)
     if near:

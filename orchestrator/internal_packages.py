@@ -20,7 +20,10 @@ _ROOT = Path(__file__).resolve().parent.parent
 
 
 def clash(search: Iterable[str]) -> str | None:
-    """Names a module of the user's, in these folders, that has the full name of one of ours."""
+    """Look in these folders for a user's module that has the full name of one of ours.
+
+    Returns a message that names it, or None.
+    """
     for folder in search:
         for name in NAMES:
             theirs = Path(folder, name)

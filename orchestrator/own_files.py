@@ -1,4 +1,4 @@
-"""Names for the files that a campaign replaces or removes, so that none is a file of the user's."""
+"""Chooses names for the files that a campaign replaces or removes, so that none is the user's."""
 
 import os
 import re
@@ -11,7 +11,7 @@ _HEAD_BYTES = 2**16
 
 
 def own_path(path: Path, mark: str = MARK) -> Path:
-    """`path`, or else a numbered name beside it, that is free or holds a file of ours.
+    """Return `path` if it is free or holds a file of ours, and else such a numbered name beside it.
 
     A file is ours if the regular expression `mark` is found near its start.
     """

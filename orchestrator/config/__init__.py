@@ -1,1 +1,1 @@
-"""The campaign file: from text to validated settings."""
+"""Turns the text of a campaign file into validated settings. Start at `campaign_file.py`."""

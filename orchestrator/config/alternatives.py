@@ -14,7 +14,8 @@ from workflows.notices import Code, Notice
 from workflows.space import Floats, Formula, Space
 
 _LONGEST_NAME = 40  # It is part of the names of folders.
-_TAKEN = "output"  # results.csv puts it before the name of an output that a parameter has too
+# In results.csv, `output.` marks an output that has the name of a parameter.
+_TAKEN = "output"
 
 
 def alternatives_of(file: CampaignFile) -> Alternatives:
@@ -22,23 +23,23 @@ def alternatives_of(file: CampaignFile) -> Alternatives:
 
 
 def under(file: CampaignFile, alternative: str) -> CampaignFile:
-    """The campaign of one alternative alone."""
+    """Return the campaign of one alternative alone."""
     parameters = file.parameters | (file.alternatives or {})[alternative]
     return file.model_copy(update={"parameters": parameters, "alternatives": None})
 
 
 def differing_constants(file: CampaignFile) -> list[str]:
-    """Those that any alternative sets."""
+    """List the constants that any alternative sets."""
     return list({name: None for own in (file.alternatives or {}).values() for name in own})
 
 
 def simulation_names(file: CampaignFile) -> list[str]:
-    """Of all values that the simulation is given."""
+    """List the names of all values that the simulation is given."""
     return list(dict.fromkeys([*file.parameters, *differing_constants(file)]))
 
 
 def check_alternatives(file: CampaignFile) -> list[Notice]:
-    """Refuses what cannot be compared, and gives warnings. All values are in one spelling."""
+    """Refuse alternatives that cannot be compared, and return warnings. The file is normalised."""
     given = file.alternatives or {}
     if len(given) < 2:
         raise Problem(("alternatives",), "needs two or more to compare. Add one, or remove it.")
@@ -84,7 +85,7 @@ def _check_names(names: list[str], parameters: Collection[str]) -> None:
 
 
 def _on_twins(file: CampaignFile) -> list[Notice]:
-    """Manual runs may differ in what the file does not state."""
+    """Warn of two alternatives with the same constants. Manual runs may differ in other ways."""
     seen: dict[str, Any] = {}
     for name in () if file.simulation.manual else alternatives_of(file):
         parameters = under(file, name).parameters
@@ -143,13 +144,13 @@ def joint_space(file: CampaignFile, spaces: Mapping[str, Space]) -> Space:
 
 
 def parameter_columns(file: CampaignFile, space: Space) -> list[str]:
-    """The parameters as a table of runs has them: the shared ones, then each alternative's own."""
+    """List the parameters' columns in a table: the shared ones, then each alternative's own."""
     known = dict.fromkeys([*space.names, *space.constants, *space.formulas])
     return list(dict.fromkeys([*(name for name in file.parameters if name in known), *known]))
 
 
 def joint_outputs(outputs: Outputs, alternatives: Alternatives) -> Outputs:
-    """With the names that they have in the campaign. The formulas still read the plain names."""
+    """Give the outputs their names in the campaign. Their formulas still read the plain names."""
     return Outputs(
         {n: reader for name, reader in outputs.readers.items() for n in alternatives.each(name)},
         {n: formula for name, formula in outputs.formulas.items() for n in alternatives.each(name)},

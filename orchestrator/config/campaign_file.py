@@ -58,21 +58,21 @@ class Config:
 
     file: CampaignFile
     document: Document
-    home: Path
+    home: Path  # the folder that the campaign's paths start from
     space: Space
     simulation: Simulation
     defaults: Defaults
-    formats: dict[str, str]  # by parameter: the format in which a program gets it
+    formats: dict[str, str]  # the format in which a program gets each parameter
     warnings: list[Notice]
 
     @property
     def path(self) -> Path | None:
-        """Of the campaign file, unless the campaign was given as a mapping."""
+        """The path of the campaign file, or None if the campaign was given as a mapping."""
         return self.home / Path(self.document.source).name if self.document.text else None
 
     @property
     def names(self) -> list[str]:
-        """Of all parameters, the constants too."""
+        """The names of all parameters, the constants too."""
         return simulation_names(self.file)
 
 
@@ -88,17 +88,15 @@ def located(document: Document) -> Iterator[None]:
 def load(
     source: str | os.PathLike[str] | Mapping[str, Any], defaults: Defaults | None = None
 ) -> Config:
-    """`defaults` are those of the stored campaign that the file continues, if there is one."""
+    """Read and check a campaign. If it continues a stored one, that one's `defaults` apply."""
     defaults = defaults or current_defaults()
-    if isinstance(source, Mapping):
-        document, home = Document(dict(source)), Path.cwd()
-    else:
-        document, home = read_document(Path(source)), Path(os.path.abspath(source)).parent
+    document, home = open_campaign(source)
     warnings: list[Notice] = []
     with located(document), checking(defaults.format, document, warnings):
-        _validate(document.data)  # as it was written, so that an error names the user's own keys
-        file = _validate(defaults.fill(document.data))
-        file, space, doubts = _with_space(file, home)
+        # The file is first checked as it was written, so that an error names the user's own keys.
+        validate(document.data)
+        file = validate(defaults.fill(document.data))
+        file, space, doubts = with_space(file, home)
         _check_stop(file)
         _check_design(file, space.d, defaults)
         check_cluster(file.cluster)
@@ -113,8 +111,15 @@ def load(
     return Config(file, document, home, space, simulation, defaults, built.formats, warnings)
 
 
-def _with_space(file: CampaignFile, home: Path) -> tuple[CampaignFile, Space, list[Notice]]:
-    """The file with its parameters in one spelling, their space, and warnings about them."""
+def open_campaign(source: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[Document, Path]:
+    """Return the campaign's document, and the folder that its paths start from."""
+    if isinstance(source, Mapping):
+        return Document(dict(source)), Path.cwd()
+    return read_document(Path(source)), Path(os.path.abspath(source)).parent
+
+
+def with_space(file: CampaignFile, home: Path) -> tuple[CampaignFile, Space, list[Notice]]:
+    """Return the file with its parameters normalised, their space, and warnings about them."""
     plain = file.model_copy(update={"parameters": normalise(file.parameters, home)})
     if file.alternatives is not None:
         return _with_alternatives(plain, file.parameters, home)
@@ -128,7 +133,7 @@ def _with_space(file: CampaignFile, home: Path) -> tuple[CampaignFile, Space, li
 def _with_alternatives(
     file: CampaignFile, as_written: Mapping[str, Any], home: Path
 ) -> tuple[CampaignFile, Space, list[Notice]]:
-    """Each alternative is checked as a campaign of its own would be."""
+    """Do what `with_space` does, and check each alternative as a campaign of its own."""
     given = {
         name: normalise(constants, home, ("alternatives", name))
         for name, constants in (file.alternatives or {}).items()
@@ -152,7 +157,7 @@ def _with_alternatives(
 def unknown_name(
     file: CampaignFile, names: Sequence[str], outputs: Outputs, declared: bool = False
 ) -> Problem | None:
-    """The first key that asks about an output which is neither among `names` nor optional.
+    """Find the first key that asks about an output which is neither among `names` nor optional.
 
     The `names` are the campaign's, such as `thick.drag`, and the `outputs` the simulation's. Where
     the names are only `declared`, what an array or a part of JSON holds is not known yet.
@@ -165,17 +170,15 @@ def unknown_name(
 
 
 def load_space(path: Path) -> Space:
-    """The parameters alone, so the file needs no simulation or budget."""
+    """Read the parameters alone, so the file needs no simulation or budget."""
     document = read_document(path)
     with located(document), checking(FORMAT, document, []):
         data = document.data
-        file = _validate(
-            data | {"simulation": {"command": "-"}} if isinstance(data, dict) else data
-        )
-        return _with_space(file, Path(os.path.abspath(path)).parent)[1]
+        file = validate(data | {"simulation": {"command": "-"}} if isinstance(data, dict) else data)
+        return with_space(file, Path(os.path.abspath(path)).parent)[1]
 
 
-def _validate(data: Any) -> CampaignFile:
+def validate(data: Any) -> CampaignFile:
     if not isinstance(data, dict):
         raise Problem((), "not a campaign. 'orchestrate init' writes one to start from.")
     try:
@@ -185,7 +188,7 @@ def _validate(data: Any) -> CampaignFile:
 
 
 def _problem(error: Mapping[str, Any], data: Any) -> Problem:
-    """A pydantic error in our words, at the part of its place that is in the data."""
+    """Put a pydantic error into our own words, at the nearest place that the data has."""
     kind, context, given = error["type"], error.get("ctx", {}), error["input"]
     place: list[str | int] = []
     for part in error["loc"]:
@@ -253,6 +256,7 @@ def _check_design(file: CampaignFile, d: int, defaults: Defaults) -> None:
 
 
 def settings_of(file: CampaignFile, seed: int, d: int, defaults: Defaults) -> Settings:
+    """Convert a checked campaign file into the settings of `workflows`."""
     given, simulation = file.design, file.simulation
     initial = given.initial or defaults.initial
     step, factor = (

@@ -19,7 +19,9 @@ from workflows.notices import Code, Notice
 
 
 class _Campaign(NamedTuple):
-    format: int  # that it began in
+    """The campaign that is being checked."""
+
+    format: int  # the journal format in which it began
     document: Document
     warnings: list[Notice]
 
@@ -38,6 +40,7 @@ def checking(format: int, document: Document, warnings: list[Notice]) -> Iterato
 
 
 def began_before(format: int) -> bool:
+    """Say whether the campaign that is being checked began before this journal format."""
     campaign = _checked.get(None)
     return campaign is not None and campaign.format < format
 

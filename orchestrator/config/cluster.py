@@ -60,7 +60,7 @@ class Resources(Section):
     def _consistent(self) -> Self:
         nodes = self.nodes or 1
         if self.cores is None:
-            vars(self)["cores"] = self.ranks or nodes  # the model is frozen
+            vars(self)["cores"] = self.ranks or nodes  # A frozen section refuses assignment.
         if self.ranks and self.cores % self.ranks:
             raise ValueError(
                 f"'cores' is a run's total, so {self.cores} must be a multiple of its "
@@ -81,6 +81,7 @@ class Resources(Section):
 
 
 def check_cluster(cluster: Cluster) -> None:
+    """Refuse settings that lack a package, or that a job script could not hold."""
     if cluster.kind in BATCH_KINDS and not importlib.util.find_spec("dask_jobqueue"):
         raise Problem(("cluster", "kind"), "needs dask-jobqueue. Install the extra 'hpc'.")
     if cluster.dashboard and not importlib.util.find_spec("bokeh"):

@@ -1,6 +1,7 @@
 """The ways to spell a key of `stop.outputs` or `statistics` in a campaign with alternatives."""
 
 import re
+from typing import NamedTuple
 
 from orchestrator.errors import suggest
 from workflows.alternatives import NAME, Alternatives, Difference
@@ -11,16 +12,16 @@ _OPPOSITE = {"<": ">", ">": "<"}
 
 
 def spelled_out(key: str, alternatives: Alternatives) -> list[str]:
-    """The keys that `key` stands for. Raises `ValueError` for a comparison that is not made.
+    """List the keys that `key` stands for. A comparison that is not made raises `ValueError`.
 
-    `drag` stands for `thin.drag` and `thick.drag`, and `thick.drag < thin.drag` for
-    `thick.drag - thin.drag < 0`.
+    `drag` stands for `thin.drag` and `thick.drag`, and `thick.drag < thin.drag` for `thick.drag -
+    thin.drag < 0`.
     """
     if not alternatives:
         return [key]
     statistic = statistic_of(key.strip())
     subject = statistic.output if statistic else key.strip()
-    if found := _pair(subject, "-" if statistic else "-<>", alternatives):
+    if found := _parse_comparison(subject, "-" if statistic else "-<>", alternatives):
         left, output, sign, right = found
         if sign != "-":
             return [_event(left, output, sign, right, alternatives)]
@@ -39,12 +40,21 @@ def spelled_out(key: str, alternatives: Alternatives) -> list[str]:
     return [statistic.key(name) if statistic else name for name in subjects]
 
 
+class _Comparison(NamedTuple):
+    """The parts of `left.output - right.output`, where the sign may also be < or >."""
+
+    left: str
+    output: str
+    sign: str
+    right: str
+
+
 def _any_of(alternatives: Alternatives) -> str:
     return "|".join(map(re.escape, alternatives))
 
 
-def _pair(text: str, signs: str, alternatives: Alternatives) -> tuple[str, str, str, str] | None:
-    """The parts of `left.output - right.output`, with any spaces, dash and outer brackets."""
+def _parse_comparison(text: str, signs: str, alternatives: Alternatives) -> _Comparison | None:
+    """Read a comparison with one of these `signs`, whatever its spaces, dash and outer brackets."""
     text = text[1:-1].strip() if text.startswith("(") and text.endswith(")") else text
     dashes = "−–" if "-" in signs else ""
     for name in (_any_of(alternatives), NAME):
@@ -55,11 +65,12 @@ def _pair(text: str, signs: str, alternatives: Alternatives) -> tuple[str, str, 
                 raise ValueError(f"there is no alternative '{unknown}'. {advice}")
             if left == right:
                 raise ValueError(f"compares '{left}' with itself. Name another alternative.")
-            return left, output, sign.translate(_DASHES), right
+            return _Comparison(left, output, sign.translate(_DASHES), right)
     return None
 
 
 def _event(left: str, output: str, sign: str, right: str, alternatives: Alternatives) -> str:
+    """Rewrite `thick.drag < thin.drag` as an event of the difference from the first alternative."""
     if left == alternatives.names[0]:
         left, sign, right = right, _OPPOSITE[sign], left
     if right != alternatives.names[0]:

@@ -12,17 +12,17 @@ from orchestrator.config.schema import CampaignFile
 from orchestrator.config.section import Section
 from workflows.settings import Design
 
-FORMAT = 3  # of the journal, and so of a campaign that begins today
+FORMAT = 3  # the journal format in which a new campaign begins
 
 
 @dataclass(frozen=True)
 class Defaults:
-    keys: dict[str, Any]  # nested as in a campaign file
+    keys: dict[str, Any]  # the default values, nested as in a campaign file
     initial: int  # points in the first stage; an import or a BOSLHS rounds it up
-    max_seed: int  # of a run
+    max_seed: int  # the largest seed that a run gets
     number_width: int | None  # the most characters of a number that a program gets
-    templates_as_utf8: bool  # whether they are converted, and not kept byte for byte
-    format: int = 0  # that the campaign began in; the checks of later ones only warn
+    templates_as_utf8: bool  # whether templates are converted, or else kept byte for byte
+    format: int = 0  # the journal format in which the campaign began
 
     def __post_init__(self) -> None:
         # Format 2 did not store it, but only a campaign of format 1 converts its templates.
@@ -30,7 +30,7 @@ class Defaults:
             object.__setattr__(self, "format", 1 if self.templates_as_utf8 else 2)
 
     def fill(self, data: Mapping[str, Any]) -> dict[str, Any]:
-        """A campaign file's data, with a value for each key that it leaves out or empty."""
+        """Return a campaign file's data with a default for each key that is absent or empty."""
         return _filled(data, self.keys)
 
 
@@ -56,7 +56,7 @@ def current_defaults() -> Defaults:
 
 
 def _defaults_of(section: type[Section]) -> dict[str, Any]:
-    """Only those that are a value: an absent or empty one means the same in any release."""
+    """Collect a section's defaults, except empty ones, which mean the same in any release."""
     found: dict[str, Any] = {}
     for name, field in section.model_fields.items():
         if (inner := section.subsections().get(name)) is not None:

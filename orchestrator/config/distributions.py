@@ -1,4 +1,4 @@
-"""From a distribution's name and arguments to a SciPy law."""
+"""Builds a SciPy distribution from the name and the arguments in a campaign file."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,8 @@ from workflows.parameter import Parameter
 
 Arguments = Mapping[str, float]
 _MOMENTS = ("mean", "std")
-_FORMS: dict[str, list[tuple[str, ...]]] = {  # each way to give the arguments of our own names
+# The distributions that have names of our own, each with the sets of arguments that it takes.
+_FORMS: dict[str, list[tuple[str, ...]]] = {
     "uniform": [("low", "high"), _MOMENTS],
     "normal": [_MOMENTS],
     "lognormal": [_MOMENTS, ("mu", "sigma")],
@@ -23,22 +24,24 @@ _FORMS: dict[str, list[tuple[str, ...]]] = {  # each way to give the arguments o
     "integer": [("low", "high")],
 }
 _SCIPY_NAMES = {"weibull": "weibull_min", "gumbel": "gumbel_r", "exponential": "expon"}
-# Where the nearest spelling is another distribution.
+# For these names, the nearest spelling would suggest another distribution.
 _USUAL_NAMES = {"gaussian": "normal", "gauss": "normal", "binomial": "binom", "student": "t"}
-_BY_MOMENTS = ("weibull_min", "gamma", "beta")  # besides those that have no shape
-_WEIBULL_SHAPES = (0.05, 1e5)  # searched for a mean and std
+# These may be given by their mean and std, as may any distribution that has no shape argument.
+_BY_MOMENTS = ("weibull_min", "gamma", "beta")
+_WEIBULL_SHAPES = (0.05, 1e5)  # the range in which a shape is sought
 _FAMILIES = stats.rv_continuous | stats.rv_discrete
 
 
 def distribution(name: str, given: Mapping[str, Any]) -> Parameter:
+    """Build the parameter that a mapping with the key `distribution` describes."""
     place, arguments = ("parameters", name), dict(given)
     kind = arguments.pop("distribution")
     low, high = arguments.get("low", -math.inf), arguments.get("high", math.inf)
     if low > high or (low == high and kind != "integer"):
         raise Problem(place, f"low ({low:g}) must be below high ({high:g}).")
     try:
-        law = (_own if _has_own_form(kind, arguments) else _scipy)(kind, arguments, place)
-        parameter = Parameter(name, law, low, high)
+        build = _from_own_form if _has_own_form(kind, arguments) else _from_scipy_form
+        parameter = Parameter(name, build(kind, arguments, place), low, high)
         with np.errstate(all="ignore"):
             first, last = parameter.ends
             finite = np.isfinite(parameter.quantile(np.array([0.01, 0.5, 0.99]))).all()
@@ -56,28 +59,28 @@ BOUNDS_ADVICE = "low and high only cut a distribution; to move and stretch it, g
 
 
 def is_unscaled(parameter: Parameter, given: Mapping[str, Any]) -> bool:
-    """Whether it is a continuous SciPy law in its standard place and size."""
+    """Say whether this is a continuous SciPy distribution with its standard location and scale."""
     placed = given.keys() & {"loc", "scale", *_MOMENTS}
     return not (placed or parameter.discrete or given["distribution"] in _FORMS)
 
 
-def described(law: Any) -> dict[str, Any] | None:
-    """A frozen SciPy distribution as a campaign file would give it; None for anything else."""
-    if type(law).__module__.startswith("scipy.stats"):
-        if type(law).__name__ in ("Normal", "StandardNormal"):
-            return {"distribution": "normal", "mean": law.mu, "std": law.sigma}
-        if type(law).__name__ == "Uniform":
-            return {"distribution": "uniform", "low": law.a, "high": law.b}
-        family: Any = getattr(law, "dist", law)
-        if hasattr(family, "xk") and hasattr(family, "pk"):  # rv_discrete(values=...)
-            shift = law.support()[0] - family.xk[0]
+def described(frozen: Any) -> dict[str, Any] | None:
+    """Write a frozen SciPy distribution as a campaign file would. Anything else gives None."""
+    if type(frozen).__module__.startswith("scipy.stats"):
+        if type(frozen).__name__ in ("Normal", "StandardNormal"):
+            return {"distribution": "normal", "mean": frozen.mu, "std": frozen.sigma}
+        if type(frozen).__name__ == "Uniform":
+            return {"distribution": "uniform", "low": frozen.a, "high": frozen.b}
+        family: Any = getattr(frozen, "dist", frozen)
+        if hasattr(family, "xk") and hasattr(family, "pk"):  # It is rv_discrete(values=...).
+            shift = frozen.support()[0] - family.xk[0]
             return {"samples": (family.xk + shift).tolist(), "weights": family.pk.tolist()}
         name = str(getattr(family, "name", ""))
-        if hasattr(law, "kwds") and type(family) is type(getattr(stats, name, None)):
+        if hasattr(frozen, "kwds") and type(family) is type(getattr(stats, name, None)):
             names = [*_shapes(family), "loc", "scale"]
-            placed = {"loc": 0} | dict(zip(names, law.args, strict=False)) | law.kwds
+            placed = {"loc": 0} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
             return {"distribution": name, **placed}
-    elif not isinstance(law, _FAMILIES):
+    elif not isinstance(frozen, _FAMILIES):
         return None
     raise ValueError(
         "takes a frozen distribution that scipy.stats has by name, such as stats.gamma(2). "
@@ -86,18 +89,18 @@ def described(law: Any) -> dict[str, Any] | None:
 
 
 def _has_own_form(kind: str, given: Arguments) -> bool:
-    """SciPy has a uniform and a loguniform too, with other arguments."""
+    """Say whether the arguments are ours. SciPy's uniform and loguniform take other ones."""
     scipys = kind in ("uniform", "loguniform") and given.keys() & {"loc", "scale", "a", "b"}
     return kind in _FORMS and not scipys
 
 
 def _check_keys(
-    given: Arguments, forms: Sequence[Sequence[str]], more: Sequence[str], at: Place
+    given: Arguments, forms: Sequence[Sequence[str]], optional: Sequence[str], at: Place
 ) -> None:
-    """The arguments are those of one of the `forms`, and perhaps some `more`."""
+    """Refuse arguments other than those of one of the `forms` and any of the `optional` ones."""
     needed = max(forms, key=lambda form: len(given.keys() & form))
     ways = ", or ".join(" and ".join(form) for form in forms if form)
-    valid = dict.fromkeys([*needed, *more, "low", "high"])
+    valid = dict.fromkeys([*needed, *optional, "low", "high"])
     for name in given:
         if name not in valid:
             mixed = any(name in form for form in forms)
@@ -117,7 +120,7 @@ def _check_positive(kind: str, given: Arguments, *names: str) -> None:
             )
 
 
-def _own(kind: str, a: Arguments, place: Place) -> Any:
+def _from_own_form(kind: str, a: Arguments, place: Place) -> Any:
     _check_keys(a, _FORMS[kind][::-1] if "std" in a else _FORMS[kind], (), place)
     positive = {"lognormal": ("mean", "sigma"), "loguniform": ("low",)}.get(kind, ())
     _check_positive(kind, a, "std", *positive)
@@ -147,10 +150,10 @@ def _shapes(family: Any) -> list[str]:
     return list(family.shapes.replace(",", " ").split()) if family.shapes else []
 
 
-def _scipy(kind: str, given: Arguments, place: Place) -> Any:
+def _from_scipy_form(kind: str, given: Arguments, place: Place) -> Any:
     family = getattr(stats, _SCIPY_NAMES.get(kind, kind), None)
     if not isinstance(family, _FAMILIES):
-        scipys = (name for name, law in vars(stats).items() if isinstance(law, _FAMILIES))
+        scipys = (name for name, found in vars(stats).items() if isinstance(found, _FAMILIES))
         advice = suggest(_USUAL_NAMES.get(kind, kind), [*_FORMS, *_SCIPY_NAMES, *scipys])
         raise Problem((*place, "distribution"), f"'{kind}' is unknown. {advice}")
     shapes, continuous = _shapes(family), isinstance(family, stats.rv_continuous)
@@ -158,22 +161,23 @@ def _scipy(kind: str, given: Arguments, place: Place) -> Any:
     if len(shapes) == 1 and continuous and shapes[0] not in given:
         spellings["shape"] = shapes[0]
     given = {n if n in shapes else spellings.get(n.lower(), n): x for n, x in given.items()}
-    more = ["loc", "scale"] if continuous else ["loc"]
+    optional = ["loc", "scale"] if continuous else ["loc"]
     if family.name == "expon" and "mean" in given and "std" not in given:
         _check_keys(given, [["mean"]], ["loc"], place)
         return stats.expon(given.get("loc", 0), given["mean"] - given.get("loc", 0))
     if continuous and (not shapes or family.name in _BY_MOMENTS):
-        if given.keys() & _MOMENTS:  # which leave free only what the shapes make up for
-            _check_keys(given, [_MOMENTS, shapes], more[: len(shapes)], place)
+        if given.keys() & _MOMENTS:
+            # Two moments fix two arguments, so each shape leaves one of loc and scale to be given.
+            _check_keys(given, [_MOMENTS, shapes], optional[: len(shapes)], place)
             _check_positive(kind, given, "std", "scale")
             return _by_moments(family, given)
-        _check_keys(given, [shapes, _MOMENTS], more, place)
-    _check_keys(given, [shapes], more, place)
-    return family(**{name: given[name] for name in (*shapes, *more) if name in given})
+        _check_keys(given, [shapes, _MOMENTS], optional, place)
+    _check_keys(given, [shapes], optional, place)
+    return family(**{name: given[name] for name in (*shapes, *optional) if name in given})
 
 
 def _by_moments(family: Any, given: Arguments) -> Any:
-    """The law of this family that has the given mean and standard deviation."""
+    """Return the distribution of this family that has the given mean and standard deviation."""
     mean, std, loc = given["mean"], given["std"], given.get("loc", 0.0)
     if not family.shapes:
         if not math.isfinite(family.std()):

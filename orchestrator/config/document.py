@@ -17,9 +17,9 @@ from workflows.notices import Code, Notice
 
 MAX_CAMPAIGN_BYTES = 2**20
 MAX_DEPTH = 20
-MAX_VALUES = 50_000  # with every alias written out
+MAX_VALUES = 50_000  # counted with every alias written out
 
-Place = tuple[str | int, ...]
+Place = tuple[str | int, ...]  # the keys and list positions that lead to a value
 DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?\s*[a-z%]*")
 _INTEGER = re.compile(r"[-+]?(0|[1-9]\d{0,99}|[1-9]\d{0,2}(_\d{3}){1,9})")
 _REAL = re.compile(r"[-+]?((\d+\.\d*|\.\d+)([eE][-+]?\d+)?|\d+[eE][-+]?\d+)")
@@ -37,12 +37,15 @@ class Problem(Exception):
 
 @dataclass(frozen=True)
 class Document:
+    """A campaign's data, with the line of each key, so that an error can point to it."""
+
     data: Any
     source: str = "campaign"
     text: str = ""
     lines: dict[Place, int] = field(default_factory=dict)
 
     def error(self, place: Place, message: str) -> InputError:
+        """Make an error that names the file, the nearest known line, and the key at `place`."""
         known = (place[:n] for n in range(len(place), -1, -1) if place[:n] in self.lines)
         line = next((f", line {self.lines[p]}" for p in known), "")
         key = ".".join(str(part) for part in place if isinstance(part, str))
@@ -51,7 +54,7 @@ class Document:
 
 def read_document(path: Path) -> Document:
     text = read_text(path, MAX_CAMPAIGN_BYTES)
-    # Pages and word processors indent with no-break spaces.
+    # Web pages and word processors indent with no-break spaces.
     text = re.sub(r"(?m)^[ \xa0]+|(?<=:)\xa0", lambda found: " " * len(found[0]), text)
     builder = _Builder(str(path), yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
     try:
@@ -64,7 +67,7 @@ def read_document(path: Path) -> Document:
 
 
 def decimal_commas(document: Document) -> Iterator[Notice]:
-    """Warnings of lists such as [1,5, 2,5], which YAML takes for four whole numbers."""
+    """Warn of lists such as [1,5, 2,5], which YAML takes for four whole numbers."""
     for number, line in enumerate(document.text.split("\n"), 1):
         if found := re.search(r"\[ *(-?\d+,\d+[,;] +)+-?\d+,\d+ *\]", line.partition("#")[0]):
             yield Notice(
@@ -133,9 +136,9 @@ class _Builder:
             if event.anchor not in self.anchors:
                 raise self.refuse(event, f"no anchor &{event.anchor} is complete before here.")
             value, size = self.anchors[event.anchor]
-            self.tally(event, size)
+            self.add_to_count(event, size)
             return value
-        self.tally(event, 1)
+        self.add_to_count(event, 1)
         if event.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float)", event.tag):
             raise self.refuse(event, f"the tag {event.tag} is not supported. Remove it.")
         if isinstance(event, yaml.ScalarEvent):
@@ -148,7 +151,7 @@ class _Builder:
             self.anchors[event.anchor] = value, self.count - before
         return value
 
-    def tally(self, event: Any, size: int) -> None:
+    def add_to_count(self, event: Any, size: int) -> None:
         self.count += size
         if self.count > MAX_VALUES:
             raise self.refuse(
@@ -171,7 +174,7 @@ class _Builder:
                 )
             self.lines[inner] = _line(event)
             found[key] = self.value(next(self.events), inner)
-            if found[key] is None and key[:1].isdigit():  # {rtol: 0,01} has the key 01
+            if found[key] is None and key[:1].isdigit():  # YAML finds the key 01 in {rtol: 0,01}.
                 raise self.refuse(
                     event, f"',{key}' looks like a decimal comma. Write numbers as in 1234.5."
                 )

@@ -14,13 +14,15 @@ from workflows.notices import Code
 from workflows.parameter import Parameter
 from workflows.space import Columns, Formula, Space
 
-# A design is spread over all points. Below this share, those that are run lose its evenness.
+# A design is spread over the whole cube. If the constraints leave a smaller share of it than this,
+# the points that are run are no longer evenly spread.
 MIN_FEASIBLE_SHARE = 0.01
 _TRIED = 4096  # points at which formulas are tried before any run
 
 
 @contextmanager
 def formula_at(place: Place) -> Iterator[None]:
+    """Turn an error in a formula into a `Problem` at this place of the campaign file."""
     try:
         yield
     except ExpressionError as error:
@@ -28,7 +30,7 @@ def formula_at(place: Place) -> Iterator[None]:
 
 
 def in_order(reads: Mapping[str, Collection[str]], section: Place) -> list[str]:
-    """The names of formulas, each after those that it `reads`."""
+    """Sort the names of formulas so that each comes after those that it `reads`."""
     graph = {name: [other for other in others if other in reads] for name, others in reads.items()}
     try:
         return list(graphlib.TopologicalSorter(graph).static_order())
@@ -69,7 +71,7 @@ def build_constraints(texts: Sequence[str], known: Sequence[str]) -> tuple[Formu
 
 
 def check_formulas(space: Space, other_values: Sequence[Any] = ()) -> None:
-    """Formulas must have values where the constraints hold, and those must leave enough room.
+    """Refuse a formula that has no finite value at some point that meets the constraints.
 
     `other_values` are those that the constants have under other alternatives.
     """
@@ -100,6 +102,7 @@ def check_formulas(space: Space, other_values: Sequence[Any] = ()) -> None:
 
 
 def check_room(space: Space) -> None:
+    """Refuse constraints that leave too few of the points."""
     if space.feasible_share < MIN_FEASIBLE_SHARE:
         raise Problem(
             ("constraints",),
@@ -110,7 +113,10 @@ def check_room(space: Space) -> None:
 
 
 def _warn_of_plain_floats(space: Space, formulas: dict[Place, Formula], columns: Columns) -> None:
-    """Before format 3, 0.1 + 0.2 exceeded 0.3. That matters where it changed more than a digit."""
+    """Warn where the rounding of formats 1 and 2 changed a formula by more than its last digits.
+
+    They took 0.1 + 0.2 for more than 0.3, so a comparison could go the other way.
+    """
     now = {**space.constants, **columns}
     before = dict(now)
     for place, formula in formulas.items():
@@ -129,7 +135,7 @@ def _warn_of_plain_floats(space: Space, formulas: dict[Place, Formula], columns:
 
 
 def _check_words(formula: Formula, space: Space, other_values: Sequence[Any]) -> None:
-    """A comparison with a misspelt choice would never hold."""
+    """Refuse a word that is no choice or constant, as a comparison with it would never hold."""
     assert isinstance(formula.evaluate, Expression)
     known = [*space.constants.values(), *(c for p in space.parameters for c in p.choices)]
     for word in formula.evaluate.words:

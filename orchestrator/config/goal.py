@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Annotated, Any, TypeVar
 
@@ -19,7 +19,7 @@ from workflows.settings import MAX_FOCUSED, NUMBER, Goal, Tolerance, array_name,
 from workflows.space import Space
 
 MAX_GROUPS = 100
-# Names such as <E> and A->B are left alone.
+# This matches a key that is meant as an event, but not an output's name such as <E> or A->B.
 _LIKE_AN_EVENT = re.compile(
     rf"\s[<>](\s|$)|[<>=!]=|[≤≥]|^{NUMBER}\s*[<>]|\s[<>]\S+$|[<>]\s*[-+.\d]"
 )
@@ -43,7 +43,7 @@ FocusSize = Annotated[bool | int | None, BeforeValidator(_focus)]
 
 
 def focus_size(given: bool | int | None) -> int | None:
-    """`design.focus` as `Design` has it."""
+    """Convert `design.focus` into a number of runs, where None stands for the default."""
     return None if given is None or given is True else int(given)
 
 
@@ -79,9 +79,9 @@ class Statistics(Section):
 
 
 def watched(key: str) -> tuple[str, str]:
-    """The output that a key of `stop.outputs` is about, and the key that its estimate has.
+    """Return the output that a key of `stop.outputs` is about, and the key of its estimate.
 
-    That is the key as written, except that `y>1` has always become `y > 1.0`.
+    The second is the key as written, except that `y>1` becomes `y > 1.0`, as in every release.
     """
     statistic = statistic_of(key.strip())
     if statistic is None:
@@ -99,7 +99,7 @@ def _spelled_out(place: Place, alternatives: Alternatives) -> list[str]:
 
 
 def by_usual_key(given: Mapping[str, Value], alternatives: Alternatives) -> dict[str, Value]:
-    """What is given for `thick.drag` goes before what is given for `drag`."""
+    """Spell each key out for the alternatives. A value for `thick.drag` beats one for `drag`."""
     found = [(spelled_out(key, alternatives), value) for key, value in given.items()]
     found.sort(key=lambda pair: len(pair[0]) == 1)
     return {key: value for keys, value in found for key in keys}
@@ -139,7 +139,7 @@ def check_groups(statistics: Statistics, space: Space) -> None:
 
 
 def _mistake(key: str) -> str | None:
-    """What is wrong with a key that is meant as a statistic. Any other may be an output's name."""
+    """Say what is wrong with a key that is meant as a statistic. Any other may name an output."""
     statistic = statistic_of(key)
     subject = statistic.output if statistic else key
     if statistic and not math.isfinite(statistic.number):
@@ -166,9 +166,9 @@ def unknown_output(
     open_arrays: bool = False,
     open_parts: bool = False,
 ) -> Problem | None:
-    """The first key that asks about an output that the simulation does not have.
+    """Find the first key that asks about an output which the simulation does not have.
 
-    With `open_arrays` any `y[i]` may come of `y`, and with `open_parts` any `y.part`.
+    With `open_arrays`, any `y[i]` counts as known if `y` is. With `open_parts`, so does `y.part`.
     """
     places: list[Place] = [("stop", "outputs", key) for key in stop.outputs]
     places += [("statistics", "exceedance", key) for key in statistics.exceedance]
@@ -184,17 +184,11 @@ def unknown_output(
             and not (open_parts and any(f"{whole}." in name for whole in names))
         ]
         if len(unknown) == len(asked) > 1:  # The key names no alternative, so nor does the error.
-            unknown, known = (
-                [alternatives.plain(asked[0])],
-                {**known, **_plain(known, alternatives)},
-            )
+            unknown = [alternatives.plain(asked[0])]
+            known |= dict.fromkeys([alternatives.plain(name) for name in known])
         for name in unknown:
             return Problem(place, f"the simulation has no output '{name}'. {suggest(name, known)}")
     return None
-
-
-def _plain(names: Iterable[str], alternatives: Alternatives) -> dict[str, None]:
-    return dict.fromkeys(map(alternatives.plain, names))
 
 
 def goal_of(

@@ -22,15 +22,15 @@ from workflows.notices import Code, Notice
 from workflows.parameter import Parameter
 from workflows.space import Space
 
-_LITTLE_LEFT = 0.01  # of a distribution, after its cuts
+_LITTLE_LEFT = 0.01  # the share of a distribution's probability between `low` and `high`
 _PAIRED_BY_CHANCE = 1e-3  # p-value of the rank correlation of two columns of samples
-_PAIRED_COLUMNS = 20  # that are compared
+_PAIRED_COLUMNS = 20  # the most columns that are compared
 
 
 def check_intent(
     space: Space, parameters: Mapping[str, Any], as_written: Mapping[str, Any], home: Path
 ) -> list[Notice]:
-    """Refuses where the meaning is surely another, and warns where it may be."""
+    """Refuse a parameter that surely means something else, and warn of one that may."""
     warnings: list[Notice] = []
     for parameter in space.parameters:
         if "distribution" in (given := parameters[parameter.name]):
@@ -42,6 +42,7 @@ def check_intent(
 
 
 def _on_cuts(parameter: Parameter, given: Mapping[str, Any]) -> Iterator[Notice]:
+    """Warn if `low` and `high` seem meant to stretch the distribution, though they only cut it."""
     kind, name = given["distribution"], parameter.name
     start, end = map(float, parameter.law.support())
     low, high = given.get("low", start), given.get("high", end)
@@ -73,7 +74,7 @@ def _on_cuts(parameter: Parameter, given: Mapping[str, Any]) -> Iterator[Notice]
 
 
 def _on_text(name: str, text: str, parameters: Mapping[str, Any]) -> Iterator[Notice]:
-    """A constant such as `2 * a` reaches the simulation as that text."""
+    """Warn of a constant such as `2 * a`, which would reach the simulation as that text."""
     bare = re.sub(r"\{\{|\}\}", "", text).removeprefix("=").replace("^", "**")
     others = [other for other in parameters if other != name]
     try:
@@ -95,7 +96,7 @@ def _on_text(name: str, text: str, parameters: Mapping[str, Any]) -> Iterator[No
             f"{{formula: {bare.strip()}}}; to pass the text, {{choices: ['{text}']}}.",
         )
         refuse(problem, since=2)
-    elif not re.fullmatch(r"\d+([-/]\d+){2}", text):  # a date
+    elif not re.fullmatch(r"\d+([-/]\d+){2}", text):  # A date is no formula.
         yield Notice(
             Code.CONSTANT_IS_TEXT,
             f"'{name}' is the text '{text}'. For its value, write {{formula: {bare.strip()}}}.",
@@ -103,7 +104,7 @@ def _on_text(name: str, text: str, parameters: Mapping[str, Any]) -> Iterator[No
 
 
 def _on_paired_samples(space: Space, as_written: Mapping[str, Any], home: Path) -> Iterator[Notice]:
-    """Columns of one file are drawn independently, which loses what its rows have in common."""
+    """Warn of correlated columns in one file of samples, as they are drawn independently."""
     files = {
         name: given
         for name, given in as_written.items()

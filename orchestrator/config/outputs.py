@@ -19,20 +19,14 @@ from orchestrator.formats.expression import Expression, normal
 from orchestrator.reading.entries import MAX_OUTPUTS, Outputs, Reader
 
 _PLACE = ("simulation", "outputs")
-_IN_FILES = (
-    "file",
-    "regex",
-    "after",
-    "until",
-    "row",
-    "skip",
-)  # keys that make no sense for a function
+# These keys are about reading a file, so they make no sense for a function.
+_IN_FILES = ("file", "regex", "after", "until", "row", "skip")
 _SPAN = ("from", "to", "count")
 _AT = {"anyOf": [{"type": ["array", "number"]}, {"type": "object", "required": list(_SPAN)}]}
 
 
 def _range(value: Any) -> Any:
-    """An end that is empty or infinite is open."""
+    """Read `between`. An end that is empty or infinite leaves the range open on that side."""
     ends = [None if end in (math.inf, -math.inf) else end for end in as_list(value)]
     if len(ends) != 2:
         raise ValueError("a range is [low, high], with no decimal comma.")
@@ -42,13 +36,14 @@ def _range(value: Any) -> Any:
 
 
 def _places(value: Any) -> Any:
+    """Read `at`, which is a list or a number of evenly spaced places."""
     if not isinstance(value, Mapping):
         return as_list(value)
     if set(value) != set(_SPAN):
         raise ValueError("takes a list, or {from: 0, to: 1, count: 11}.")
     if not 2 <= (count := values.whole(value["count"])) <= MAX_OUTPUTS:
         raise ValueError(f"count must be from 2 to {MAX_OUTPUTS:,}.")
-    # In decimals, so that the places are 0.1, 0.2, 0.3 and not 0.30000000000000004.
+    # Decimal arithmetic gives the place 0.3, where floats would give 0.30000000000000004.
     first, last = (Decimal(repr(values.number(value[end]))) for end in _SPAN[:2])
     return [float(first + (last - first) * i / (count - 1)) for i in range(count)]
 
@@ -83,7 +78,7 @@ class OutputSection(Section):
 
     @property
     def reading_keys(self) -> list[str]:
-        """Those that are set, besides `unit` and `formula`."""
+        """The keys that say how the output is read: all that are set but `unit` and `formula`."""
         return list(self.model_dump(by_alias=True, exclude_none=True, exclude={"unit", "formula"}))
 
     @model_validator(mode="after")
@@ -116,7 +111,7 @@ def build_outputs(
     kind: str,
     manual: Sequence[str] = (),
 ) -> Outputs:
-    """`kind` is `program`, `function` or `manual`."""
+    """Check the outputs and build their readers. `kind` is `program`, `function` or `manual`."""
     readers = {name: Reader() for name in manual}
     for name, output in given.items():
         if output.formula is None:
@@ -124,15 +119,15 @@ def build_outputs(
             if kind == "program" or output.reading_keys:
                 readers[name] = output.reader()
     # JSON and functions name outputs themselves, so a formula's names can wait for the first run.
-    closed = kind != "function" and readers and not any(r.key for r in readers.values())
-    formulas = _formulas(given, [*readers, *parameters] if closed else None)
-    lacking = set(optional)
+    all_named = kind != "function" and bool(readers) and not any(r.key for r in readers.values())
+    formulas = _formulas(given, [*readers, *parameters] if all_named else None)
+    lacking = set(optional)  # A formula of an optional output is optional too.
     for name, formula in formulas.items():
         if not {normal(other.partition("[")[0]) for other in lacking}.isdisjoint(formula.names):
             lacking.add(name)
     for i, name in enumerate(optional):
         if (
-            closed
+            all_named
             and name.partition("[")[0] not in (known := [*readers, *formulas])
             and name not in known
         ):

@@ -14,7 +14,7 @@ _SIGNALS = ("TERM", "INT", "HUP", "QUIT", "USR1", "USR2", "ALRM", "XCPU", "URG",
 
 
 def _signal_name(given: Any) -> str:
-    """From `USR1`, `sigusr1` or this system's number for it."""
+    """Return a signal's short name, given `USR1`, `sigusr1` or this system's number for it."""
     by_number = {str(signal.Signals[f"SIG{name}"].value): name for name in _SIGNALS}
     name = str(given).strip().upper().removeprefix("SIG")
     if (name := by_number.get(name, name)) not in _SIGNALS:

@@ -20,7 +20,7 @@ from workflows.space import Floats
 
 
 def read_samples(given: Any, column: Any, name: str, home: Path) -> list[float]:
-    """From a list, or from a column of a CSV file, whose empty cells are passed over."""
+    """Read samples from a list, or from a column of a CSV file, whose empty cells are skipped."""
     if isinstance(given, str | os.PathLike):
         numbers = samples_column(given, column, name, home)
         given = numbers[~np.isnan(numbers)].tolist()
@@ -34,7 +34,7 @@ def read_samples(given: Any, column: Any, name: str, home: Path) -> list[float]:
 
 
 def samples_column(file: Any, column: Any, name: str, home: Path) -> Floats:
-    """By default the column named after the parameter, or else the only one."""
+    """Read a `column`. By default it is the one named after the parameter, or the only one."""
     wanted = name if column is None else str(column)
     path = resolved(str(file), home)
     table = read_table(path, [] if wanted.isdigit() else [wanted], MAX_LEVELS, cell_limit())
@@ -49,7 +49,7 @@ def samples_column(file: Any, column: Any, name: str, home: Path) -> Floats:
 
 
 def cell_limit() -> int:
-    """Formats 1 and 2 did not count a file's first 1,000 rows, so they took larger files."""
+    """Return the most cells that a file may have. Campaigns of formats 1 and 2 have no limit."""
     return sys.maxsize if began_before(3) else MAX_CELLS
 
 

@@ -32,7 +32,7 @@ _NUMBERS = {"type": "array", "items": {"type": "number"}}
 
 
 def _one_of(kind: str, value: dict[str, Any], **others: dict[str, Any]) -> dict[str, Any]:
-    """The schema of a parameter that has the key `kind`."""
+    """Return the JSON Schema of a parameter that has the key `kind`."""
     strict = {"required": [kind], "additionalProperties": False}
     return {"type": "object", "properties": {kind: value, **others}, **strict}
 
@@ -157,7 +157,7 @@ class CampaignFile(Section):
 
 
 def section_of(name: str) -> str | None:
-    """The section that has the key `name`, for a key that was put in another."""
+    """Find the section that has the key `name`, to help a user who has put it in another."""
     sections = CampaignFile.subsections().items()
     return next((title for title, section in sections if name in section.keys_()), None)
 

@@ -38,6 +38,7 @@ Level = Annotated[Number, Field(gt=0, lt=1)]
 
 
 def key(help: str, default: Any = None, **rules: Any) -> Any:
+    """Declare a key of a section, with the help text that editors show."""
     return Field(default, description=help, **rules)
 
 

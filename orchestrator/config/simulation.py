@@ -1,4 +1,4 @@
-"""From the `simulation` of a campaign file to what workers run."""
+"""Turns the `simulation` of a campaign file into the model that workers run."""
 
 import os
 import sys
@@ -30,15 +30,15 @@ from orchestrator.simulation.workspace import contents
 from workflows.notices import Code, Notice
 from workflows.space import Space
 
-_SURVEYED = 256  # points whose values stand for all that a placeholder can be filled with
-_RARE = 1e-5  # and so do the quantiles this far out in each tail
+# Placeholders are tried with the values at this many points, and at this probability in each tail.
+_SURVEYED, _RARE = 256, 1e-5
 _MAX_CASE_FILES = 100_000
 
 
 @dataclass(frozen=True)
-class Built:
+class BuiltModel:
     model: Function | Program | Manual
-    formats: dict[str, str] = field(default_factory=dict)  # by name: how a program gets it
+    formats: dict[str, str] = field(default_factory=dict)  # in which a program gets each value
     warnings: list[Notice] = field(default_factory=list)
 
 
@@ -49,12 +49,14 @@ def outputs_of(file: schema.CampaignFile) -> Outputs:
     return build_outputs(given.outputs, given.optional, names, kind, given.manual or ())
 
 
-def build_model(file: schema.CampaignFile, space: Space, home: Path, defaults: Defaults) -> Built:
+def build_model(
+    file: schema.CampaignFile, space: Space, home: Path, defaults: Defaults
+) -> BuiltModel:
     given, outputs = file.simulation, outputs_of(file)
     if given.manual:
         if len(set(given.manual)) < len(given.manual):
             raise Problem(("simulation", "manual"), "names an output twice. Keep one.")
-        return Built(Manual(outputs))
+        return BuiltModel(Manual(outputs))
     spaces = spaces_alone(file) or [space]
     if given.function is None:
         runs_here = file.cluster.kind in ("local", "serial")
@@ -70,7 +72,7 @@ def build_model(file: schema.CampaignFile, space: Space, home: Path, defaults: D
     in_this_process = file.cluster.kind == "serial" and given.timeout is None
     if in_this_process and (clash := internal_packages.clash(function.search)):
         raise Problem(("cluster", "kind"), f"{clash} Rename it, or leave out 'kind: serial'.")
-    return Built(function)
+    return BuiltModel(function)
 
 
 def _function(given: schema.SimulationSection, outputs: Outputs, home: Path) -> Function:
@@ -96,12 +98,12 @@ def _program(
     home: Path,
     defaults: Defaults,
     runs_here: bool,
-) -> Built:
-    """`spaces` are those of the alternatives, and `differing` the constants that they set."""
+) -> BuiltModel:
+    """Build a program. The alternatives have these `spaces`, and set the `differing` constants."""
     check_regex(given.fail_on, ("simulation", "fail_on"))
     case = _case(given.case, home) if given.case else None
-    sources, files = _laid_files(given, home, case)
-    stdin = _lay_stdin(given.stdin, home, case, sources, files) if given.stdin else None
+    sources, files = _templates_and_links(given, home, case)
+    stdin = _add_stdin(given.stdin, home, case, sources, files) if given.stdin else None
     _refuse_shared_outputs(outputs, files)
     each = [_possible_values(space, defaults.max_seed) for space in spaces]
     possible = {name: [value for own in each for value in own[name]] for name in each[0]}
@@ -110,7 +112,7 @@ def _program(
         name: placeholders.in_template(path, defaults.templates_as_utf8)
         for name, path in sources.items()
     }
-    laid = sources | files | ({".": case} if case else {})
+    start_files = sources | files | ({".": case} if case else {})
 
     def steps_of(section: Any, *keys: str) -> tuple[tuple[Pieces, ...], ...]:
         steps = []
@@ -118,11 +120,16 @@ def _program(
             place: Place = (*keys, "steps", i) if section.steps else (*keys, "command")
             words = commands.words_of(command, place)
             first = commands.program_position(words)
-            words = [commands.located(word, home, laid, k == first) for k, word in enumerate(words)]
+            words = [
+                commands.resolve_word(word, home, start_files, k == first)
+                for k, word in enumerate(words)
+            ]
             steps.append(tuple(placeholders.in_word(word, place) for word in words))
             if runs_here:
-                built = i > 0 or section is not given
-                commands.check_program(words[first], home, laid, sources.values(), place, built)
+                may_be_built = i > 0 or section is not given
+                commands.check_program(
+                    words[first], home, start_files, sources.values(), place, may_be_built
+                )
         return tuple(steps)
 
     steps, restart = steps_of(given, "simulation"), None
@@ -152,9 +159,9 @@ def _program(
         *placeholders.warnings.values(),
         *_on_unused(spaces[0], differing, formats, outputs),
     ]
-    if defaults.number_width is None:  # it began in format 1, and goes on as it did
-        return Built(program, {}, [*warnings, *_on_long_numbers(formats, possible)])
-    return Built(program, formats, warnings)
+    if defaults.number_width is None:  # It began in format 1, and goes on as it did.
+        return BuiltModel(program, {}, [*warnings, *_on_long_numbers(formats, possible)])
+    return BuiltModel(program, formats, warnings)
 
 
 def _case(name: str, home: Path) -> Path:
@@ -173,11 +180,11 @@ def _case(name: str, home: Path) -> Path:
     return case
 
 
-def _laid_files(
+def _templates_and_links(
     given: schema.SimulationSection, home: Path, case: Path | None
 ) -> tuple[dict[str, Path], dict[str, Path]]:
-    """The sources of the templates and of the links, by their paths in the attempt's folder."""
-    laid: dict[str, dict[str, Path]] = {"templates": {}, "files": {}}
+    """Return the sources of the templates and of the links, by their paths in a run's folder."""
+    sources: dict[str, dict[str, Path]] = {"templates": {}, "files": {}}
     taken = [Path(STDOUT), Path(STDERR)]
     for kind, paths in (("templates", given.templates), ("files", given.files)):
         for i, name in enumerate(paths):
@@ -187,44 +194,42 @@ def _laid_files(
             if any(inside.is_relative_to(other) or other.is_relative_to(inside) for other in taken):
                 raise Problem(place, f"'{inside}' overlaps another file of the attempt's folder.")
             taken.append(inside)
-            laid[kind][str(inside)] = path
-    return laid["templates"], laid["files"]
+            sources[kind][str(inside)] = path
+    return sources["templates"], sources["files"]
 
 
 def _source_and_place(name: str, home: Path, case: Path | None, place: Place) -> tuple[Path, Path]:
-    """A file that the campaign names, and its path in the attempt's folder."""
+    """Return a file that the campaign names, and its path in the attempt's folder."""
     in_case_only = case and not (home / name).exists() and (case / name).exists()
     path = existing(name, case if case and in_case_only else home, place)
     base = next((folder for folder in (case, home) if folder in path.parents), None)
     return path, path.relative_to(base) if base else Path(path.name)
 
 
-def _lay_stdin(
+def _add_stdin(
     name: str, home: Path, case: Path | None, templates: dict[str, Path], files: dict[str, Path]
 ) -> str:
-    """Its path in the attempt's folder. Unless it is listed, it is a template if it has braces."""
+    """Add the file of `stdin` to the `templates` or the `files`, unless they have it already.
+
+    It is a template if it has a placeholder. Returns its path in the attempt's folder.
+    """
     path, inside = _source_and_place(name, home, case, place := ("simulation", "stdin"))
     if not path.is_file() or str(inside) in (STDOUT, STDERR):
         raise Problem(place, f"{path} cannot be read as standard input. Name another file.")
-    laid = next(
-        (
-            (source, inside.relative_to(other))
-            for other, source in (templates | files).items()
-            if inside.is_relative_to(other)
-        ),
-        None,
-    )
-    if laid and laid[0] / laid[1] != path:
-        raise Problem(place, f"'{inside}' overlaps another file of the attempt's folder.")
-    if not laid and _has_placeholder(path):
+    for other, source in (templates | files).items():
+        if inside.is_relative_to(other):
+            if source / inside.relative_to(other) != path:
+                raise Problem(place, f"'{inside}' overlaps another file of the attempt's folder.")
+            return str(inside)
+    if _has_placeholder(path):
         templates[str(inside)] = path
-    elif not laid and not (case and case in path.parents):
+    elif not (case and case in path.parents):
         files[str(inside)] = path
     return str(inside)
 
 
 def _has_placeholder(path: Path) -> bool:
-    """One that is too large for a template is then refused, and not passed on unfilled."""
+    """Look only at the start, so a file too large for a template is refused and not just linked."""
     with open_text(path) as file:
         head = file.read(MAX_TEMPLATE_BYTES)
     return "\0" not in head and bool(PLACEHOLDER.search(head))
@@ -243,7 +248,7 @@ def _refuse_shared_outputs(outputs: Outputs, files: dict[str, Path]) -> None:
 
 
 def _possible_values(space: Space, max_seed: int) -> dict[str, list[Any]]:
-    """For each name that can be filled in, values that span those it takes."""
+    """For each name that a placeholder can have, list values that span those it takes."""
     tails = np.repeat([[_RARE], [1 - _RARE]], space.d, axis=1)
     columns = space.with_formulas(space.to_physical(np.vstack([space.survey(_SURVEYED), tails])))
     allowed = space.allows(columns)
@@ -272,7 +277,7 @@ def _on_long_numbers(formats: dict[str, str], possible: dict[str, list[Any]]) ->
 def _on_unused(
     space: Space, differing: Sequence[str], filled: dict[str, str], outputs: Outputs
 ) -> list[Notice]:
-    """A parameter that reaches neither the program nor an output, even through a formula."""
+    """Warn of parameters that reach neither the program nor an output, even through a formula."""
     known = [*space.names, *space.constants, *space.formulas]
     used = {*filled, *(name for formula in outputs.formulas.values() for name in formula.names)}
     for name, formula in reversed(list(space.formulas.items())):

@@ -16,25 +16,25 @@ from orchestrator.formats.decimals import rounding_of
 from orchestrator.reading.sheet import Table
 from workflows.space import Floats
 
-_MOST_ROWS = 12  # of a summary
-_LABEL_COLUMNS = 5  # that are looked at
+_MOST_ROWS = 12  # the most rows that a summary has
+_LABEL_COLUMNS = 5  # the most columns in which labels are sought
 _BY_CHANCE = 0.003  # Rows with no label must match their statistics more closely than this.
 
 
 class Summary(NamedTuple):
     rows: list[int]  # positions in the table
-    label: str  # of the first, or ""
-    statistic: str  # that the first one equals, or ""
+    label: str  # the label of the first of them, or ""
+    statistic: str  # the statistic that the first of them equals, or ""
     certain: bool  # whether both signs are there
 
 
 class _Match(NamedTuple):
     statistic: str
-    chance: float  # that a sample would match as well
+    chance: float  # the probability that a true sample would match as closely
 
 
 def find_summary(table: Table, column: str, numbers: Floats) -> Summary | None:
-    """`numbers` are those of the `column`, with NaN where a cell is empty."""
+    """Find rows that sum up a `column`, whose `numbers` are NaN where a cell is empty."""
     filled, cells = np.flatnonzero(~np.isnan(numbers)).tolist(), table.text(column)
     j = table.names.index(column)
     others = range(j) if j else range(1, len(table.names))
@@ -66,19 +66,19 @@ def find_summary(table: Table, column: str, numbers: Floats) -> Summary | None:
 
 
 def _counts_the_rows(labels: list[str], rows: list[int]) -> bool:
-    """Whether each row has a whole number of its own, which says that it is a sample."""
+    """Say whether each row has a whole number of its own, which shows that it is a sample."""
     return len({labels[i] for i in rows if labels[i].isdecimal()}) == len(rows)
 
 
 def _is_name(labels: list[str], row: int) -> bool:
-    """Whether the row has a label of its own, in words."""
+    """Say whether the row has a label of its own, in words."""
     label = labels[row]
     in_words = any(map(str.isalpha, label)) and not any(map(str.isdigit, label))
     return in_words and labels.count(label) == 1
 
 
 def _unlike_the_others(labels: list[str], rows: list[int]) -> list[int]:
-    """The few rows with a name, among rows that are numbered (1, S2, a date) or have no label."""
+    """Find the few rows with a name, among rows that are numbered (1, S2, a date) or unlabelled."""
     shapes = {i: re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", labels[i])) for i in rows}
     counts = Counter(shapes.values())
     odd = [
@@ -90,7 +90,7 @@ def _unlike_the_others(labels: list[str], rows: list[int]) -> list[int]:
 
 
 def _ends(rows: list[int]) -> Iterator[list[int]]:
-    """The last and the first few rows, the longest run first. Two others are always left."""
+    """Yield the last few rows and then the first few, most rows first. Two others always remain."""
     counts = range(min(_MOST_ROWS, len(rows) - 2), 0, -1)
     yield from (rows[-count:] for count in counts)
     yield from (rows[:count] for count in counts)
@@ -117,7 +117,7 @@ def _statistics(x: Floats) -> dict[str, float]:
 
 
 def _match(value: float, rounding: float, statistics: dict[str, float]) -> _Match | None:
-    """The first statistic that rounds to `value`."""
+    """Find the first statistic that rounds to `value`."""
     for name, exact in statistics.items():
         if abs(value - exact) <= rounding * (1 + 1e-9) + 1e-12 * abs(value):
             spread = max(statistics["range"], abs(value - statistics["mean"]))

@@ -17,9 +17,11 @@ from orchestrator.simulation.placeholders import spelled, split, written
 from workflows.notices import Code, Notice
 
 MAX_TEMPLATE_BYTES = 16 * 2**20
-MAX_FIELD = 1000  # the width or the precision in a format
-_HOPELESS_FIELD = 10**6  # takes so much memory that no release has begun a campaign with it
-_COARSE = 0.05  # of a parameter's range: a rounding that changes its distribution
+MAX_FIELD = 1000  # the largest width or precision in a format
+# A field this wide takes so much memory that no release can have begun a campaign with it.
+_HOPELESS_FIELD = 10**6
+# Rounding by more than this share of a parameter's range changes its distribution.
+_COARSE = 0.05
 _FIELD_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d+)")
 _NAME = re.compile(r"[^\W\d][\w.-]*")
 
@@ -27,13 +29,16 @@ _NAME = re.compile(r"[^\W\d][\w.-]*")
 class _Site(NamedTuple):
     """Where a placeholder stands: on a line of a template, or in a command."""
 
-    name: str  # for warnings
+    name: str  # how a warning refers to the place
     error: Callable[[str], Problem | InputError]
     fixed_columns: bool
 
 
 class Placeholders:
-    """`possible` has, for each name that can be filled in, values that span those it can take."""
+    """Finds placeholders, and collects warnings about them.
+
+    `possible` has, for each name that can be filled in, values that span those it can take.
+    """
 
     def __init__(self, possible: Mapping[str, list[Any]], number_width: int | None) -> None:
         self._possible, self._width = possible, number_width
@@ -41,11 +46,16 @@ class Placeholders:
         self._checked: set[Placeholder] = set()
 
     def in_word(self, word: str, place: Place = ("simulation", "command")) -> Pieces:
+        """Split a word of a command into its text and its placeholders."""
         site = _Site("the command", partial(Problem, place), fixed_columns=False)
         return split(word, lambda found: self._resolve(found, site))
 
     def in_template(self, path: Path, as_utf8: bool) -> Template:
-        """Its bytes are kept, but for line ends, a byte-order mark, and UTF-16 or UTF-32."""
+        """Read a template, and split it into its text and its placeholders.
+
+        Its bytes are kept, except that line ends become Unix ones, a byte-order mark is dropped,
+        and UTF-16 and UTF-32 become UTF-8.
+        """
         data = read_bytes(path, MAX_TEMPLATE_BYTES)
         if as_utf8 or encoding_of(data) != "utf-8":
             data = decode(data).encode()
@@ -64,7 +74,7 @@ class Placeholders:
             return self._resolve(found, site)
 
         pieces = split(text, resolve)
-        if re.search("[\udc80-\udcff]", text) and (name := self._foreign_text(pieces)):
+        if re.search("[\udc80-\udcff]", text) and (name := self._name_with_non_ascii_value(pieces)):
             self.warnings[path] = Notice(
                 Code.TEMPLATE_ENCODING,
                 f"{path.name} is not UTF-8, and '{name}' has letters beyond ASCII, so the file is "
@@ -74,11 +84,12 @@ class Placeholders:
         self._warn_of_open_braces(path, text)
         return Template(pieces, path.stat().st_mode & 0o777 | 0o600, path)
 
-    def _foreign_text(self, pieces: Pieces) -> str | None:
+    def _name_with_non_ascii_value(self, pieces: Pieces) -> str | None:
         names = dict.fromkeys(piece.name for piece in pieces if isinstance(piece, Placeholder))
         return next((n for n in names if not "".join(map(str, self._possible[n])).isascii()), None)
 
     def _resolve(self, found: re.Match[str], site: _Site) -> Placeholder | None:
+        """Return the placeholder between these braces, or None if they belong to the solver."""
         inside = self._decoded(found[1])
         name, _, spec = inside.rpartition(":")
         placeholder = Placeholder(name.strip(), spec)
@@ -98,7 +109,7 @@ class Placeholders:
                 f"A placeholder is {{{{{named}}}}}, or with a format {{{{{named}:10.3e}}}}. "
                 "To compute a value, add a parameter with a 'formula'."
             )
-            if not re.fullmatch(r"[-\w.]+(\s*,\s*[-\w.]+)+", inside):  # unlike a list
+            if not re.fullmatch(r"[-\w.]+(\s*,\s*[-\w.]+)+", inside):  # It is no list.
                 refuse(site.error(f"{shown} cannot be filled. {advice}"), since=2)
             else:
                 text = f"{site.name}: {shown} is left as it is. {advice}"
@@ -106,7 +117,7 @@ class Placeholders:
         return None
 
     def _decoded(self, inside: str) -> str:
-        """A name in a code page is known by matching a parameter's."""
+        """Decode a name. Of the Windows code pages, take one in which it is a parameter's name."""
         data = inside.encode(errors="surrogateescape")
         with suppress(UnicodeDecodeError):
             return data.decode()
@@ -168,7 +179,7 @@ class Placeholders:
 
 
 def finest_formats(texts: Iterable[Pieces], possible: Mapping[str, list[Any]]) -> dict[str, str]:
-    """For each name that is filled in, the format among its placeholders that rounds it least."""
+    """For each name that is filled in, pick the format of its placeholders that rounds it least."""
     specs: dict[str, dict[str, None]] = {}
     for text in texts:
         for piece in text:

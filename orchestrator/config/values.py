@@ -25,7 +25,7 @@ def refuse_comma(value: Any) -> None:
 
 
 def number(value: Any) -> float:
-    """A finite number. Text may spell one, as a percentage too."""
+    """Read a finite number, which may be given as text, and as a percentage."""
     refuse_comma(value)
     if isinstance(value, bool) or not isinstance(value, Real | str):
         raise ValueError(f"must be a number, not {'empty' if value is None else repr(value)}.")
@@ -48,7 +48,7 @@ def whole(value: Any) -> int:
 
 
 def duration(value: Any) -> float:
-    """Seconds, from `90`, `10m`, `1h 30m`, `12:00:00` or `1-00:00:00`."""
+    """Read a duration such as `90`, `10m`, `1h 30m`, `12:00:00` or `1-00:00:00`, in seconds."""
     refuse_comma(value)
     text = str(value).strip().lower()
     if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]?\d):([0-5]?\d)", text):
@@ -68,7 +68,7 @@ def duration(value: Any) -> float:
 
 
 def growth(value: Any) -> int | str:
-    """A count of points, or a factor spelt as in `1.25x`."""
+    """Read `design.growth`: a count of points, or a factor, which is returned as in `1.25x`."""
     refuse_comma(value)
     text = str(value).strip().lower().replace("×", "x").replace("double", "2x")
     try:

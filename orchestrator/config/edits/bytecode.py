@@ -1,4 +1,4 @@
-"""What a function's compiled code shows. Stored digests rest on these, so they must not change."""
+"""Reads a function's compiled code. Stored digests rest on the results, which must not change."""
 
 import dis
 import inspect
@@ -14,7 +14,7 @@ ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
 
 
 def instructions(code: CodeType) -> Iterator[tuple[str, Any]]:
-    """Its instructions and those of the code within, without line numbers and addresses."""
+    """Yield the instructions of this code and of the code within, without lines and addresses."""
     for step in dis.get_instructions(code):
         if isinstance(step.argval, CodeType):
             yield from instructions(step.argval)
@@ -25,7 +25,7 @@ def instructions(code: CodeType) -> Iterator[tuple[str, Any]]:
 
 
 def expressions(code: CodeType) -> Iterator[list[dis.Instruction]]:
-    """The instructions that start at one place in the source, as those of `a.b[k]` do."""
+    """Group the instructions that start at one place in the source, as those of `a.b[k]` do."""
     starting_at: dict[Any, list[dis.Instruction]] = {}
     for step in dis.get_instructions(code):
         if isinstance(step.argval, CodeType):
@@ -39,13 +39,13 @@ def expressions(code: CodeType) -> Iterator[list[dis.Instruction]]:
 def closure_of(function: FunctionType) -> dict[str, Any]:
     found = {}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # not assigned yet
+        with suppress(ValueError):  # The variable has no value yet.
             found[name] = cell.cell_contents
     return found
 
 
 def values_read(function: FunctionType) -> dict[str, Any]:
-    """Its globals, its closure and its default arguments."""
+    """Collect the globals, the closure and the default arguments that a function reads."""
     code, scope = function.__code__, function.__globals__
     read = {n: scope[n] for op, n in instructions(code) if op == "LOAD_GLOBAL" and n in scope}
     arguments = code.co_varnames[: code.co_argcount]
@@ -58,7 +58,7 @@ def bytecode_digest(functions: Sequence[FunctionType]) -> str:
 
 
 def source_digest(functions: Sequence[FunctionType]) -> str | None:
-    """None if one of them has no source."""
+    """Hash the functions' source, whatever its spacing. Returns None if one of them has none."""
     codes = [function.__code__ for function in functions]
     # A dataclass's __init__ is generated, and has no source.
     written = (c for c in codes if (c.co_name, c.co_filename) != ("__init__", "<string>"))

@@ -36,7 +36,7 @@ from orchestrator.config.edits.origins import is_users
 
 WRAPPED = ("py_func", "pyfunc", "__wrapped__", "_dispatcher")  # Numba, np.vectorize, decorators
 MAX_DEPTH = 12
-# A container that can change in place, and a type that has only its methods that do not.
+# Each mutable kind of container, with a type that has only its read-only methods.
 _READ_ONLY = {abc.MutableSequence: tuple, abc.MutableSet: frozenset, abc.MutableMapping: Mapping}
 Describe = Callable[[Any], Any]
 
@@ -53,10 +53,10 @@ class Behaviour:
         self._functions: dict[int, FunctionType] = {}  # by the id of their code
         self._followed: dict[int, FunctionType] = {}  # Closures may share their code.
         self._assigned: set[str] = set()
-        self._methods: dict[str, set[str]] = defaultdict(set)  # that are taken of each name
+        self._methods: dict[str, set[str]] = defaultdict(set)  # those used on each name
         self._attributes: set[str] = set()
         self._read: dict[str, Any] = {"the function": function}
-        self.source_files: dict[str, None] = {}  # of all code that it reaches, libraries too
+        self.source_files: dict[str, None] = {}  # the files of all code reached, libraries too
         # Describing a value can bring more functions, and with them more names of each kind.
         described, known = {}, (0, 0)
         while known != (len(self._followed), len(self._read)):
@@ -66,7 +66,7 @@ class Behaviour:
             self.changing: dict[str, None] = {}
             described = {
                 name: self._describe(value, name, 0)
-                for name, value in self._steady(self._read).items()
+                for name, value in self._unchanged_by_code(self._read).items()
             }
         self.values = {name: digest(repr(x)) for name, x in described.items() if x is not None}
         self.unchecked = [f"the object '{name}'" for name in self._opaque]
@@ -80,8 +80,8 @@ class Behaviour:
     def source(self) -> str | None:
         return source_digest(list(self._functions.values()))
 
-    def _steady(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """Those that the code does not change."""
+    def _unchanged_by_code(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Keep the values that the code does not change, and note the others in `changing`."""
         steady = {}
         for key, value in values.items():
             name = key.partition(" in ")[0]
@@ -93,11 +93,12 @@ class Behaviour:
         return steady
 
     def _follow(self, function: FunctionType) -> None:
+        """Note a function of the user's, and the names, attributes and modules that it uses."""
         if id(function) in self._followed:
             return
         self._followed[id(function)] = function
         self._functions.setdefault(id(function.__code__), function)
-        if function.__name__ not in ("__init__", "__post_init__"):  # these only set things up
+        if function.__name__ not in ("__init__", "__post_init__"):  # These only set things up.
             self._note_changes(function.__code__)
         for op, name in instructions(function.__code__):
             if op in ATTRIBUTES:
@@ -120,7 +121,7 @@ class Behaviour:
                     self._methods[name].add(attribute)
 
     def _describe(self, value: Any, name: str, depth: int) -> Any:
-        """Plain data that changes when `value` does, or None."""
+        """Return plain data that changes when `value` does, or None if there is none."""
         if isinstance(value, np.generic):
             value = value.item()
         if isinstance(value, Number | str | bytes | range | Enum | None):
@@ -137,7 +138,9 @@ class Behaviour:
 
     def _describe_parts(self, value: Any, name: str, describe: Describe) -> Any:
         def named(values: Mapping[str, Any]) -> Any:
-            return [(key, describe(x)) for key, x in self._steady(values).items()] or None
+            return [
+                (key, describe(x)) for key, x in self._unchanged_by_code(values).items()
+            ] or None
 
         if isinstance(value, np.ndarray | Mapping | list | tuple | set | frozenset):
             return describe_collection(value, describe)
@@ -180,7 +183,7 @@ class Behaviour:
             self.source_files[file] = None
 
     def _namespaces(self, value: ModuleType | type) -> Iterator[dict[str, Any]]:
-        """Of the user's own module, or class and its bases, what any of the code may ask for."""
+        """Yield the attributes that the code may use, of a user's module, class or base class."""
         for owner in filter(is_own, value.__mro__ if isinstance(value, type) else [value]):
             found = {key: _function_behind(x) for key, x in sorted(vars(owner).items())}
             yield {
@@ -201,14 +204,17 @@ def _function_behind(attribute: Any) -> Any:
 
 
 def _is_special_method(name: str, value: Any) -> bool:
-    """Python calls these without their names. A dataclass generates some, with no source."""
+    """Say whether Python calls this method without naming it, and the user has written it.
+
+    Of the methods that a dataclass generates, only `__init__` counts.
+    """
     is_written = isinstance(value, FunctionType) and is_own(value)
     is_generated = is_written and value.__code__.co_qualname.startswith("__create_fn__")
     return name.startswith("__") and is_written and (name == "__init__" or not is_generated)
 
 
 def _is_change(value: Any, method: str) -> bool:
-    """Whether the value is one of Python's containers, and this method changes it in place."""
+    """Say whether the value is one of Python's containers, and this method changes it in place."""
     return any(
         isinstance(value, mutable)
         and hasattr(value, method)
@@ -219,7 +225,7 @@ def _is_change(value: Any, method: str) -> bool:
 
 
 def describe_collection(value: Any, describe: Describe) -> Any:
-    """None for an empty one, which is most likely a cache."""
+    """Describe an array or a container. An empty one is most likely a cache, and gives None."""
     if isinstance(value, np.ndarray) and value.dtype != object:
         return value.shape, hashlib.sha256(np.ascontiguousarray(value).tobytes()).hexdigest()
     if isinstance(value, Mapping):
@@ -230,6 +236,7 @@ def describe_collection(value: Any, describe: Describe) -> Any:
 
 
 def is_own(thing: Any) -> bool:
+    """Say whether a function, a class or a module is the user's own, and not a library's."""
     if isinstance(thing, FunctionType):
         return is_users(thing.__code__.co_filename)
     if isinstance(thing, type) and any(

@@ -17,10 +17,13 @@ from orchestrator.config.edits.origins import is_users, library_of, modules_of
 from orchestrator.formats.text import decode
 from orchestrator.simulation.workspace import WATCHED_FILES, contents
 
-_SMALL = 2**20  # bytes of a text file, and of each end of a file too large to read
-_READ_IN_ALL = 2**30  # bytes; large files beyond this are known by their size and their ends
+# A file of up to this many bytes may be text. Of a file too large to read, each end has as many.
+_SMALL = 2**20
+# Once this many bytes have been read, further large files are known by their size and their ends.
+_READ_IN_ALL = 2**30
 _SYSTEM = ("/bin/", "/usr/", "/lib", "/sbin/", "/etc/", "/dev/", "/proc/", "/sys/")
 _WRITES = re.compile(r"write.*|save.*|to_\w+|dump|touch|unlink|remove")
+_LOADS_CODE = ("import_module", "__import__", "exec", "spec_from_file_location")
 _STARTS_CAMPAIGNS = re.compile(rb"(?m)^[ \t]*(from |import ([\w. ]+, *)*)orchestrator\b")
 
 
@@ -38,9 +41,9 @@ class Files:
     def __init__(self, home: Path, search: Sequence[str] = (), models_only: bool = False) -> None:
         self._home, self._search = home, [*search, *sys.path]
         self._models_only = models_only
-        self.has_library = False  # whether one was met outside site-packages
-        self.code: dict[str, str] = {}  # an edit of these makes another model
-        self.side: dict[str, str] = {}  # an edit of these may or may not matter
+        self.has_library = False  # whether a library was met outside site-packages
+        self.code: dict[str, str] = {}  # An edit of these files makes another model.
+        self.side: dict[str, str] = {}  # An edit of these files may or may not matter.
         self.unchecked: list[str] = []
         self._seen: set[Path] = set()
         self._unread_bytes = _READ_IN_ALL
@@ -50,7 +53,7 @@ class Files:
         return str(path.relative_to(self._home) if inside else Path("...", *path.parts[-2:]))
 
     def add(self, path: Path) -> None:
-        """A program, a script or a data file, with the files that it leads to."""
+        """Hash a program, a script or a data file, and the files that it leads to."""
         path = Path(os.path.abspath(path))
         if path in self._seen or len(self._seen) > WATCHED_FILES:
             return
@@ -78,7 +81,7 @@ class Files:
         self.side[self.name(path)] = self._digest(path)
 
     def add_source(self, file: str) -> None:
-        """A module's file. A large package is hashed whole, and an installed one not at all."""
+        """Hash a module's file. A large package is hashed whole, an installed one not at all."""
         if is_users(file) and os.path.isfile(file):
             self.add(Path(file))
         elif library := library_of(file):
@@ -90,10 +93,10 @@ class Files:
                 self.code[self.name(library.path)] = digest(" ".join(map(self._digest, modules)))
 
     def add_module(self, name: str, installed_too: bool = False) -> None:
-        """A module and the packages around it. Nothing is imported."""
+        """Hash a module and the packages around it, without importing them."""
         top = name.partition(".")[0]
         spec = PathFinder.find_spec(top, self._search)
-        with suppress(ImportError, ValueError):  # an editable install may have a finder of its own
+        with suppress(ImportError, ValueError):  # An editable install may have its own finder.
             spec = spec or importlib.util.find_spec(top)
         for part in [*name.split(".")[1:], ""]:
             if spec and spec.has_location and spec.origin:
@@ -104,7 +107,7 @@ class Files:
             spec = PathFinder.find_spec(part, folders) if part and folders else None
 
     def add_named(self, text: str, beside: Path) -> None:
-        """The file that a word or a string in the model names, if it does."""
+        """Hash the file that a word or a string in the model names, if it names one."""
         if not 0 < len(text) < 1000 or "\0" in text:
             return
         for path in (Path(os.path.abspath(base / text)) for base in (self._home, beside)):
@@ -116,7 +119,7 @@ class Files:
                 return
 
     def follow_script(self, text: str, script: Path) -> None:
-        """A wrapper finds its solver by a path that may start at a variable, or go up first."""
+        """Hash the programs that a script names. A path may start at a variable or with `..`."""
         for path in islice(re.findall(r"[\w.+-]*(?:/[\w.+-]+)+", text), WATCHED_FILES):
             relative = path.partition("/")[2]
             for guess in dict.fromkeys((path, relative, re.sub(r"^(\.\./)+", "", path))):
@@ -127,33 +130,28 @@ class Files:
         try:
             with warnings.catch_warnings(action="ignore"):
                 nodes = list(ast.walk(ast.parse(path.read_bytes())))
-        except (SyntaxError, ValueError, RecursionError):  # running it will say so
+        except (SyntaxError, ValueError, RecursionError):  # The first run will report it.
             return
         if str(path.parent) not in self._search and not (path.parent / "__init__.py").exists():
             self._search.insert(0, str(path.parent))
         written = {text for node in nodes if _writes(node) for text in _strings(ast.walk(node))}
         for text in dict.fromkeys(_strings(nodes)):
             if os.path.isdir(folder := path.parent / text[:1000].replace("\0", "")) and text:
-                self._search.append(str(folder))  # it may be put on sys.path
+                self._search.append(str(folder))  # The code may put it on sys.path.
             if text not in written:
                 self.add_named(text, path.parent)
-                self.add_named((text.split() or [""])[0], path.parent)  # a command line
+                self.add_named((text.split() or [""])[0], path.parent)  # It may be a command.
         for node in nodes:
             if isinstance(node, ast.Import):
                 for alias in node.names:
                     self.add_module(alias.name)
             elif isinstance(node, ast.ImportFrom):
                 self._follow_from(node, path)
-            elif _called(node) in (
-                "import_module",
-                "__import__",
-                "exec",
-                "spec_from_file_location",
-            ):
+            elif _called(node) in _LOADS_CODE:
                 self.unchecked.append(f"code that {self.name(path)} loads as it runs")
 
     def _follow_from(self, node: ast.ImportFrom, path: Path) -> None:
-        """What is imported from a package may be a module in turn."""
+        """Follow `from package import name`, where the name may be a module too."""
         for name in (".".join(filter(None, (node.module, alias.name))) for alias in node.names):
             if not node.level:
                 self.add_module(name)
@@ -169,7 +167,7 @@ class Files:
         try:
             size = path.stat().st_size
             with path.open("rb") as file:
-                if size <= _SMALL:  # saving text with other line ends or a BOM changes nothing
+                if size <= _SMALL:  # Other line ends or a byte-order mark are no edit of a text.
                     data = file.read()
                     return digest(data if b"\0\0" in data else decode(data))
                 if size <= self._unread_bytes:
@@ -201,7 +199,7 @@ def _called(node: ast.AST) -> str:
 
 
 def _writes(node: ast.AST) -> bool:
-    """Whether it is a call that writes to a file, which is then no input."""
+    """Say whether this is a call that writes to a file. Such a file is no input of the model."""
     if _called(node) == "open":
         return any(re.fullmatch(r"[wax][bt+]*", text) for text in _strings(ast.walk(node)))
     return bool(_WRITES.fullmatch(_called(node)))

@@ -1,4 +1,4 @@
-"""Digests of all that makes a simulation's results, and what has changed between two sets."""
+"""Hashes all that a simulation's results depend on, and finds what has changed since earlier."""
 
 import os
 import shlex
@@ -25,24 +25,29 @@ PYTHON = "{}.{}".format(*sys.version_info)
 
 @dataclass(frozen=True)
 class Fingerprint:
-    parts: dict[str, str]  # by name; an edit of any makes another model
-    side_files: dict[str, str] = field(default_factory=dict)  # an edit of these may not matter
-    unchecked: list[str] = field(default_factory=list)
+    """The digests of a model, which the journal stores at each start."""
+
+    parts: dict[str, str]  # An edit of any of these makes another model.
+    side_files: dict[str, str] = field(default_factory=dict)  # An edit of these may not matter.
+    unchecked: list[str] = field(default_factory=list)  # the parts in which an edit goes unseen
     python: str = PYTHON
-    keys: dict[str, str] = field(default_factory=dict)  # of `simulation`; see keys.py
+    keys: dict[str, str] = field(default_factory=dict)  # the keys of `simulation`; see keys.py
     # These five are for a function that is given as a callable.
     values: dict[str, str] = field(default_factory=dict)
     bytecode: str | None = None
     source: str | None = None
     modules: dict[str, str] = field(default_factory=dict)  # the user's source files
     changing: dict[str, str] = field(default_factory=dict)  # values that the code itself changes
-    format_1: bool = False  # whether `parts` has the digests of that format, and the rest nothing
-    format: int = 2  # whose rules made the digests
-    has_library: bool = False  # outside site-packages, where format 2 took it for the user's code
+    format_1: bool = False  # Format 1 stored `parts` alone, by rules of its own.
+    format: int = 2  # the journal format by whose rules the digests were made
+    # Whether the model uses a library outside site-packages, which format 2 took for its own code.
+    has_library: bool = False
 
 
 @dataclass(frozen=True)
 class Edits:
+    """The parts of a model that have surely changed, and those that could not be compared."""
+
     certain: list[str]
     unchecked: list[str]
 
@@ -50,7 +55,7 @@ class Edits:
 def fingerprint(
     simulation: Simulation, campaign_file: Path | None, section: SimulationSection | None = None
 ) -> Fingerprint:
-    """`section` is the part of the campaign file that the `simulation` was built from."""
+    """Hash a `simulation`, which was built from this `section` of the campaign file."""
     found = _of_code_and_files(simulation, campaign_file)
     return replace(found, keys=key_digests(section)) if section else found
 
@@ -65,7 +70,7 @@ def _of_code_and_files(simulation: Simulation, campaign_file: Path | None) -> Fi
     elif model.given is not None:
         try:
             return _of_callable(model, files, simulation.home)
-        except Exception as error:  # the objects of a model may do anything when they are looked at
+        except Exception as error:  # Looking at a model's objects can run any code.
             return Fingerprint({}, unchecked=[f"the function ({error!r})"], format=FORMAT)
     elif model.module.endswith(".py"):
         files.add(Path(model.module))
@@ -126,7 +131,7 @@ def _program(program: Program, files: Files, campaign_file: Path | None) -> dict
 
 
 def _is_python(word: str) -> bool:
-    """Another Python is no edit of the model."""
+    """Say whether the word names Python. Another version of it is no edit of the model."""
     return Path(word).name.rstrip("0123456789.") == "python"
 
 
@@ -145,7 +150,7 @@ def _add_word(word: str, files: Files, program: Program) -> None:
 
 
 def edits(old: Fingerprint, new: Fingerprint, simulation: Simulation) -> Edits:
-    """What differs from `old` in the `simulation`, whose fingerprint is `new`."""
+    """Compare the `old` fingerprint with the `new` one, which is that of the `simulation`."""
     found = _edits_of_code_and_files(old, new, simulation)
     keys = differing(old.keys, new.keys, old.keys | new.keys)
     return Edits([*found.certain, *keys], found.unchecked)
@@ -193,11 +198,12 @@ def _differing_in_both(old: Mapping[str, str], new: Mapping[str, str]) -> list[s
 def differing(
     old: Mapping[str, str], new: Mapping[str, str], names: Mapping[str, str]
 ) -> list[str]:
+    """List those of the `names` whose digests differ."""
     return [name for name in names if old.get(name) != new.get(name)]
 
 
 def without_caches(new: Fingerprint, old: Fingerprint) -> Fingerprint:
-    """A list or mapping that was empty at first, and has been filled since, is not watched."""
+    """Stop watching a list or a mapping that was empty at first. It is most likely a cache."""
     if old.format != new.format or old.bytecode != new.bytecode:
         return new
     return replace(new, values={name: x for name, x in new.values.items() if name in old.values})

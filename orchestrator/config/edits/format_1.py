@@ -23,18 +23,20 @@ _HASHED_BYTES = 2**20  # of each end of a large file
 
 
 def edits_since(stored: Mapping[str, str], simulation: Simulation, same_python: bool) -> list[str]:
-    """A callable is known by its bytecode, and so only under the `same_python`."""
+    """List the edited parts. A callable's bytecode can be compared only under the `same_python`."""
     stored, now = dict(stored), _digests(simulation)
     for digests in (stored, now):
         if "the command" in digests:
-            digests["the command"] = shlex.join(map(_tight, shlex.split(digests["the command"])))
+            digests["the command"] = shlex.join(
+                map(_without_spaces, shlex.split(digests["the command"]))
+            )
     if isinstance(simulation.model, Function) and simulation.model.given and not same_python:
         return []
     return [name for name in {**stored, **now} if stored.get(name) != now.get(name)]
 
 
-def _tight(word: str) -> str:
-    """`written` drops the spaces around a placeholder's name, and an empty format."""
+def _without_spaces(word: str) -> str:
+    """Drop the spaces around a placeholder's name, and an empty format, as `written` does."""
     return PLACEHOLDER.sub(
         lambda found: "{{" + re.sub(r"\s+:", ":", found[1]).rstrip(":") + "}}", word
     )
@@ -75,7 +77,7 @@ def _source(model: Function, home: Path) -> Path | None:
 
 
 def _behaviour(thing: Any, seen: set[int]) -> Any:
-    """A callable's code, with the numbers, text and own helpers that it reads.
+    """Describe a callable's code, with the numbers, the text and the helpers that it reads.
 
     Lists, mappings and names that it assigns are left out: they may be caches or counters.
     """
@@ -94,7 +96,7 @@ def _behaviour(thing: Any, seen: set[int]) -> Any:
     steps = list(instructions(function.__code__))
     read = {name: function.__globals__.get(name) for op, name in steps if op == "LOAD_GLOBAL"}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # not assigned yet
+        with suppress(ValueError):  # The variable has no value yet.
             read[name] = cell.cell_contents
     read |= getattr(owner, "__dict__", {}) | (function.__kwdefaults__ or {})
     for op, name in steps:

@@ -36,7 +36,7 @@ _CHANGES_IN_PLACE = {
 
 
 class Behaviour:
-    """Values that the code itself changes, such as caches and counters, are left out."""
+    """Digests of a callable's code, and of the values that it reads but does not change itself."""
 
     def __init__(self, function: Any, files: Files) -> None:
         self._files = files
@@ -74,7 +74,7 @@ class Behaviour:
             self._read.setdefault(f"{name} in {function.__name__}" if is_another else name, value)
 
     def _describe(self, value: Any, depth: int) -> Any:
-        """Plain data that changes when `value` does, or None."""
+        """Return plain data that changes when `value` does, or None if there is none."""
         if isinstance(value, np.generic):
             value = value.item()
         if isinstance(value, Number | str | bytes | range | Enum | None):
@@ -116,7 +116,7 @@ class Behaviour:
         return None
 
     def _describe_namespace(self, value: ModuleType | type, describe: Any) -> Any:
-        """Of the user's own module or class, the attributes that any of the code asks for."""
+        """Describe the attributes of a user's own module or class that any of the code uses."""
         if not is_own(value):
             return None
         wanted = sorted((self._attributes | {"__call__", "__init__"}) - self._changed)

@@ -17,7 +17,7 @@ EXEMPT_KEYS = {
 
 
 def key_digests(section: SimulationSection) -> dict[str, str]:
-    """A key at its default has none, so a campaign from before that key existed is not edited."""
+    """Hash the keys that are not at their defaults, so a new key is no edit of an old campaign."""
     given = section.model_dump(
         mode="json", by_alias=True, exclude=EXEMPT_KEYS, exclude_defaults=True
     )

@@ -1,4 +1,4 @@
-"""Whose a Python file is: the user's, or a library's."""
+"""Tells whether a Python file is the user's own or a library's."""
 
 import csv
 import os
@@ -10,7 +10,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-LARGE_PACKAGE = 200  # modules; following the code of more would hold up every start
+# Following the code of a package with more modules than this would hold up every start.
+LARGE_PACKAGE = 200
 _SITES = ("site-packages", "dist-packages")
 _OURS = Path(__file__).resolve().parents[2]
 
@@ -23,19 +24,20 @@ class Library(NamedTuple):
 
 
 def is_users(file: str | None) -> bool:
-    """Whether a module is the user's own, and not part of Python or of a library."""
-    return bool(file) and not _is_pythons(str(file)) and library_of(file) is None
+    """Say whether a module is the user's own, and not part of Python or of a library."""
+    return bool(file) and not _is_in_installation(str(file)) and library_of(file) is None
 
 
 @lru_cache(maxsize=4096)
-def _is_pythons(file: str) -> bool:
+def _is_in_installation(file: str) -> bool:
+    """Say whether a file is in the standard library, in site-packages or in this package."""
     in_site = any(part in _SITES for part in Path(file).parts)
     return in_site or file.startswith((sysconfig.get_path("stdlib"), f"{_OURS}/", "<frozen"))
 
 
 @lru_cache(maxsize=4096)
 def library_of(file: str | None) -> Library | None:
-    if not file or _is_pythons(file) or not os.path.isfile(file):
+    if not file or _is_in_installation(file) or not os.path.isfile(file):
         return None
     top = Path(os.path.abspath(file))
     while top.parent != top and (top.parent / "__init__.py").exists():
@@ -46,14 +48,14 @@ def library_of(file: str | None) -> Library | None:
 @lru_cache(maxsize=1024)
 def _library_at(top: Path) -> Library | None:
     real = top.resolve()
-    if _is_pythons(str(real)) or real.name in _installed_in(real.parent):
+    if _is_in_installation(str(real)) or real.name in _installed_in(real.parent):
         return Library(top, installed=True)
     is_large = any(islice(modules_of(top), LARGE_PACKAGE, None))
     return Library(top, installed=False) if is_large else None
 
 
 def modules_of(package: Path) -> Iterator[Path]:
-    """Of its subpackages too, but not of other folders, which may hold a campaign's runs."""
+    """Yield the modules of a package and its subpackages. Other folders may hold runs."""
     yield from sorted(package.glob("*.py"))
     for init in sorted(package.glob("*/__init__.py")):
         if not init.parent.is_symlink():
@@ -62,7 +64,7 @@ def modules_of(package: Path) -> Iterator[Path]:
 
 @lru_cache(maxsize=64)
 def _installed_in(folder: Path) -> set[str]:
-    """What an installer put there, as `pip install --target` does. Its RECORD files list that."""
+    """List what an installer, such as `pip install --target`, has recorded in this folder."""
     names: set[str] = set()
     for record in folder.glob("*.dist-info/RECORD"):
         with suppress(OSError, ValueError, csv.Error), record.open(encoding="utf-8") as file:
