@@ -251,16 +251,18 @@ class Limit:
     def search(self) -> Search:
         if not self.fitted:
             scores = Scores(self.space)
-            return Search(
-                self.runs, self._depth, lambda z: 3.0 * self.space.feasible(scores.points(z)) - 1
-            )
+
+            def allowed(z: Floats) -> Floats:
+                return np.where(self.space.feasible(scores.points(z)), 2.0, -1.0)
+
+            return Search(self.space, self.runs, self._depth, allowed)
         tail, cut = max(self.tail.strata.fitted, LEAST_PROBABILITY), self.cut(self.value)
         near = max(cut - float(self.nodes.passed_with(min(tail * np.exp(NEAR[1]), 0.6))), 1e-9)
 
         def margin(z: Floats) -> Floats:
             return np.nan_to_num((cut - self.nodes.at(z)) / near, posinf=-1)
 
-        return Search(self.runs[~self.past], self._depth, margin)
+        return Search(self.space, self.runs[~self.past], self._depth, margin)
 
     @property
     def _depth(self) -> float:

@@ -2,7 +2,7 @@
 
 A region that holds a probability p reaches to within about −Φ⁻¹(p) of the origin, in normal scores.
 So runs go that far out in all directions that the fit calls safe: along each input, and along
-combinations of them. With many inputs one run serves several directions at once.
+combinations of their values. With many inputs one run serves several directions at once.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from workflows.space import Floats
+from workflows.estimation.limits.planes import Planes
+from workflows.space import Floats, Space
 
 SHARE = 0.05  # of the probability: the least region that is looked for
 MAX_DEPTH = 5.7
@@ -21,6 +22,7 @@ FAR_RUNS = 20, 28
 INPUTS_A_DIRECTION = 2.5  # A run goes out in one of so many inputs.
 DIRECTIONS, POOL = 256, 1024
 MAX_RUNS = 10_000
+STEPS = np.array([0.4, 0.65, 0.8, REACHED, 1])  # of the depth, at which a run's reach is measured
 
 
 def depth_for(probability: float) -> float:
@@ -34,18 +36,22 @@ class Search:
     past it or where a constraint is broken.
     """
 
-    def __init__(self, runs: Floats, depth: float, margin: Callable[[Floats], Floats]) -> None:
+    def __init__(
+        self, space: Space, runs: Floats, depth: float, margin: Callable[[Floats], Floats]
+    ) -> None:
         if len(runs) > MAX_RUNS:  # Only the outermost can have gone far in any direction.
             runs = runs[np.argsort(np.abs(runs).max(1))[-MAX_RUNS:]]
         self.runs, self.depth, self.margin = runs, depth, margin
-        self.d = runs.shape[1]
+        self.d, self._planes = space.d, Planes(space)
         self._inputs_a_run = max(1, self.d / INPUTS_A_DIRECTION)
         self.radius = depth * np.sqrt(self._inputs_a_run)
 
     def _open(self, directions: Floats) -> Floats:
         """Those that no run has gone far enough in, and that the fit calls safe that far out."""
-        left = directions[(self.runs @ directions.T).max(0) < REACHED * self.depth]
-        return left[self.margin(self.depth * left) >= 0] if len(left) else left
+        planes = self._planes
+        reached = (planes.values(self.runs) @ directions.T).max(0)
+        left = directions[reached < planes.heights(directions, REACHED * self.depth)]
+        return left[self.margin(planes.highest(left, self.depth)) >= 0] if len(left) else left
 
     @cached_property
     def _open_axes(self) -> Floats:
@@ -69,8 +75,7 @@ class Search:
         return int(max(for_mixed, np.ceil(len(self._open_axes) / self._inputs_a_run)))
 
     def _pool(self, rng: np.random.Generator) -> Floats:
-        dense = rng.standard_normal((POOL // 2, self.d))
-        dense *= 1.1 * self.radius / np.linalg.norm(dense, axis=1)[:, None]
+        dense = self._planes.highest(rng.standard_normal((POOL // 2, self.d)), 1.1 * self.radius)
         sparse = 0.5 * rng.standard_normal(dense.shape)
         out = rng.random(dense.shape).argsort(1) < self._inputs_a_run - rng.random((POOL // 2, 1))
         sparse[out] = self.depth * np.sign(sparse[out])
@@ -84,16 +89,22 @@ class Search:
         directions = np.vstack([self._open_axes, mixed])
         if not count or not len(directions):
             return directions[:0]
-        pool = np.vstack([self._pool(rng), self.depth * directions])
+        pool = np.vstack([self._pool(rng), self._planes.highest(directions, self.depth)])
         weights = np.ones(len(directions))
         weights[: len(self._open_axes)] = max(1, DIRECTIONS / self.d / 4)
-
-        def reach(z: Floats) -> Floats:
-            return (z @ directions.T / self.depth).clip(0, 1) ** 4
-
-        reached, offered = reach(self.runs).max(0), reach(pool)
+        reach = self._reach(np.vstack([self.runs, pool]), directions)
+        reached, offered = reach[: len(self.runs)].max(0), reach[len(self.runs) :]
         chosen: list[int] = []
         while len(chosen) < count and (gains := (offered - reached).clip(0) @ weights).any():
             chosen.append(int(gains.argmax()))
             reached = np.maximum(reached, offered[chosen[-1]])
         return pool[chosen]
+
+    def _reach(self, z: Floats, directions: Floats) -> Floats:
+        """How far each point goes in each direction: the fourth power of its share of the depth."""
+        steps = np.array([self._planes.heights(directions, self.depth * step) for step in STEPS])
+        steps = np.maximum.accumulate(np.vstack([np.zeros(len(directions)), steps]))
+        heights, shares = directions @ self._planes.values(z).T, np.append(0, STEPS) ** 4
+        return np.column_stack(
+            [np.interp(x, own, shares) for x, own in zip(heights, steps.T, strict=True)]
+        )
