@@ -30,6 +30,7 @@ class Code(Enum):
     # What else the reader of an estimate should know.
     CONSTANT_OUTPUT = "The output is taken as constant, so it has no interval."
     SMALL_SAMPLE = "The interval rests on so few runs that they may all have missed a region."
+    POLE_BEYOND_RUNS = "The runs fit a pole that lies beyond them, within the reach of the inputs."
     ESTIMATE_NEAR_ZERO = "The interval holds zero, so a relative tolerance may never be met."
     FIT_FAILED = "The fit raised an error, so the figures are from the runs alone."
     CHOICE_WITHOUT_VALUE = "The runs of a rare choice gave no value."

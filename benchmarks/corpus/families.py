@@ -264,6 +264,28 @@ def weak_pole(rng: Generator, pilot: Floats) -> Model:
     return pick(rng, options)
 
 
+def amplified(rng: Generator, pilot: Floats) -> Model:
+    """Engineering formulas whose load ratio nears 1 in rare runs. That ratio is not linear."""
+    d = pilot.shape[1]
+    spread = rng.uniform(0.05, 0.2, d)
+    of_load, of_size = rng.choice([-2, -1, -0.5, 0, 0.5, 1, 2], (2, d))
+    of_load[0] = 1
+
+    def product_of(t: Floats, powers: Floats) -> Floats:
+        return np.exp(np.log(np.logaddexp(0, 4 * (1 + spread * t)) / 4) @ powers)
+
+    critical = np.quantile(product_of(pilot, of_load), 1 - 10 ** rng.uniform(-3.5, -2.3))
+    critical, most = critical * rng.uniform(1, 1.2), 1 - 10 ** rng.uniform(-2, -1.3)
+    shapes = [
+        lambda r: 1 / np.cos(np.pi / 2 * np.sqrt(r.clip(max=most))),  # an eccentric column
+        lambda r: 1 + 0.3 * r / (1 - r.clip(max=most)),  # the time in a queue
+        lambda r: 1 / np.hypot(1 - r**2, 2 * (1 - most) * r),  # a damped oscillator
+        lambda r: 1 / np.sqrt(1 - r.clip(max=most) ** 2),  # lift near the speed of sound
+    ]
+    shape = pick(rng, shapes)
+    return lambda t: product_of(t, of_size) * shape(product_of(t, of_load) / critical)
+
+
 def oscillating(rng: Generator, pilot: Floats) -> Model:
     d = pilot.shape[1]
     waves = np.array([rng.uniform(1, 4) * direction(rng, d) for _ in range(3)]).T
@@ -376,4 +398,5 @@ FAMILIES = {
     "min and max": Family(extremes, 2, 15, held_out=True),
     "oscillating": Family(oscillating, 1, 12, held_out=True),
     "PDE": Family(pde, 3, 50, held_out=True),
+    "amplified": Family(amplified, 2, 10, held_out=True),
 }

@@ -52,7 +52,8 @@ def integrate(output: Output) -> Integral:
         float(disagreement),
         *tail_signs(y, residuals, at_nodes[within] if within.any() else y),
     )
-    evidence = Evidence(len(y), error, signs, integration_error, _rare_event(output))
+    pole = output.pole_allowance(lambda g: g)
+    evidence = Evidence(len(y), error, signs, integration_error, _rare_event(output), pole)
     whole = Integral(value, evidence)
     return without_missing_region(output, whole, lambda g: g)
 

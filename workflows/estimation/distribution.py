@@ -102,7 +102,8 @@ class Distribution:
             beyond,
             far * float(np.interp(tail_index(self.y), HEAVY_INDICES, [1, HEAVY_FACTOR])),
         )
-        return Integral(float(value), Evidence(n, error, signs, spread(integrals)))
+        pole = self.output.pole_allowance(lambda g: (g - self.mean) ** 2)
+        return Integral(float(value), Evidence(n, error, signs, spread(integrals), pole=pole))
 
     def relative_variance_error(self) -> float:
         value, evidence = self.variance

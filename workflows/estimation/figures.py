@@ -17,6 +17,7 @@ from workflows.estimation.guards import (
     DesignCheck,
     constant_doubt,
     constant_note,
+    pole_note,
     small_sample_note,
     tail_doubt,
     too_few,
@@ -307,6 +308,8 @@ class Figures:
             notes.append(constant_note(n, self.goal.confidence))
         elif n < FEW_RUNS:
             notes.append(small_sample_note(n, self.goal.confidence))
+        if self.output and (note := pole_note(self.output)):
+            notes.append(note)
         if self.output and self.output.missing is None and not self.output.training.usable.all():
             text = (
                 "the runs without a value show no pattern, so they are taken for accidents and the "

@@ -110,10 +110,8 @@ class Fitter:
                 basis, values if len(columns) == values.shape[1] else values[:, columns]
             )
             for column, (polynomial, candidates, scale) in zip(columns, fits, strict=True):
-                yield (
-                    column,
-                    Output(basis.training, polynomial.y, scale, polynomial, candidates, missing),
-                )
+                own = basis.training, polynomial.y, scale, polynomial, candidates
+                yield column, Output(*own, missing, shared=True)
 
     @cached_property
     def _groups(self) -> list[tuple[Sequence[int], SharedBasis, "_SharedRegion"]]:

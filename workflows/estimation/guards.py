@@ -130,6 +130,18 @@ def small_sample_note(n: int, confidence: float) -> Notice:
     )
 
 
+def pole_note(output: Output) -> Notice | None:
+    """Where the inputs can reach a pole that the runs point to."""
+    if not (output.near_pole and output.near_pole.past_pole):
+        return None
+    return Notice(
+        Code.POLE_BEYOND_RUNS,
+        "the runs fit a pole that lies beyond them, and that the inputs reach with a probability "
+        f"of about {output.near_pole.past_pole:.0e}; the interval assumes that the output levels "
+        "off near it, and if it does not, the mean and the standard deviation may not exist",
+    )
+
+
 def tail_doubt(y: Floats, output: Output | None, confidence: float) -> Notice | None:
     """Whether the extremes of the values `y`, or of their residuals, are still unresolved."""
     if is_binary(y):  # The size of the event is known, and the interval allows for it.

@@ -49,6 +49,7 @@ class Evidence(NamedTuple):
     signs: Signs
     integration_error: float
     rare_event: float = 0.0  # one run's worth of an event that few runs have met
+    pole: float = 0.0  # what a pole beyond the runs may add
 
 
 def half_width(evidence: Evidence, confidence: float, weights: Signs = WEIGHTS) -> float:
@@ -59,7 +60,8 @@ def half_width(evidence: Evidence, confidence: float, weights: Signs = WEIGHTS) 
     )
     # By Poisson's law, such an event may be worth 3 runs more than it seems, at 95% confidence.
     rare = -np.log(1 - confidence) * evidence.rare_event
-    return float(np.linalg.norm([sampling, further, evidence.integration_error, rare]))
+    parts = sampling, further, evidence.integration_error, rare, evidence.pole
+    return float(np.linalg.norm(parts))
 
 
 @lru_cache(maxsize=64)

@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from workflows.estimation.missing import missing_region
+from workflows.estimation.poles import BeyondTheRuns, beyond_the_runs
 from workflows.space import Floats
 from workflows.surrogates.blend import Blend, blend
+from workflows.surrogates.pole import fit_poles
 from workflows.surrogates.polynomial import Polynomial, fit_constant
 from workflows.surrogates.protocol import Surrogate
 from workflows.surrogates.training import TrainingSet
@@ -25,6 +27,7 @@ class Output:
     polynomial: Polynomial | None = None
     candidates: Sequence[Surrogate] = ()  # beside the plain mean
     find_missing_region: Callable[[Surrogate], Surrogate | None] = missing_region
+    shared: bool = False  # whether its fits have the terms and the kernel of other outputs
 
     @cached_property
     def values(self) -> Floats:
@@ -58,3 +61,14 @@ class Output:
     def missing(self) -> Surrogate | None:
         """The probability that a run has no value, where such runs mark out a region."""
         return self.find_missing_region(self.fit) if self.candidates else None
+
+    @cached_property
+    def near_pole(self) -> BeyondTheRuns | None:
+        """None unless a fit with a pole predicts the runs better than `fit` does."""
+        poles = fit_poles(self.polynomial) if self.polynomial and not self.shared else []
+        better = [pole for pole in poles if self.squared_error(pole) < self.squared_error(self.fit)]
+        return beyond_the_runs(min(better, key=self.squared_error), self.fit) if better else None
+
+    def pole_allowance(self, function: Callable[[Floats], Floats]) -> float:
+        """What the interval for the mean of `function` of the output needs for that pole."""
+        return self.near_pole.allowance(function) if self.near_pole else 0.0

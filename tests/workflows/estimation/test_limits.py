@@ -10,6 +10,7 @@ from workflows.estimation.statistics import describe
 from workflows.estimation.stopping import assess, confirmed
 from workflows.notices import Code
 from workflows.parameter import Tabulated
+from workflows.sample import Focus
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Assess, Grow, Stop
 from workflows.scheduling.focus import focused_points
@@ -116,6 +117,30 @@ def test_each_region_has_its_likeliest_point():
     assert len(np.unique(np.sign(points), axis=0)) == len(regions) == 4
     assert np.abs(points) == pytest.approx(8**0.5, abs=0.4)
     assert [region["share"] for region in regions] == pytest.approx([0.25] * 4, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_meets_a_jump_in_a_corner_of_bounded_inputs(seed):
+    """The corner holds 1e-5, and nothing hints at it. The plain way to fail holds as much."""
+    space, side = space_of(*[stats.uniform()] * 3), 6e-5 ** (1 / 3)
+
+    def in_corner(a, b, c):
+        return a + (1 - b) + c < side
+
+    def model(a, b, c):
+        return a + b + c + 5 * in_corner(a, b, c)
+
+    status, found, campaign = played(space, model, {f"y > {3 - side}": TENTH}, 130, seed)
+    assert in_corner(*campaign.runs.points.T).any()
+    assert status != "converged" or covers(found[f"y > {3 - side}"].interval, 2e-5)
+
+
+def test_a_limit_can_be_given_a_single_run_of_a_stage():
+    points = design_of(2, 64)
+    sample = sample_of(PLANE, points, np.abs(NORMAL.ppf(points)).max(1))
+    goal = Goal(outputs={"y > 2.2": TENTH})
+    for seed in range(10):
+        assert len(focused_points(sample, goal, Focus.LIMITS, 1, seed, 1)) == 1
 
 
 def test_equal_runs_do_not_fix_a_quantile_beyond_them():

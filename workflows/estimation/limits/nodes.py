@@ -34,6 +34,8 @@ class Nodes:
 
     def at(self, z: Floats) -> Floats:
         """The fit at these scores, and −inf where they break a constraint."""
+        if not len(z):
+            return np.empty(0)
         points = self.scores.points(z)
         values = np.nan_to_num(self.fit.blend(points))
         return np.where(self.space.feasible(points), values, -np.inf)

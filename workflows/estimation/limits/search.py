@@ -51,7 +51,7 @@ class Search:
         planes = self._planes
         reached = (planes.values(self.runs) @ directions.T).max(0)
         left = directions[reached < planes.heights(directions, REACHED * self.depth)]
-        return left[self.margin(planes.highest(left, self.depth)) >= 0] if len(left) else left
+        return left[self.margin(planes.highest(left, self.depth)) >= 0]
 
     @cached_property
     def _open_axes(self) -> Floats:
@@ -69,7 +69,7 @@ class Search:
         """About how many more the search needs."""
         wide = np.linalg.norm(self.runs, axis=1) >= max(0.7 * self.radius, 0.99 * self.depth)
         far = self.runs[wide | (np.abs(self.runs).max(1) >= REACHED * self.depth)]
-        made = int((self.margin(far) > 0.1).sum()) if len(far) else 0
+        made = int((self.margin(far) > 0.1).sum())
         left = len(self._open(self._mixed_directions(np.random.default_rng(0))))
         for_mixed = min(np.clip(4 * self.d, *FAR_RUNS) - made, np.ceil(left / 2) - 1)
         return int(max(for_mixed, np.ceil(len(self._open_axes) / self._inputs_a_run)))
