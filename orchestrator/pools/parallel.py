@@ -49,7 +49,7 @@ class DaskPool:
         placement: Placement | None,
     ) -> None:
         """`placement` is None for the user's own workers. `client` is the user's, or None."""
-        self._simulation, _, self._root, self._request = setup
+        self._simulation, self._root, self._request = setup.simulation, setup.root, setup.request
         self._id, self._setup = uuid.uuid4().hex, pickle.dumps(setup)
         self._deliver, self._cluster, self._user_client = deliver, cluster, client
         self._placement = placement

@@ -87,7 +87,7 @@ async def prepare(
 
 
 def _worker_info(name: str, setup: Setup, has_own_job: bool) -> WorkerInfo:
-    request = setup[-1]
+    request = setup.request
     gpus = tuple(binding.visible_gpus(os.environ)) if request.gpus else ()
     known = name, registry.this_host(), registry.current_job(), gpus, tuple(binding.allowed_cpus())
     if not has_own_job:  # Thousands of workers need not all ask about the controller's job.

@@ -13,7 +13,7 @@ from orchestrator.pools.pool import Deliver, NoRoomError, Pool
 from orchestrator.pools.serial import InProcessPool, RefusingPool, SupervisedPool, in_process
 from orchestrator.runner.signals import Signals
 from orchestrator.simulation.messages import Function
-from orchestrator.simulation.slots import Slots, SupervisorError, portable
+from orchestrator.simulation.slots import Setup, Slots, SupervisorError, portable
 from orchestrator.store.journal import NAME as JOURNAL
 
 
@@ -63,7 +63,7 @@ def _proven_slots(config: Config, root: Path, placement: Placement | None) -> Sl
     request = config.file.simulation.request
     share = placement.share_of_a_lone_run(request.nodes) if placement else None
     with _as_bad_input(config):
-        slots = Slots((portable(config.simulation), config.names, root, request), share)
+        slots = Slots(Setup(portable(config.simulation), config.names, root, request), share)
         if isinstance(config.simulation.model, Function) and (cause := slots.probe()):
             slots.close()
             raise Failure(cause)

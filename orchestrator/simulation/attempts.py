@@ -5,7 +5,6 @@ import shutil
 import time
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from functools import cached_property
 from itertools import count
 from pathlib import Path
 
@@ -26,19 +25,20 @@ from orchestrator.simulation.messages import (
     Simulation,
 )
 
-BATCH_SECONDS = 4.5  # after which the rest of a batch goes back, for other slots to share
+# After so many seconds the rest of a batch goes back, for other slots to share.
+BATCH_SECONDS = 4.5
 # The time spent is saved after 0.5 s, and again whenever it has grown by a tenth and 0.5 s more.
 _SAVE_AFTER, _SAVE_GROWTH = 0.5, 1.1
-_DISK_PERIOD = 0.05  # seconds between two looks at the disk after functions that succeed
+_DISK_PERIOD = 0.05  # seconds between two checks of the disk after functions that succeed
 
 
 def new_folder(root: Path, run: Run) -> Path:
-    """An empty folder for this attempt, among at most 1,000 runs' folders."""
+    """Make an empty folder for this attempt. Each 1,000 runs have a parent folder of their own."""
     parent = root / "runs" / f"{run.id // 1000:03}"
     for level in (parent.parent, parent):  # A campaign's folder that is gone is not made again.
         level.mkdir(exist_ok=True)
     name = f"{run.id:06}-{run.attempt}" + (f"-{run.alternative}" if run.alternative else "")
-    for again in count():  # an attempt that was killed unrecorded leaves its name taken
+    for again in count():  # A killed attempt that was never recorded leaves its name taken.
         folder = parent / (f"{name}.{again}" if again else name)
         try:
             folder.mkdir()
@@ -64,21 +64,20 @@ class Attempt:
         self.unread = self.final = self.timed_out = False  # as in AttemptResult
         self.notices: list[tuple[RunCode, str]] = []
         self.doubts: list[Doubt] = []  # about its outputs, should it succeed
-        self.whole_logs: Collection[str] = ()  # those that outputs are read from
+        self.whole_logs: Collection[str] = ()  # the logs that outputs are read from
         self.resumable = False  # as in AttemptResult
         self.has_saved: Callable[[], bool] = lambda: False
-        self.checkpoint, self.earlier_seconds = (
-            checkpoint,
-            checkpoint.seconds if checkpoint else 0.0,
-        )
-        if checkpoint:
-            vars(self)["folder"] = root / checkpoint.folder
+        self.checkpoint = checkpoint
+        self.earlier_seconds = checkpoint.seconds if checkpoint else 0.0
+        self._folder = root / checkpoint.folder if checkpoint else None
         self._next_save = _SAVE_AFTER
 
-    @cached_property
+    @property
     def folder(self) -> Path:
-        """Made on first use, so that a silent function leaves none."""
-        return new_folder(self.root, self.runs[0])
+        """The attempt's folder. It is made on first use, so that a silent function leaves none."""
+        if self._folder is None:
+            self._folder = new_folder(self.root, self.runs[0])
+        return self._folder
 
     def open_log(self, name: str) -> Log:
         return Log(
@@ -86,15 +85,19 @@ class Attempt:
         )
 
     def start_anew(self) -> None:
-        """In a folder of its own, as there is no checkpoint in the one that it was to go on in."""
+        """Give up the earlier folder, which holds no checkpoint, and start in a new one."""
         self.checkpoint, self.earlier_seconds = None, 0.0
-        del vars(self)["folder"]
+        self._folder = None
 
     def drop_folder(self) -> None:
-        shutil.rmtree(vars(self).pop("folder"), ignore_errors=True)
+        shutil.rmtree(self.folder, ignore_errors=True)
+        self._folder = None
 
-    def heard_of_fault(self, words: str) -> None:
-        """A command has succeeded, but has printed the system's `words` for a fault of a disk."""
+    def note_printed_fault(self, words: str) -> None:
+        """Handle a command that succeeded but printed the system's `words` for a disk fault.
+
+        The first time, the run is made again. After that it counts, with a warning.
+        """
         if self.runs[0].attempt == self.runs[0].first_attempt:
             raise disk.DiskFault(f"the solver printed '{words}'")
         cause = f"the solver printed '{words}' and exited with 0"
@@ -103,16 +106,14 @@ class Attempt:
     def results(
         self, answers: Sequence[Answer] | None, fault: disk.DiskFault | None = None
     ) -> list[AttemptResult]:
-        """With no answers, the results of an attempt that is cut off now."""
+        """Return a result for each run. With no `answers`, they are cut off as of now."""
         seconds, now = (clock.now() - self.started) / len(self.runs), round(time.time(), 3)
         results = []
         for i, run in enumerate(self.runs):
             result = AttemptResult(run.id, run.attempt, Outcome.INTERRUPTED, seconds, now)
             result.alternative = run.alternative
-            result.earlier_seconds, result.notices = (
-                self.earlier_seconds or None,
-                self.notices or None,
-            )
+            result.earlier_seconds = self.earlier_seconds or None
+            result.notices = self.notices or None
             if fault:  # A checkpoint that was written to meanwhile may be cut short.
                 result.fault, result.disk_full = str(fault), fault.full
                 result.afresh = bool(self.checkpoint) and self.has_saved()
@@ -121,8 +122,8 @@ class Attempt:
                     self._complete(result, answers[i])
                 if self.resumable and result.status is not Outcome.DONE and not result.afresh:
                     result.resumable, result.saved = True, self.has_saved()
-            if "folder" in vars(self):
-                result.folder = str(self.folder.relative_to(self.root))
+            if self._folder:
+                result.folder = str(self._folder.relative_to(self.root))
             results.append(result)
         return results
 
@@ -135,7 +136,7 @@ class Attempt:
         result.unread, result.final, result.timed_out = self.unread, self.final, self.timed_out
         with suppress(OSError), (self.folder / "error.txt").open("a", errors="replace") as file:
             file.write(f"Run {result.id}: {answer}\n")
-        # Nothing tells a damaged checkpoint from a run that fails, but to make the run afresh.
+        # Only a fresh start can tell a damaged checkpoint from a run that fails anyway.
         if (
             self.checkpoint
             and self.checkpoint.may_start_afresh
@@ -157,7 +158,7 @@ class Attempt:
         self._save(self.results(None))
 
     def save_elapsed_time_if_due(self) -> float:
-        """Gives the seconds until it is due again."""
+        """Save the time spent if that is due, and return the seconds until it is due again."""
         if (elapsed := clock.now() - self.started) >= self._next_save:
             self._next_save = _SAVE_AFTER + _SAVE_GROWTH * elapsed
             self.save_elapsed_time()
@@ -167,40 +168,42 @@ class Attempt:
 def run_batch(
     simulation: Simulation, root: Path, batch: Batch, simulate: Callable[[Attempt], list[Answer]]
 ) -> list[AttemptResult]:
-    """The results of the runs that were started, which need not be all."""
-    together = isinstance(simulation.model, Function) and simulation.model.vectorized
+    """Make a batch's runs, and return the results of those that were started."""
+    function = simulation.model if isinstance(simulation.model, Function) else None
+    together = function and function.vectorized
     groups = _by_alternative(batch.runs) if together else [[run] for run in reversed(batch.runs)]
     results: list[AttemptResult] = []
-    started = looked = clock.now()
-    must_save_at, wasted = started + batch.seconds_left, 0.0
+    started = disk_checked = clock.now()
+    must_save_at = started + batch.seconds_left
+    uncharged = 0.0  # seconds of vectorized calls that failed, which go to the next result
     with receipts.writing(root, batch.key) as save:
-        while groups and (wasted or not results or clock.now() - started < BATCH_SECONDS):
+        while groups and (uncharged or not results or clock.now() - started < BATCH_SECONDS):
             runs = groups.pop()
             attempt = Attempt(root, runs, save, batch.checkpoints.get(runs[0].id), must_save_at)
             answers, fault = None, None
             try:
                 if (answers := _answers(attempt, simulate)) is None:
-                    # Halve until the failure is down to the runs that cause it.
+                    # Halve the call until only the runs that cause the failure are left.
                     groups += [runs[len(runs) // 2 :], runs[: len(runs) // 2]]
-                    wasted += clock.now() - attempt.started
+                    uncharged += clock.now() - attempt.started
                     continue
                 if errors := [answer for answer in answers if isinstance(answer, str)]:
                     attempt.check_disk_after(errors)
-                elif isinstance(simulation.model, Function) and clock.now() > looked + _DISK_PERIOD:
-                    looked = clock.now()
+                elif function and clock.now() > disk_checked + _DISK_PERIOD:
+                    disk_checked = clock.now()
                     disk.check_space(root)
             except Interrupted:
                 groups = []
             except disk.DiskFault as found:
                 groups, fault = [], found
-            attempt.started, wasted = attempt.started - wasted, 0.0
+            attempt.started, uncharged = attempt.started - uncharged, 0.0
             results += attempt.results(answers, fault)
             save(results[-len(runs) :])
     return results
 
 
 def _by_alternative(runs: list[Run]) -> list[list[Run]]:
-    """A vectorized function may rely on a constant being the same for all points of a call."""
+    """Group the runs, as a vectorized function may expect one value of a constant in a call."""
     groups: dict[str | None, list[Run]] = {}
     for run in runs:
         groups.setdefault(run.alternative, []).append(run)
@@ -208,7 +211,7 @@ def _by_alternative(runs: list[Run]) -> list[list[Run]]:
 
 
 def _answers(attempt: Attempt, simulate: Callable[[Attempt], list[Answer]]) -> list[Answer] | None:
-    """None if a call for several runs has failed, and some of them may be sound."""
+    """Return the answers, or None if a call for several runs failed and some may be sound."""
     try:
         _check_values(attempt.runs)
         return simulate(attempt)
@@ -222,7 +225,7 @@ def _answers(attempt: Attempt, simulate: Callable[[Attempt], list[Answer]]) -> l
 
 
 def _check_values(runs: Sequence[Run]) -> None:
-    """A formula may have no value at a point that the checks before the campaign did not try."""
+    """Raise if a formula has no value here. The checks before the campaign try only some points."""
     for run in runs:
         for name, value in run.values.items():
             if isinstance(value, float) and not math.isfinite(value):

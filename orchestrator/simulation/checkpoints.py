@@ -16,42 +16,44 @@ from orchestrator.simulation.logs import STDERR, STDOUT
 from orchestrator.simulation.messages import Pieces, Restart
 from orchestrator.simulation.placeholders import written
 
-_IN_USE = ".in-use-"  # begins the name of a file with a heartbeat
-_LAID_OUT = ".laid-out"  # a file whose time is that of the first command that can save
+_IN_USE = ".in-use-"  # An attempt that uses the folder keeps touching a file whose name begins so.
+_LAID_OUT = ".laid-out"  # This file's time is when the first command that can save was started.
 _OURS = (STDOUT, STDERR, "error.txt", _LAID_OUT)
-_ANY_STEP = re.compile(r"(.*/)?(python[\d.]*|sh|bash|mpirun|mpiexec|srun)|-.*|\d+|\{\{run.mpi\}\}")
+_COMMON_WORD = re.compile(
+    r"(.*/)?(python[\d.]*|sh|bash|mpirun|mpiexec|srun)|-.*|\d+|\{\{run.mpi\}\}"
+)
 _SILENCE = 30.0  # seconds without a beat, after which an attempt on another host counts as dead
-_LOOK_EVERY = 0.2  # seconds
+_CHECK_EVERY = 0.2  # seconds
 
 
 class RunFolder:
-    """One attempt's hold on the folder, so that no two ever write the same checkpoint."""
+    """One attempt's lock on the folder, so that no two ever write the same checkpoint."""
 
     def __init__(self, folder: Path, mark: str) -> None:
         self._folder, self._file = folder, folder / f"{_IN_USE}{mark}"
-        self._taken: int | None = None  # when, by the file system's own clock
+        self._taken: int | None = None  # when it was locked, by the file system's own clock
         self._has_saved = False
 
     def wait_until_free(self, wait: Callable[[float], object]) -> None:
-        """An earlier attempt may still be saving, as when its controller was killed."""
+        """Wait for an earlier attempt that is still saving, as when its controller was killed."""
         for file in self._folder.glob(f"{_IN_USE}*"):
             beat, changed = None, clock.now()
             with suppress(FileNotFoundError):
                 while clock.now() - changed < _SILENCE and (latest := _last_beat(file)):
                     if latest != beat:
                         beat, changed = latest, clock.now()
-                    wait(_LOOK_EVERY)
+                    wait(_CHECK_EVERY)
                 file.unlink()
 
     def holds_work(self) -> bool:
-        """Whether any attempt has written anything there but its logs."""
+        """Say whether any attempt has written anything but its logs in the folder."""
         try:
             return self._has_changed_since((self._folder / _LAID_OUT).stat().st_mtime_ns)
         except FileNotFoundError:
             return False
 
     def take(self) -> None:
-        """Call before the solver starts. What changes in it from then on is the run's work."""
+        """Lock the folder as the solver starts. What changes from then on is the run's work."""
         if self._taken is None:
             with suppress(FileExistsError):
                 (self._folder / _LAID_OUT).touch(exist_ok=False)
@@ -59,16 +61,16 @@ class RunFolder:
             self._taken = self._file.stat().st_mtime_ns
 
     def beat(self) -> None:
-        """Raises `FileNotFoundError` if a later attempt has taken the folder over."""
+        """Renew the lock. Raise `FileNotFoundError` if a later attempt has taken it over."""
         try:
             os.utime(self._file)
         except FileNotFoundError:
             if any(self._folder.glob(f"{_IN_USE}*")):
                 raise
-            self._file.touch()  # The solver has tidied up.
+            self._file.touch()  # The solver has removed it.
 
     def has_saved(self) -> bool:
-        """Whether this attempt has written anything there but its logs."""
+        """Say whether this attempt has written anything but its logs in the folder."""
         if self._taken is not None and not self._has_saved:
             self._has_saved = self._has_changed_since(self._taken)
         return self._has_saved
@@ -88,13 +90,13 @@ class RunFolder:
 
 
 def first_step_that_saves(steps: Sequence[Sequence[Pieces]], restart: Restart) -> int:
-    """The position of the step that the restart goes on with.
+    """Return the position of the step that the restart command continues.
 
     A run that is cut off before it must begin again: a solver may well start from a folder that is
     half prepared, and give a wrong result.
     """
-    telling = {word for word in restart.steps[0] if not _ANY_STEP.fullmatch(written(word))}
-    shared_words = [len(telling.intersection(step)) for step in steps]
+    distinctive = {word for word in restart.steps[0] if not _COMMON_WORD.fullmatch(written(word))}
+    shared_words = [len(distinctive.intersection(step)) for step in steps]
     if shared_words.count(most := max(shared_words)) == 1:
         return shared_words.index(most)
     return max(0, len(steps) - len(restart.steps))
@@ -102,7 +104,7 @@ def first_step_that_saves(steps: Sequence[Sequence[Pieces]], restart: Restart) -
 
 @contextmanager
 def expecting_new_outputs(attempt: Attempt, sources: Collection[str]) -> Iterator[None]:
-    """For a program's steps. What a run wrote as it was cut off must not pass for its result.
+    """Fail a restart that writes no output, since the values in the folder are unfinished.
 
     `sources` are the files in its folder that outputs are read from, if it names any.
     """
@@ -123,7 +125,7 @@ def expecting_new_outputs(attempt: Attempt, sources: Collection[str]) -> Iterato
 
 
 def _last_beat(file: Path) -> int | None:
-    """None if the file's maker ran on this host, and is gone."""
+    """Return when a lock was last renewed, or None if its process on this host is gone."""
     with file.open() as stream:  # Opening makes NFS ask the server.
         host, _, pid = stream.read().partition(" ")
         if host == socket.gethostname() and pid.isdigit() and not psutil.pid_exists(int(pid)):

@@ -1,4 +1,4 @@
-"""A supervisor's one child at a time: starts it, keeps what it prints, and ends its whole tree."""
+"""Starts a supervisor's child, keeps what it prints, and ends its whole tree of processes."""
 
 import os
 import selectors
@@ -22,19 +22,19 @@ STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1, si
 # A scheduler signals a job's processes one by one. So after a child's end, wait these seconds for
 # our own signal: long if the child seems to have got one, and briefly after another failure.
 _SIGNAL_LIKELY, _SIGNAL_UNLIKELY = 0.5, 0.02
-# Seconds for what a command leaves running to end by itself, as a `tee` does once it has written.
-_LINGER = 1.0
+# What a command leaves running gets these seconds to end, as a `tee` does once it has written.
+_ORPHAN_SECONDS = 1.0
 _DRAIN_READS = 32  # a bound, since a leftover thread may print for ever
 
 
 class Child:
-    """Every wait raises `Interrupted` once the supervisor is signalled or dismissed."""
+    """One child at a time. A wait raises `Interrupted` at a signal, or once the owner has left."""
 
     def __init__(self, owner: Connection) -> None:
         self.process: subprocess.Popen[bytes] | None = None
         self.function: Connection | None = None  # the link to the child, if that holds a function
         self.signalled: int | None = None  # the first signal to stop that the supervisor got
-        self.dismissed = False
+        self.owner_has_left = False
         self.logs: dict[str, Log] = {}
         self._selector = selectors.DefaultSelector()
         self._selector.register(owner, selectors.EVENT_READ, "owner")
@@ -87,7 +87,7 @@ class Child:
 
     @contextmanager
     def watched(self, open_log: Callable[[str], Log]) -> Iterator[None]:
-        """What it prints in here goes to these logs, and any exception ends it."""
+        """Send what the child prints to these logs, and end the child at any exception."""
         self.logs = {name: open_log(name) for name in (STDOUT, STDERR)}
         try:
             yield
@@ -99,7 +99,7 @@ class Child:
                 log.close()
 
     def wait(self, check: Callable[[], float], may_save_and_exit: bool = False) -> Any:
-        """The function's reply, or the names of the processes that a program left running.
+        """Return the function's reply, or the names of the processes that a program left.
 
         `check` may raise, and gives the seconds until it must be called again. A program that
         `may_save_and_exit` with 0 at a signal has not finished if that signal came.
@@ -118,34 +118,34 @@ class Child:
         succeeded = code == 0 and self.function is None
         left_running = self._wait_for_orphans() if succeeded else []
         if may_save_and_exit or -code in STOP_SIGNALS or code - 128 in STOP_SIGNALS:
-            self._wait_for_own_signal(_SIGNAL_LIKELY, heed_owner=not succeeded)
+            self._wait_for_own_signal(_SIGNAL_LIKELY, stop_with_owner=not succeeded)
         elif not succeeded:
-            self._wait_for_own_signal(_SIGNAL_UNLIKELY, heed_owner=True)
+            self._wait_for_own_signal(_SIGNAL_UNLIKELY, stop_with_owner=True)
         self.end()
-        self.listen(0, heed_owner=False)
+        self.listen(0, stop_with_owner=False)
         if not succeeded:
             raise Failure(failure_report(processes.exit_cause(code), self.logs, quote=code > 0))
         return left_running
 
-    def _wait_for_own_signal(self, seconds: float, heed_owner: bool) -> None:
+    def _wait_for_own_signal(self, seconds: float, stop_with_owner: bool) -> None:
         if self.function:  # It is dead, and its link would only keep waking us.
             with suppress(KeyError):
                 self._selector.unregister(self.function)
         until = clock.now() + seconds
         while (left := until - clock.now()) > 0:
-            self.listen(left, heed_owner)
+            self.listen(left, stop_with_owner)
 
     def _wait_for_orphans(self) -> list[str]:
-        """The names of those that do not end soon."""
-        until = clock.now() + _LINGER
+        """Wait briefly for what the child left running, and return the names of any that stay."""
+        until = clock.now() + _ORPHAN_SECONDS
         while _reap():
             if (left := until - clock.now()) <= 0:
                 return processes.names_of_children()
-            self.listen(left, heed_owner=False)
+            self.listen(left, stop_with_owner=False)
         return []
 
     def has_ended_within(self, seconds: float) -> bool:
-        """Wait for the whole tree, whatever signal comes."""
+        """Wait for the child and all its descendants, whatever signal comes."""
         until = clock.now() + seconds
         while self.is_running or _reap():
             if (left := until - clock.now()) <= 0:
@@ -153,10 +153,13 @@ class Child:
             self._select(left)
         return True
 
-    def listen(self, seconds: float, heed_owner: bool = True) -> list[str]:
-        """Wait for something to happen, and give the sources that spoke."""
-        sources = self._select(0 if self.signalled or (heed_owner and self.dismissed) else seconds)
-        if self.signalled or (heed_owner and self.dismissed and "function" not in sources):
+    def listen(self, seconds: float, stop_with_owner: bool = True) -> list[str]:
+        """Wait for output, a reply, a signal or the owner's end, and return which came."""
+        must_stop = self.signalled or (stop_with_owner and self.owner_has_left)
+        sources = self._select(0 if must_stop else seconds)
+        if self.signalled:
+            raise Interrupted
+        if stop_with_owner and self.owner_has_left and "function" not in sources:
             raise Interrupted
         return sources
 
@@ -166,8 +169,8 @@ class Child:
             sources.append(key.data)
             if key.data == "signal":
                 os.read(key.fd, 4096)
-            elif key.data == "owner":  # During a batch it speaks only by closing the link.
-                self.dismissed = True
+            elif key.data == "owner":  # It sends nothing during a batch, so the link has closed.
+                self.owner_has_left = True
                 self._selector.unregister(key.fileobj)
             elif key.data in (STDOUT, STDERR):
                 self._copy(key)
@@ -180,7 +183,7 @@ class Child:
             self.logs[key.data].write(data)
 
     def _drain(self) -> None:
-        """Take what the pipes hold."""
+        """Copy what is left in the pipes to the logs."""
         for _ in range(_DRAIN_READS):
             ready = [key for key, _ in self._selector.select(0) if key.data in (STDOUT, STDERR)]
             if not ready:

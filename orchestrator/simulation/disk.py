@@ -7,14 +7,14 @@ from pathlib import Path
 
 _FULL = (errno.ENOSPC, errno.EDQUOT)
 _BROKEN = (errno.EIO, errno.ESTALE, errno.EROFS, errno.ENOTCONN, errno.ETIMEDOUT)
-# What the system says of these has no other meaning in a solver's log.
+# The system's messages for these errors have no other meaning in a solver's log.
 _QUOTED = [os.strerror(number) for number in (*_FULL, errno.ESTALE)]
 _FULL_BYTES, _FULL_SHARE = 2**20, 1 / 16  # A disk with less free than both of these is full.
 _PROBE_BYTES = 4096
 
 
 class DiskFault(Exception):
-    """The message is the cause. `full` says that the campaign's own disk or quota is."""
+    """The message is the cause. `full` says that the campaign's own disk or quota is full."""
 
     def __init__(self, cause: str, full: bool = False) -> None:
         super().__init__(cause)
@@ -30,14 +30,14 @@ def is_fault(error: OSError) -> bool:
 
 
 def needs_room(error: OSError) -> bool:
-    """For the controller's own files, which may also meet a limit on a file's size."""
+    """Say whether the controller's files lack room, or have met a limit on a file's size."""
     return error.errno in (*_FULL, errno.EFBIG)
 
 
 def quoted_fault(text: str) -> str | None:
-    """The system's words for a fault, if a solver has printed them.
+    """Return the system's message for a disk fault, if a solver has printed one.
 
-    They are the only trace of one where the solver has removed what it could not finish.
+    It is the only trace of the fault where the solver has removed what it could not finish.
     """
     return next((words for words in _QUOTED if words in text), None)
 
@@ -48,9 +48,8 @@ def check_space(folder: Path) -> None:
         disk = os.statvfs(folder)
     except OSError:
         return
-    if disk.f_bavail * disk.f_frsize < min(
-        _FULL_BYTES, _FULL_SHARE * disk.f_blocks * disk.f_frsize
-    ):
+    free, size = disk.f_bavail * disk.f_frsize, disk.f_blocks * disk.f_frsize
+    if free < min(_FULL_BYTES, _FULL_SHARE * size):
         raise DiskFault(os.strerror(errno.ENOSPC), full=True)
 
 

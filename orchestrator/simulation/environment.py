@@ -30,9 +30,9 @@ _THREAD_BINDING = ("OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY", "KMP_AFFI
 
 
 def thread_limits(threads: int, cores: int, environment: Mapping[str, str]) -> Changes:
-    """The user's own values stand, unless they only repeat the size of the job or machine."""
+    """Return the thread counts. The user's stand, unless they are the whole job's or machine's."""
     whole = {environment.get(name) for name in _JOB_SIZES} | {str(os.cpu_count())}
-    # Dask sets the threads to 1, along with this, in workers and the process that starts them.
+    # Dask sets this value, and the threads to 1, in workers and the process that starts them.
     set_by_dask = environment.get("MALLOC_TRIM_THRESHOLD_") == "65536"
 
     def own(name: str) -> str:
@@ -45,7 +45,7 @@ def thread_limits(threads: int, cores: int, environment: Mapping[str, str]) -> C
 
 
 class RunEnvironment:
-    """For the children of one supervisor."""
+    """The variables and the CPUs for the children of one supervisor."""
 
     def __init__(self, request: Request, share: Share, root: Path) -> None:
         self._request, self._share, self._root = request, share, root
@@ -66,7 +66,7 @@ class RunEnvironment:
         return launcher_words(ranks, {**os.environ, "PATH": self.path})
 
     def cpus(self, use: MpiUse) -> list[int] | None:
-        """Those to bind the child to, if any. Ranks that wait busily must not share one."""
+        """Return the CPUs to bind the child to, or None if ranks would share one and spin."""
         fits = self._cpus and self._ranks(use) <= len(self._cpus) * self._request.nodes
         return self._cpus if fits else None
 
@@ -76,7 +76,7 @@ class RunEnvironment:
         return self._known[use]
 
     def notes(self) -> list[str]:
-        """What the user should hear of the cores of the run that has just ended."""
+        """Return warnings about the cores of the run that has just ended."""
         if self._scheduler is None:  # Nothing was promised, and the user may share cores at will.
             return []
         notes, cores = [], self._request.cores_per_node
@@ -102,7 +102,7 @@ class RunEnvironment:
             shutil.rmtree(self._mpi_temporary, ignore_errors=True)
 
     def _ranks(self, use: MpiUse) -> int:
-        """`ranks` beats what the command seems to say. An unknown number fills the cores."""
+        """Return `simulation.ranks`, else the command's count, else one a core under MPI."""
         request = self._request
         fills = use.launched or request.nodes > 1
         return request.ranks or use.ranks or (request.cores if fills else 1)
@@ -144,7 +144,7 @@ class RunEnvironment:
         return changes | self._for_one_host(most, use)
 
     def _thread_binding(self, ranks: int) -> Changes:
-        """OpenMP binds from the first CPU that it may use, so no other process may have that."""
+        """Unset OpenMP's binding where it would put two processes on the same CPU."""
         has_its_own = self._cpus is not None or self._share.parts == 1
         if ranks > 1 or not has_its_own:
             return dict.fromkeys(_THREAD_BINDING)
@@ -164,7 +164,7 @@ class RunEnvironment:
         return {here: self._job_cpus} if not share.hosts or here in share.hosts else {}
 
     def _for_one_host(self, slots: int, use: MpiUse) -> Changes:
-        """The launcher starts its ranks as its own children, and asks no scheduler."""
+        """Have the launcher start its ranks as its own children, and ask no scheduler."""
         changes: Changes = {
             "OMPI_MCA_ras": "^slurm,gridengine,tm,lsf",
             "OMPI_MCA_orte_set_default_slots": str(slots),

@@ -22,7 +22,7 @@ Model = Callable[[Sequence[Run]], list[Answer]]
 
 
 def load(function: Function, names: Sequence[str]) -> Model:
-    """The function, checked against the parameters' `names`, as a map from runs to answers."""
+    """Import the function, check that it takes `names`, and return it as a `Model`."""
     sys.path[:0] = function.search
     try:
         target = _find(function)
@@ -87,7 +87,7 @@ def _find(function: Function) -> Callable[..., Any]:
 def _match(
     target: Callable[..., Any], names: Sequence[str], dispensable: frozenset[str]
 ) -> tuple[dict[str, str], list[str]]:
-    """Check the signature. Give the parameters' keywords, and `seed` or `run_id` if it asks."""
+    """Check the signature. Return each parameter's keyword, and `seed` or `run_id` if taken."""
     try:
         signature = inspect.signature(target).parameters.values()
     except ValueError:  # compiled functions may have none
@@ -117,7 +117,7 @@ def _match(
 
 
 def describe(error: BaseException) -> str:
-    """The cause on one line, then the traceback from the user's code on."""
+    """Return the cause on one line, and then the traceback from the user's code on."""
     if isinstance(error, Failure):
         return str(error)
     trace = error.__traceback__
@@ -133,7 +133,7 @@ def _cause(error: BaseException) -> str:
 
 
 def _place(error: BaseException) -> str:
-    """The line of the user's module at which its import failed."""
+    """Name the line of the user's module at which its import failed."""
     frames = traceback.extract_tb(error.__traceback__)
     first = next((frame for frame in frames if frame.name == "<module>"), None)
     return f" ({first.filename}, line {first.lineno})" if first else ""

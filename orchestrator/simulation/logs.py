@@ -12,8 +12,8 @@ KEPT_BYTES = 8 * 2**20  # of the start of a stream, and as much of its end
 WHOLE_BYTES = 4 * 2**30  # of the start of a stream that outputs are read from
 _TAIL_BYTES = 2**16  # that are searched for an error
 _REPORTED = 3000  # characters of a log that go with an error
-# How OpenFOAM, CalculiX, LAMMPS and most other solvers begin one. In standard output, a line that
-# begins with "Error" is as likely to be about a residual.
+# OpenFOAM, CalculiX, LAMMPS and most other solvers begin an error in this way. In standard output,
+# a line that begins with "Error" is as likely to be about a residual.
 _ERROR = re.compile(r"(--> )?FOAM FATAL|\W{0,4}(ERROR|FATAL)\b")
 _ERROR_IN_STDERR = re.compile(rf"{_ERROR.pattern}|(Fortran runtime error|forrtl: severe)")
 _RANK = re.compile(r"^\[\d+\]")
@@ -25,7 +25,7 @@ _MPI_LINE = re.compile(r"\[\S+:\d+\] .*(help message|MCA parameter)|Abort\(\d+\)
 
 
 class Log:
-    """A file that appears with its first byte and loses the middle of a flood."""
+    """A file that is made at its first byte. Of a very long stream it keeps the start and end."""
 
     def __init__(self, path: Callable[[], Path], start_bytes: int = KEPT_BYTES) -> None:
         self._path, self._start_bytes = path, start_bytes
@@ -38,7 +38,8 @@ class Log:
         if self._written < self._start_bytes:
             self._append(data)
             return
-        if self._end and len(self._end[-1]) < 4096:  # few objects, however small the writes
+        # This keeps the pieces few, however small the writes.
+        if self._end and len(self._end[-1]) < 4096:
             self._end[-1] += data
         else:
             self._end.append(data)
@@ -60,11 +61,11 @@ class Log:
 
 
 def failure_report(cause: str, logs: Mapping[str, Log], quote: bool) -> str:
-    """One line with the solver's own error and the `cause`, and then the end of its log.
+    """Return one line with the solver's own error and the `cause`, and then its log's end.
 
     Without `quote`, as after a signal, the last line printed is unlikely to be the reason.
     """
-    stderr, stdout = (_own_lines(logs[name].tail) for name in (STDERR, STDOUT))
+    stderr, stdout = (_solver_lines(logs[name].tail) for name in (STDERR, STDOUT))
     lines = stderr or stdout
     if error := _error_line(stderr, _ERROR_IN_STDERR) or _error_line(stdout, _ERROR):
         lines = lines if _error_line(stderr, _ERROR_IN_STDERR) else stdout
@@ -79,17 +80,17 @@ def failure_report(cause: str, logs: Mapping[str, Log], quote: bool) -> str:
 
 
 def solver_error(folder: Path) -> str | None:
-    """The line of an attempt's logs in which the solver reports an error, if there is one."""
+    """Return the line of an attempt's logs in which the solver reports an error, if any."""
     for name in (STDERR, STDOUT):
         with suppress(OSError), (folder / name).open("rb") as file:
             file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
-            if line := _error_line(_own_lines(file.read()), _ERROR):
+            if line := _error_line(_solver_lines(file.read()), _ERROR):
                 return line
     return None
 
 
-def _own_lines(tail: bytes) -> list[str]:
-    """Without what an MPI launcher adds when a rank fails."""
+def _solver_lines(tail: bytes) -> list[str]:
+    """Return the log's lines without those that an MPI launcher adds when a rank fails."""
     text = _MPI_BANNER.sub(
         lambda box: "" if _MPI_ABORT.search(box[0]) else box[0], tail.decode(errors="replace")
     )
@@ -97,7 +98,7 @@ def _own_lines(tail: bytes) -> list[str]:
 
 
 def _error_line(lines: list[str], pattern: re.Pattern[str]) -> str | None:
-    """The first error, as later ones tend to follow from it. Its text may be on the next line."""
+    """Return the first error, since later ones tend to follow from it."""
     bare = [_RANK.sub("", line).strip() for line in lines]
     if "Traceback (most recent call last):" in bare:  # Python ends with its error
         return None

@@ -27,7 +27,7 @@ class Function:
     search: tuple[str, ...] = ()  # folders to import from
     vectorized: bool = False
     outputs: Outputs = field(default_factory=Outputs)
-    dispensable: frozenset[str] = frozenset()  # parameters that formulas use, so it need not
+    dispensable: frozenset[str] = frozenset()  # parameters that formulas use, and it may omit
 
 
 class Placeholder(NamedTuple):
@@ -58,7 +58,8 @@ class Restart:
 class Program:
     steps: tuple[tuple[Pieces, ...], ...]  # the words of each command
     templates: Mapping[str, Template] = field(default_factory=dict)  # by path in the attempt
-    files: Mapping[str, Path] = field(default_factory=dict)  # likewise: what each links to
+    # by path in the attempt: the link's target
+    files: Mapping[str, Path] = field(default_factory=dict)
     case: Path | None = None
     outputs: Outputs = field(default_factory=Outputs)
     fail_on: str | None = None
@@ -89,16 +90,16 @@ class Run(NamedTuple):
     attempt: int
     seed: int
     values: dict[str, Any]
-    alternative: str | None = None  # that this attempt is of
-    first_attempt: int = 1  # at this alternative
+    alternative: str | None = None  # the one that this attempt runs
+    first_attempt: int = 1  # the number of the run's first attempt under this alternative
 
 
 class Checkpoint(NamedTuple):
     """Where a run that was cut off can go on from."""
 
     folder: str  # relative to the campaign's folder
-    seconds: float  # that the run has taken to get there
-    may_start_afresh: bool  # if it fails to go on; otherwise the run has failed
+    seconds: float  # the time that the run has taken so far
+    may_start_afresh: bool  # If it cannot go on, it starts afresh. Otherwise it has failed.
 
 
 class Batch(NamedTuple):
@@ -107,7 +108,7 @@ class Batch(NamedTuple):
     key: str
     runs: list[Run]
     checkpoints: Mapping[int, Checkpoint] = {}  # by run
-    seconds_left: float = math.inf  # until a run that can go on later must save
+    seconds_left: float = math.inf  # the time until a run with `restart` must save
 
 
 class Outcome(StrEnum):
@@ -136,15 +137,15 @@ class AttemptResult:
     timed_out: bool = False
     fault: str | None = None  # of the file system or of a task, which interrupted it
     resumable: bool = False  # a later attempt may find a checkpoint in its folder
-    saved: bool = False  # it is known to have written there
+    saved: bool = False  # it is known to have written in its folder
     afresh: bool = False  # it could not go on from its checkpoint, which is given up
-    earlier_seconds: float | None = None  # of the attempts that it went on from
+    earlier_seconds: float | None = None  # the time of the attempts that it went on from
     notices: list[tuple[RunCode, str]] | None = None  # for the user, about the cluster
     remarks: list[Remark] | None = None  # on how its outputs were read
     alternative: str | None = None
 
     def to_json(self) -> dict[str, Any]:
-        """Its fields, without those that are not set."""
+        """Return the fields that are set."""
         fields = zip(AttemptResult.__slots__, _result_fields(self), strict=True)
         stored = {name: x for name, x in fields if x is not None and x is not False}
         return stored | {"remarks": encode_remarks(self.remarks)} if self.remarks else stored

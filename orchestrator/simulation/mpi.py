@@ -42,13 +42,15 @@ _PROCESS_MANAGERS = {b"libmpi.so.40": "pmix", b"libmpich": "pmi2", b"libmpi.so.1
 
 @dataclass(frozen=True)
 class MpiUse:
+    """What a command and its scripts show of their use of MPI."""
+
     launched: bool = False  # whether a launcher is called
     ranks: int | None = None  # the most that any call starts, if each gives a plain number
     process_manager: str | None = None
 
 
 def launcher_words(ranks: int, environment: Mapping[str, str]) -> list[str]:
-    """What `{{run.mpi}}` stands for. The launcher finds the run's hosts in the environment."""
+    """Return the words of `{{run.mpi}}`. The launcher finds the run's hosts in the environment."""
     for folder in environment.get("PATH", os.defpath).split(os.pathsep):
         for name in ("mpirun", "mpiexec"):
             if folder and shutil.which(name, path=folder):
@@ -58,7 +60,7 @@ def launcher_words(ranks: int, environment: Mapping[str, str]) -> list[str]:
 
 
 def outline(command: Sequence[str]) -> tuple[str, ...]:
-    """What a command has in common with those of other runs, as far as `inspect` is concerned."""
+    """Return the command without its values, so that `inspect` is not called for every run."""
     counts = (str(_ranks_in(rest)) for rest in _launches([" ".join(command)]))
     return *(_NUMBER.sub("", word) for word in command), *counts
 
@@ -73,7 +75,8 @@ def inspect(command: Sequence[str], folders: Sequence[Path], path: str) -> MpiUs
         words = []
         for file in sorted(files):
             text, manager = _contents(file)
-            managers += [manager] if manager else []
+            if manager:
+                managers.append(manager)
             if not _LAUNCH.match(file.name):  # a launcher may itself be a script
                 texts.append(text)
                 words += list(dict.fromkeys(_WORD.findall(text)))[:_MOST_WORDS]
@@ -83,32 +86,33 @@ def inspect(command: Sequence[str], folders: Sequence[Path], path: str) -> MpiUs
 
 
 def _launches(texts: Sequence[str]) -> list[str]:
-    """The rest of each line that names a launcher."""
+    """Return the rest of each line that names a launcher."""
     return [rest for text in texts for rest in _LAUNCH.findall(text)]
 
 
 def _ranks_in(arguments: str) -> int:
-    """What a launcher's own options ask for, or 0. The program's options may hold an -n too."""
+    """Return the ranks in a launcher's own options, or 0. The program may have an -n too."""
     words = _TOKEN.findall(arguments)
     while words and words[0].startswith("-"):
         option = words.pop(0)
         if found := _COUNT.fullmatch(option):
             count = re.match(r"\d*", found[1] or "".join(words[:1]))
             return int(count[0]) if count and count[0] else 0
-        del words[
-            : 2 if _TWO_VALUES.fullmatch(option) else 1 if _ONE_VALUE.fullmatch(option) else 0
-        ]
+        if _TWO_VALUES.fullmatch(option):
+            del words[:2]
+        elif _ONE_VALUE.fullmatch(option):
+            del words[:1]
     return 0
 
 
 def is_launcher(name: str) -> bool:
-    """Whether a process of this name starts ranks, or serves one that does."""
+    """Say whether a process of this name is a launcher or one of its daemons."""
     return bool(_LAUNCH.match(name)) or name in _DAEMONS
 
 
 def _files(words: Sequence[str], folders: Sequence[Path], path: str) -> Iterator[Path]:
     for word in words:
-        # `$HERE/solver` has left `HERE/solver`, so the bare name is tried too.
+        # Of `$HERE/solver` only `HERE/solver` is seen, so the bare name is tried too.
         places = [folder / name for folder in folders for name in (word, os.path.basename(word))]
         if found := next(filter(os.path.isfile, places), None):
             yield found
@@ -122,7 +126,7 @@ def _which(word: str, path: str) -> str | None:
 
 
 def _contents(file: Path) -> tuple[str, str | None]:
-    """The lines of a script without its comments, or else the process manager of a program."""
+    """Return a script's text without comments, or else a compiled program's process manager."""
     with suppress(OSError), file.open("rb") as stream:
         start = stream.read(4)
         if start == b"\x7fELF":

@@ -14,7 +14,7 @@ from orchestrator.simulation.placeholders import fill
 
 
 def find_file(program: Program, folder: Path, values: Mapping[str, Any], given: str) -> Path:
-    """A value that is filled in is never a wildcard, and a file of the very name goes first."""
+    """Return the one file that `given` names. A value that is filled in is never a wildcard."""
     pieces = program.file_names.get(given, (given,))
     filled = [fill((piece,), values, program.number_width) for piece in pieces]
     name = "".join(filled)
@@ -30,8 +30,9 @@ def find_file(program: Program, folder: Path, values: Mapping[str, Any], given: 
     matches = glob.glob("".join(parts), root_dir=folder, recursive=True)
     found = sorted(match for match in matches if _is_written(program, folder, match))
     if not found:
-        raise MissingOutput("the program did not write it" + f"\nIt is {name}." * (name != given))
-    if found[1:]:
+        filled_in = f"\nIt is {name}." if name != given else ""
+        raise MissingOutput(f"the program did not write it{filled_in}")
+    if len(found) > 1:
         raise FinalFailure(
             f"several files match, and one must. Narrow the name\nThey are {listed(found, 5)}."
         )
@@ -39,7 +40,7 @@ def find_file(program: Program, folder: Path, values: Mapping[str, Any], given: 
 
 
 def _is_written(program: Program, folder: Path, name: str) -> bool:
-    """By the program, in this attempt. An input or an earlier run's file could pass for that."""
+    """Say whether this attempt wrote the file. An input or an earlier result could match too."""
     path = folder / name
     is_shared = any(Path(name).is_relative_to(link) for link in program.files)
     if is_shared or name in (STDOUT, STDERR, "error.txt", *program.templates) or not path.is_file():

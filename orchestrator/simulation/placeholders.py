@@ -1,4 +1,4 @@
-"""`{{name}}` and `{{name:format}}` in templates and commands."""
+"""Finds and fills `{{name}}` and `{{name:format}}` in templates and commands."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -13,7 +13,7 @@ RUN_FIELDS = ("run.id", "run.seed", "run.mpi")
 
 
 def split(text: str, resolve: Callable[[re.Match[str]], Placeholder | None]) -> Pieces:
-    """`resolve` gives None for braces that are the solver's own."""
+    """Cut a text at its placeholders. `resolve` returns None for the solver's own braces."""
     pieces: list[str | Placeholder] = []
     end = 0
     for found in PLACEHOLDER.finditer(text):
@@ -24,7 +24,7 @@ def split(text: str, resolve: Callable[[re.Match[str]], Placeholder | None]) -> 
 
 
 def fill(text: Pieces, values: Mapping[str, Any], width: int | None) -> str:
-    """A value is never read as a placeholder in turn."""
+    """Put the values in. Braces within a value are never read as a placeholder."""
     return "".join(
         piece if isinstance(piece, str) else spelled(values[piece.name], piece, width)
         for piece in text
@@ -41,7 +41,7 @@ def spelled(value: Any, placeholder: Placeholder, width: int | None) -> str:
 
 
 def written(text: Pieces) -> str:
-    """With its placeholders not filled."""
+    """Return the text as the user wrote it, with its placeholders."""
     return "".join(
         piece if isinstance(piece, str) else "{{" + ":".join(filter(None, piece)) + "}}"
         for piece in text

@@ -19,7 +19,7 @@ _libc = ctypes.CDLL(None)
 
 
 def python_command(module: str, argument: str = "") -> list[str]:
-    """Runs `main(argument)` of one of our modules, whatever the working folder holds."""
+    """Return a command that runs `main(argument)` of one of our modules, from any folder."""
     root = str(Path(__file__).parents[2])
     # Collecting garbage during imports finds none, and slows the start by a fifth.
     code = (
@@ -36,7 +36,7 @@ def adopt_orphans() -> None:
 
 
 def prepare_child(cpus: Collection[int] | None) -> None:
-    """Between fork and exec: bind it to `cpus`, and have it die with its parent."""
+    """Bind a new process to `cpus`, and have it die with its parent. This runs before exec."""
     if cpus:
         os.sched_setaffinity(0, cpus)
     if sys.platform == "linux":
@@ -71,7 +71,7 @@ def end_session(leader: int) -> None:
 
 
 def marked(name: str, value: str) -> list[psutil.Process]:
-    """This user's processes that have `value` in the environment variable `name`."""
+    """Return this user's processes that have `value` in the environment variable `name`."""
     found = []
     for process in psutil.process_iter():
         with suppress(psutil.Error):
@@ -85,7 +85,7 @@ def end_marked(name: str, value: str) -> None:
 
 
 def _end(find: Callable[[], list[psutil.Process]]) -> None:
-    """Look again after each round, since a dying process may start another."""
+    """Terminate and then kill all that `find` returns. A dying process may start another."""
     started = time.monotonic()
     warned: set[psutil.Process] = set()
     shepherds: set[psutil.Process] = set()
@@ -105,7 +105,7 @@ def _end(find: Callable[[], list[psutil.Process]]) -> None:
 
 
 def _is_shepherd(process: psutil.Process) -> bool:
-    """Slurm's srun keeps a copy of itself, which ends the ranks once srun has been killed."""
+    """Recognise the copy that srun keeps of itself, which ends the ranks if srun is killed."""
     with suppress(psutil.Error):
         return bool(process.name() == "srun" == psutil.Process(process.ppid()).name())
     return False
@@ -119,7 +119,7 @@ def is_alive(process: psutil.Process) -> bool:
 
 
 def exit_cause(code: int) -> str:
-    """A return code in words."""
+    """Put a return code into words."""
     if code >= 0:
         return f"Exited with code {code}"
     hint = ", perhaps for lack of memory" if -code == signal.SIGKILL else ""

@@ -25,11 +25,11 @@ from orchestrator.simulation.shared_files import guarding_shared_files
 from orchestrator.simulation.workspace import lay_out
 
 _LAUNCHER: Pieces = (Placeholder("run.mpi", ""),)
-# In an attempt's folder, so that the doubt is still known when its outputs are read again.
+# This file in an attempt's folder keeps the warning for when its outputs are read again.
 _LEFT_RUNNING = "left-running.txt"
 
-# Runs a command to its end, with a file as its standard input, and
-# gives the names of the processes that it left running.
+# This function runs a command to its end, with a file as its standard input. It returns the
+# names of the processes that the command left running.
 RunCommand = Callable[[list[str], Path | None], list[str]]
 
 
@@ -39,7 +39,7 @@ def execute(
     run_command: RunCommand,
     launcher: Sequence[str] = (),
 ) -> dict[str, float]:
-    """`launcher` holds the words that `{{run.mpi}}` stands for."""
+    """Make one attempt and return its outputs. `launcher` has the words of `{{run.mpi}}`."""
     run, folder = attempt.runs[0], attempt.folder
     values = placeholder_values(run, launcher)
     sources = _sources(program, folder, values)
@@ -61,7 +61,7 @@ def execute(
 
 
 def _sources(program: Program, folder: Path, values: Mapping[str, Any]) -> set[str]:
-    """The files that outputs are read from, as far as they are known before the run."""
+    """Return the files that outputs are read from, as far as they are known before the run."""
     found = set()
     for name in map(source_of, program.outputs.readers.values()):
         with suppress(Failure):
@@ -71,7 +71,7 @@ def _sources(program: Program, folder: Path, values: Mapping[str, Any]) -> set[s
 
 
 def read_attempt(program: Program, folder: Path, run: Run) -> dict[str, float]:
-    """The outputs of an attempt whose steps have all exited with 0."""
+    """Read the outputs of an attempt whose steps have all exited with 0."""
     with _naming_step(program, len(program.steps)):
         _check_logs(program.fail_on, folder)
     left_running = _left_running(folder)
@@ -129,7 +129,7 @@ def _run_step(
 
 
 def _left_running(folder: Path) -> list[Doubt]:
-    """A remark if the command returned before all that it had started."""
+    """Return a doubt if a command ended before all that it had started."""
     if not (folder / _LEFT_RUNNING).exists():
         return []
     names = sorted(set((folder / _LEFT_RUNNING).read_text("utf-8").splitlines()))
@@ -141,7 +141,7 @@ def _left_running(folder: Path) -> list[Doubt]:
 
 
 def start_problem(script: Path) -> str | None:
-    """Why the system cannot start this file, where its own message would mislead."""
+    """Say why the system cannot start this file, where its own message would mislead."""
     try:
         with script.open("rb") as file:
             first = file.readline(256)

@@ -1,4 +1,4 @@
-"""Results written where they arise, so that they outlive a lost worker or controller.
+"""Keeps a second copy of each result where it arises, in case its worker or controller dies.
 
 The controller deletes a batch's receipt once the journal has its results on disk.
 """
@@ -23,7 +23,7 @@ Save = Callable[[Iterable[AttemptResult]], None]
 
 @contextmanager
 def writing(root: Path, key: str) -> Iterator[Save]:
-    """A second copy only, so a full disk is no error here."""
+    """Yield a function that appends results. A full disk is no error, as this is only a copy."""
 
     def save(results: Iterable[AttemptResult]) -> None:
         with suppress(OSError):
@@ -42,7 +42,7 @@ def _path(root: Path, key: str) -> Path:
 
 
 def read(root: Path, key: str) -> list[AttemptResult]:
-    """The latest result of each run of the batch."""
+    """Return the latest result of each run of the batch."""
     return _results_in(_path(root, key))
 
 
@@ -56,12 +56,12 @@ def _results_in(path: Path) -> list[AttemptResult]:
 
 
 def left_by(root: Path, invocation: int) -> list[AttemptResult]:
-    """What the batches of that invocation have left."""
+    """Return the results in the receipts of that invocation."""
     return [result for path in _all(root, f"{invocation}-") for result in _results_in(path)]
 
 
 def _all(root: Path, prefix: str = "") -> list[Path]:
-    """Before format 3 a receipt had no suffix, so only its content tells it from a user's file."""
+    """List the receipts. Before format 3 they had no suffix, so those are known by content."""
     paths = sorted(path for path in (root / FOLDER).glob(f"{prefix}*") if path.is_file())
     return [
         path
@@ -78,7 +78,7 @@ def remove(root: Path, keys: Iterable[str]) -> None:
 
 
 def prepare_folder(root: Path) -> None:
-    """Make it, or clear it of the receipts of earlier invocations."""
+    """Make the folder, or clear it of the receipts of earlier invocations."""
     with suppress(FileExistsError):
         (root / FOLDER).mkdir()
         (root / FOLDER / _MADE_BY_US).touch()
@@ -87,7 +87,7 @@ def prepare_folder(root: Path) -> None:
 
 
 def remove_folder(root: Path) -> None:
-    """Only if we made it, and it holds nothing."""
+    """Remove the folder if we made it and it is empty."""
     with suppress(OSError):
         if os.listdir(root / FOLDER) == [_MADE_BY_US]:
             (root / FOLDER / _MADE_BY_US).unlink()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Request:
-    """For one run. `cores`, `ranks` and `gpus` are totals over its `nodes`."""
+    """What one run needs. `cores`, `ranks` and `gpus` are totals over its `nodes`."""
 
     cores: int = 1
     ranks: int | None = None  # None where the campaign file does not say
@@ -15,7 +15,7 @@ class Request:
 
     @property
     def cores_per_node(self) -> int:
-        """On the fullest node, if the ranks do not divide evenly."""
+        """The cores on the fullest node, which has more if the ranks do not divide evenly."""
         ranks = min(self.ranks or self.cores, self.cores)
         return math.ceil(math.ceil(ranks / self.nodes) * self.cores / ranks)
 
@@ -31,9 +31,9 @@ class Share:
     index: int = 0
     parts: int = 1  # 0 where that is not known, as on the user's own Dask workers
     hosts: tuple[str, ...] = ()  # by the scheduler's names; empty for just the worker's own host
-    job_cpus: tuple[tuple[int, ...], ...] = ()  # all of the job's on each of `hosts`, if known
+    job_cpus: tuple[tuple[int, ...], ...] = ()  # the job's CPUs on each of `hosts`, if known
 
 
 def ranks_by_host(ranks: int, hosts: int) -> list[int]:
-    """As even as possible, with the first hosts the fullest."""
+    """Divide the ranks among the hosts as evenly as possible, with the first the fullest."""
     return [len(range(i, ranks, hosts)) for i in range(hosts)]

@@ -17,17 +17,18 @@ from orchestrator.errors import Failure
 from orchestrator.simulation.messages import Program
 from orchestrator.simulation.workspace import WATCHED_FILES, contents
 
-_FILES_AN_ATTEMPT = 100  # of those in folders
+_FILES_AN_ATTEMPT = 100  # Of the files in shared folders, so many are checked in an attempt.
 
 Stamps = dict[Path, tuple[int, int]]  # the size and the time of each
 
 
-class _Watch:
+class _SharedFiles:
     def __init__(self, sources: Sequence[Path]) -> None:
         self._folders = [source for source in sources if source.is_dir()]
         self._named = [source for source in sources if source not in self._folders]
-        self._below: list[Path] | None = None  # known once an attempt has left them alone
-        self._turn = 0
+        # the files in the folders, once an attempt left them alone
+        self._below: list[Path] | None = None
+        self._attempts = 0
 
     def _list(self) -> list[Path]:
         below = (islice(contents(folder), WATCHED_FILES) for folder in self._folders)
@@ -41,8 +42,11 @@ class _Watch:
             below = self._list()
             after = _stamps([*self._named, *below])
         else:
-            below, first = self._below, self._turn * _FILES_AN_ATTEMPT % max(1, len(self._below))
-            self._turn += 1
+            below, first = (
+                self._below,
+                self._attempts * _FILES_AN_ATTEMPT % max(1, len(self._below)),
+            )
+            self._attempts += 1
             paths = [*self._named, *below[first : first + _FILES_AN_ATTEMPT]]
             before, folders_before = _stamps(paths), _stamps(self._folders)
             yield
@@ -67,11 +71,11 @@ def _stamps(paths: Sequence[Path]) -> Stamps:
     return found
 
 
-_watch = cache(_Watch)
+_shared_files = cache(_SharedFiles)
 
 
 @contextmanager
 def guarding_shared_files(program: Program) -> Iterator[None]:
-    """Raises `Failure` if the program's steps, which run in here, have changed such a file."""
-    with _watch(tuple(program.files.values())).guarding():
+    """Raise `Failure` if the program's steps, which run in here, change a shared file."""
+    with _shared_files(tuple(program.files.values())).guarding():
         yield

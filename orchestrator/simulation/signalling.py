@@ -24,7 +24,7 @@ _SHELLS = ("sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh")
 
 
 def signal_run(number: int, mark: str, hosts: Collection[str], folder: Path) -> None:
-    """For a supervisor. `mark` is its slot's, and files may go into `folder`."""
+    """Signal this supervisor's run. `mark` is its slot's, and files may go into `folder`."""
     descendants = psutil.Process().children(recursive=True)
     of_run = _without_launchers({*descendants, *_marked_here(mark)})
     handling = [process for process in of_run if _handles(process, number)]
@@ -42,13 +42,13 @@ def signal_run(number: int, mark: str, hosts: Collection[str], folder: Path) -> 
 
 
 def main() -> None:
-    """On each of the run's other hosts."""
+    """Signal the run's processes here. `signal_run` starts this on each of its other hosts."""
     number, of_run = int(sys.argv[1]), _without_launchers(_marked_here(sys.argv[2]))
     _send(number, [process for process in of_run if _handles(process, number)])
 
 
 def _marked_here(mark: str) -> list[psutil.Process]:
-    """Hosts that are containers of one machine may see each other's processes."""
+    """Return the marked processes of this host, though a container may see those of others."""
 
     def host_of(process: int | str) -> str | None:
         with suppress(OSError):
@@ -69,7 +69,7 @@ def _name(process: psutil.Process) -> str:
 
 
 def _handles(process: psutil.Process, number: int) -> bool:
-    """Whether it catches the signal, or blocks it to wait for it."""
+    """Say whether the process catches the signal, or blocks it to wait for it."""
     with suppress(OSError):
         status = Path(f"/proc/{process.pid}/status").read_text(errors="replace")
         masks = re.findall(r"(?m)^Sig(?:Cgt|Blk):\s*(\w+)", status)
@@ -78,7 +78,10 @@ def _handles(process: psutil.Process, number: int) -> bool:
 
 
 def _is_script_above(process: psutil.Process, solvers: Collection[psutil.Process]) -> bool:
-    """A script that is itself a rank must live, or its launcher would end all the others."""
+    """Say whether this is a shell that waits for the solver, and may be killed.
+
+    A script that is itself a rank must live, or its launcher would end all the others.
+    """
     with suppress(psutil.Error):
         is_shell = Path(process.exe()).name in _SHELLS
         below = process.children(recursive=True) if is_shell else []

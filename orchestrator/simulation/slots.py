@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from orchestrator import clock
 from orchestrator.errors import Failure
@@ -18,12 +18,18 @@ from orchestrator.simulation import processes
 from orchestrator.simulation.messages import AttemptResult, Batch, Function, Program, Simulation
 from orchestrator.simulation.share import Request, Share
 
-# With the parameters' names, the campaign's folder, and what each run needs.
-Setup = tuple[Simulation, Sequence[str], Path, Request]
-
 _POLL = 0.05  # seconds between two tests of whether a batch is still wanted
-_HAND_OVER = 5.0  # seconds for a dismissed supervisor to end its run and give its results
-_LEAVE = 3.0  # seconds for it to exit after that
+_RESULTS_SECONDS = 5.0  # for a supervisor that is asked to exit to end its run and answer
+_EXIT_SECONDS = 3.0  # seconds for it to exit after that
+
+
+class Setup(NamedTuple):
+    """All that a slot needs to know of a campaign."""
+
+    simulation: Simulation
+    names: Sequence[str]  # of the parameters
+    root: Path  # the campaign's folder
+    request: Request
 
 
 class SupervisorError(Exception):
@@ -31,13 +37,13 @@ class SupervisorError(Exception):
 
 
 class Slots:
-    """Thread-safe. Each call of `run` gets a supervisor to itself."""
+    """Runs batches from any thread. Each call of `run` gets a supervisor to itself."""
 
     def __init__(self, setup: Setup, share: Share | None = None) -> None:
         """`share` is for the batches that name none."""
         self.setup, self._share = setup, share or Share()
         self._idle: dict[Share, list[_Supervisor]] = {}
-        self.grace = grace_of(setup[0])
+        self.grace = grace_of(setup.simulation)
         self._lock = threading.Condition()
         self._busy = 0
         self._closed = False
@@ -45,11 +51,11 @@ class Slots:
     def run(
         self, batch: Batch, cancelled: Callable[[], bool], share: Share | None = None
     ) -> list[AttemptResult] | None:
-        """The results, or None if the supervisor was lost."""
+        """Make the batch's runs and return their results, or None if the supervisor was lost."""
         return self._ask(batch, cancelled, share or self._share)
 
     def probe(self) -> str | None:
-        """Why the function cannot be used, if so."""
+        """Try to load the function, and return the reason if that fails."""
         return self._ask(None, lambda: False, self._share)
 
     def _ask(self, message: Batch | None, cancelled: Callable[[], bool], share: Share) -> Any:
@@ -88,13 +94,13 @@ class Slots:
             idle = [supervisor for same in self._idle.values() for supervisor in same]
             self._idle = {}
         for supervisor in idle:
-            supervisor.hang_up()
+            supervisor.ask_to_exit()
         for supervisor in idle:
             supervisor.close()
 
 
 class _Supervisor:
-    """The owner's end of a supervisor process."""
+    """Starts a supervisor process, and talks to it."""
 
     def __init__(self, setup: Setup, share: Share) -> None:
         self._socket, theirs = socket.socketpair()
@@ -114,7 +120,7 @@ class _Supervisor:
             self._link.send((*setup, share))
 
     def usable(self) -> bool:
-        """An idle supervisor has nothing to say, unless it has gone."""
+        """Say whether it is alive. An idle supervisor sends nothing, unless its link closes."""
         if self._open and self._link.poll():
             self.close()
         return self._open
@@ -125,8 +131,8 @@ class _Supervisor:
             self._link.send(message)
             while not self._link.poll(_POLL):
                 if self._open and cancelled():
-                    self.hang_up()
-                    give_up_at = clock.now() + grace + _HAND_OVER
+                    self.ask_to_exit()
+                    give_up_at = clock.now() + grace + _RESULTS_SECONDS
                 if clock.now() > give_up_at:
                     return None
             return self._link.recv()
@@ -136,8 +142,8 @@ class _Supervisor:
             raise SupervisorError(f"the supervisor exited with code {code}; see its worker's log")
         return None
 
-    def hang_up(self) -> None:
-        """Close our sending side only: what is finished can still be handed over."""
+    def ask_to_exit(self) -> None:
+        """Close only our sending side, so that finished results can still come back."""
         self._open = False
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_WR)
@@ -145,9 +151,9 @@ class _Supervisor:
     def close(self) -> None:
         if self._link.closed:
             return
-        self.hang_up()
+        self.ask_to_exit()
         with suppress(subprocess.TimeoutExpired):
-            self._process.wait(_LEAVE)
+            self._process.wait(_EXIT_SECONDS)
         if self._process.returncode != 0:
             processes.end_session(self._process.pid)
             self._process.poll()
@@ -156,13 +162,13 @@ class _Supervisor:
 
 
 def grace_of(simulation: Simulation) -> float:
-    """The seconds that a run has to save when it is cut off."""
+    """Return the seconds that a run has to save when it is cut off."""
     model = simulation.model
     return model.restart.grace if isinstance(model, Program) and model.restart else 0.0
 
 
 def portable(simulation: Simulation) -> Simulation:
-    """The simulation in a form that another process can load."""
+    """Return the simulation in a form that another process can load."""
     model = simulation.model
     if not isinstance(model, Function) or not callable(model.given):
         return simulation
@@ -170,7 +176,7 @@ def portable(simulation: Simulation) -> Simulation:
 
 
 def _pickled(function: Callable[..., Any]) -> bytes:
-    """By value where possible, since the child may not be able to import the caller's module."""
+    """Pickle by value if possible, since the child may be unable to import the caller's module."""
     import inspect
 
     import cloudpickle

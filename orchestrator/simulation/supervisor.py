@@ -1,7 +1,8 @@
 """The small process behind each slot: it runs the simulation as a child and cleans up after it.
 
-It leads a session and adopts orphans, so it finds all that a simulation starts. When its owner
-dies the link closes, and it ends them.
+It leads a session and adopts orphans, so it finds all that a simulation starts. Its owner is the
+worker or the controller that started it. When the owner dies their link closes, and the supervisor
+ends the simulation.
 """
 
 import math
@@ -43,14 +44,15 @@ from orchestrator.simulation.share import Request, Share
 from orchestrator.simulation.signalling import signal_run
 from orchestrator.simulation.slots import SupervisorError
 
-_IDLE_SECONDS = 120  # Then it leaves, in case its controller died and its worker did not.
+# It exits when idle for so long, in case its controller died and its worker did not.
+_IDLE_SECONDS = 120
 _IMPORT_SECONDS = 300  # that importing a function may take beyond its timeout
-_READING_PATIENCE = 4  # seconds for outputs to be read once the run is no longer wanted
-_LOOK_EVERY = 1.0  # seconds between two looks at the disk while a program runs
+_READING_SECONDS = 4  # for outputs to be read once the run is no longer wanted
+_CHECK_EVERY = 1.0  # seconds between two checks of the disk while a program runs
 
 
 def main(descriptor: int) -> None:
-    """Take the simulation, then answer each batch with results; `None` asks for a trial import."""
+    """Take the simulation, then answer each batch with results. `None` asks for a trial import."""
     link = Connection(descriptor)
     with suppress(EOFError, ConnectionError, Interrupted):
         supervisor = Supervisor(link, *link.recv())
@@ -90,7 +92,7 @@ class Supervisor:
         return results
 
     def _probe(self) -> str | None:
-        """Why the function cannot be used, if so."""
+        """Try to load the function, and return the reason if that fails."""
         assert isinstance(self.simulation.model, Function)
         try:
             self._load(self.simulation.model, None)
@@ -100,7 +102,7 @@ class Supervisor:
 
     def _simulate(self, attempt: Attempt) -> list[Answer]:
         model = self.simulation.model
-        if self.child.signalled or self.child.dismissed:
+        if self.child.signalled or self.child.owner_has_left:
             raise Interrupted
         if isinstance(model, Program):
             return [self._run_program(model, attempt)]
@@ -112,16 +114,16 @@ class Supervisor:
 
     def _load(self, function: Function, attempt: Attempt | None) -> None:
         ours, theirs = socket.socketpair()
-        variables, cpus = (
-            self.environment.variables(mpi.MpiUse()),
-            self.environment.cpus(mpi.MpiUse()),
-        )
+        variables = self.environment.variables(mpi.MpiUse())
+        cpus = self.environment.cpus(mpi.MpiUse())
         with theirs:
-            command = processes.python_command("orchestrator.simulation.host", str(theirs.fileno()))
+            command = processes.python_command(
+                "orchestrator.simulation.function_process", str(theirs.fileno())
+            )
             self.child.start(
                 command, self.simulation.home, variables, cpus, descriptors=[theirs.fileno()]
             )
-        # The two take turns for each run, which is quickest where they need not wake another core.
+        # Supervisor and function take turns, which is quickest if they are on the same cores.
         if cpus:
             os.sched_setaffinity(0, cpus)
         self.child.link_to_function(Connection(ours.detach()))
@@ -161,10 +163,10 @@ class Supervisor:
             return self._run_command(attempt, program.restart, saves_in, command, stdin)
 
         try:
-            with self._watching_the_owner():
-                at_the_cut = _last_values(program, attempt) if attempt.checkpoint else None
+            with self._interrupted_if_owner_leaves():
+                values_when_cut_off = _last_values(program, attempt) if attempt.checkpoint else None
                 outputs = execute(program, attempt, run_command, self.environment.launcher)
-            if outputs == at_the_cut:
+            if outputs == values_when_cut_off:
                 cause = "the outputs after the restart are those from when the run was cut off"
                 attempt.doubts.append(
                     Doubt(
@@ -188,18 +190,18 @@ class Supervisor:
         return folder
 
     @contextmanager
-    def _watching_the_owner(self) -> Iterator[None]:
-        """Leave soon after the owner, even from code that never listens, such as a slow regex."""
+    def _interrupted_if_owner_leaves(self) -> Iterator[None]:
+        """Raise `Interrupted` soon after the owner leaves, even within a slow regex."""
         unwanted_seconds = 0
 
-        def look(*_: Any) -> None:
+        def check(*_: Any) -> None:
             nonlocal unwanted_seconds
             if self.child.process is None and (self.child.signalled or self.link.poll()):
                 unwanted_seconds += 1
-                if unwanted_seconds >= _READING_PATIENCE:
+                if unwanted_seconds >= _READING_SECONDS:
                     raise Interrupted
 
-        signal.signal(signal.SIGALRM, look)
+        signal.signal(signal.SIGALRM, check)
         signal.siginterrupt(signal.SIGALRM, False)
         signal.setitimer(signal.ITIMER_REAL, 1, 1)
         try:
@@ -215,28 +217,28 @@ class Supervisor:
         command: list[str],
         stdin: Path | None,
     ) -> list[str]:
-        """One step of a program, and the names of the processes that it left running.
+        """Run one step of a program, and return the names of the processes that it left.
 
         All steps share the timeout, and so do the attempts that this one goes on from. There is a
         `folder` if the step can save.
         """
-        # Once for each step, since it asks the file system about every word of a script.
+        # This is done once a step, since it asks the file system about every word of a script.
         if (step := mpi.outline(command)) not in self.mpi_uses:
             folders = [attempt.folder, self.simulation.home]
             self.mpi_uses[step] = mpi.inspect(command, folders, self.environment.path)
-        use, next_look = self.mpi_uses[step], 0.0
+        use, next_check = self.mpi_uses[step], 0.0
 
         def check() -> float:
-            nonlocal next_look
-            if (now := clock.now()) >= next_look:
-                next_look = now + _LOOK_EVERY
+            nonlocal next_check
+            if (now := clock.now()) >= next_check:
+                next_check = now + _CHECK_EVERY
                 disk.check_space(attempt.folder)
                 if folder:
                     folder.beat()
             if restart and now >= attempt.must_save_at:
                 raise Interrupted
             since = attempt.started - attempt.earlier_seconds
-            return min(next_look - now, _check_time(attempt, self.simulation.timeout, since))
+            return min(next_check - now, _check_time(attempt, self.simulation.timeout, since))
 
         if folder:
             folder.take()
@@ -249,14 +251,16 @@ class Supervisor:
                 left_running = self.child.wait(check, may_save_and_exit=bool(restart))
             except Interrupted:
                 if restart and folder:
-                    self._let_it_save(attempt, restart, folder)
+                    self._signal_and_wait_for_save(attempt, restart, folder)
                 raise
         disk.check_writing(attempt.folder)
         if words := disk.quoted_fault(self.child.logs[STDERR].tail.decode(errors="replace")):
-            attempt.heard_of_fault(words)
+            attempt.note_printed_fault(words)
         return list(left_running)
 
-    def _let_it_save(self, attempt: Attempt, restart: Restart, folder: RunFolder) -> None:
+    def _signal_and_wait_for_save(
+        self, attempt: Attempt, restart: Restart, folder: RunFolder
+    ) -> None:
         folder.beat()
         # A scheduler that sent us the very signal has sent it to the run too.
         if self.child.signalled != restart.signal:
@@ -264,7 +268,7 @@ class Supervisor:
                 restart.signal, self.environment.mark, self.share.hosts, self.root / "cluster"
             )
         until = clock.now() + restart.grace
-        while not self.child.has_ended_within(min(_LOOK_EVERY, until - clock.now())):
+        while not self.child.has_ended_within(min(_CHECK_EVERY, until - clock.now())):
             folder.beat()
             attempt.save_elapsed_time()
             if clock.now() >= until:
@@ -279,7 +283,7 @@ class Supervisor:
 
 
 def _last_values(program: Program, attempt: Attempt) -> dict[str, float] | None:
-    """The outputs as they stand, if any is a last value. A maximum may well stay the same."""
+    """Read the outputs as they stand, if any is a last value, which a restart must change."""
     readers = program.outputs.readers.values()
     if not readers or not all(reader.reduce or reader.at for reader in readers):
         with suppress(Failure):
@@ -294,4 +298,4 @@ def _check_time(attempt: Attempt | None, timeout: float | None, since: float) ->
         if attempt:
             attempt.timed_out = True
         raise Failure(f"Timed out: still running at the timeout of {timeout:g} s")
-    return min(left, attempt.save_elapsed_time_if_due() if attempt else _LOOK_EVERY)
+    return min(left, attempt.save_elapsed_time_if_due() if attempt else _CHECK_EVERY)

@@ -21,16 +21,16 @@ class _Labelled:
 class Vectorized:
     def __init__(self, target: Callable[..., Any]) -> None:
         self._target = target
-        self._upright = False  # whether rows are known to be points, and not outputs
-        self._square = False  # whether the latest result could be either
+        self._rows_are_points = False  # whether rows are known to be points, and not outputs
+        self._could_be_transposed = False  # whether the latest result had as many columns as points
 
     def __call__(self, rows: list[dict[str, Any]]) -> list[Any]:
-        self._square = False
+        self._could_be_transposed = False
         results = self._split(self._call(rows), "", len(rows))
-        if self._square and not self._upright:
-            # As many outputs as points: only a call with another number tells them apart.
+        if self._could_be_transposed and not self._rows_are_points:
+            # Only a call with another number of points tells rows from columns.
             self._split(self._call(rows[:1]), "", 1)
-        self._upright = self._upright or self._square
+        self._rows_are_points = self._rows_are_points or self._could_be_transposed
         return results
 
     def _call(self, rows: list[dict[str, Any]]) -> Any:
@@ -63,5 +63,5 @@ class Vectorized:
             )
         if hasattr(value, "columns"):
             return [_Labelled(value.columns, row) for row in array.tolist()]
-        self._square |= n > 1 and n in array.shape[1:]
+        self._could_be_transposed |= n > 1 and n in array.shape[1:]
         return array.tolist()

@@ -1,4 +1,4 @@
-"""An attempt's folder: its copy of the case, its filled templates and its links."""
+"""Lays out an attempt's folder: its copy of the case, its filled templates and its links."""
 
 import fcntl
 import os
@@ -11,9 +11,9 @@ from orchestrator.simulation.logs import STDERR, STDOUT
 from orchestrator.simulation.messages import Program
 from orchestrator.simulation.placeholders import fill
 
-WATCHED_FILES = 5000  # of a folder, in which a change is noticed
+WATCHED_FILES = 5000  # A change is noticed in so many files of a folder.
 _FICLONE = 0x40049409  # Linux: share a file's blocks until one of the copies is written to
-_NO_INPUT = ("__pycache__", ".git")
+_NEVER_COPIED = ("__pycache__", ".git")
 
 
 def lay_out(program: Program, values: Mapping[str, Any], folder: Path) -> None:
@@ -32,20 +32,20 @@ def lay_out(program: Program, values: Mapping[str, Any], folder: Path) -> None:
 
 
 def left_out(program: Program) -> set[str]:
-    """What is not copied from the case. An output of an earlier run could pass for a new one."""
+    """Return what is not copied from the case. An old output could pass for a new one."""
     outputs = (reader.file for reader in program.outputs.readers.values() if reader.file)
     return {*map(os.path.normpath, outputs), *program.templates, *program.files, STDOUT, STDERR}
 
 
 def contents(folder: Path, inside: str = "") -> Iterator[tuple[str, os.DirEntry[str]]]:
-    """All below `folder`, by relative path, with links to outside it followed.
+    """Yield all below `folder` by relative path, following the links that lead out of it.
 
     Campaigns' own results are not part of it, since a case may be the folder that holds them.
     """
     for entry in sorted(os.scandir(folder / inside), key=lambda entry: entry.name):
         name = os.path.join(inside, entry.name)
         is_folder = entry.is_dir()
-        if entry.name in _NO_INPUT or (is_folder and _holds_results(Path(entry))):
+        if entry.name in _NEVER_COPIED or (is_folder and _holds_results(Path(entry))):
             continue
         if is_folder or entry.is_file():  # not a broken link, a pipe or a socket
             yield name, entry
@@ -63,7 +63,7 @@ def _link_within(entry: os.DirEntry[str], folder: Path) -> bool:
 
 
 def _copy_case(case: Path, folder: Path, skipped: Collection[str]) -> None:
-    """No link in the copy leads out of it, so the program cannot write to the user's files."""
+    """Copy the case with no link that leads out, so the program cannot change the user's files."""
     for name, entry in contents(case):
         if name in skipped or any(str(parent) in skipped for parent in Path(name).parents):
             continue
@@ -80,8 +80,8 @@ def _copy_file(source: Path, copy: Path) -> None:
     try:
         with source.open("rb") as old, copy.open("wb") as new:
             fcntl.ioctl(new, _FICLONE, old.fileno())
-    except OSError:  # the file system cannot
+    except OSError:  # This file system cannot share blocks.
         shutil.copyfile(source, copy)
     status = source.stat()
     copy.chmod(status.st_mode & 0o777 | 0o600)
-    os.utime(copy, ns=(status.st_atime_ns, status.st_mtime_ns))  # make compares them
+    os.utime(copy, ns=(status.st_atime_ns, status.st_mtime_ns))  # `make` compares these times.

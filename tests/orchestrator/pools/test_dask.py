@@ -107,7 +107,7 @@ def test_a_killed_controller_leaves_no_run_on_the_user_s_workers(project):
         wait_for(project.calls)
         controller.kill()
         controller.communicate()
-        wait_for(lambda: not project.running("simulation.host"))
+        wait_for(lambda: not project.running("simulation.function_process"))
 
 
 def test_a_task_s_exception_reaches_the_user_and_fails_no_run(project, monkeypatch):

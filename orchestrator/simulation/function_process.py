@@ -11,7 +11,7 @@ from orchestrator.simulation.function import load
 
 
 def main(descriptor: int) -> None:
-    """Answer each message with a result or a `Failure`; the first one names the function."""
+    """Answer each message with a result or a `Failure`. The first message names the function."""
     faulthandler.enable()
     os.set_inheritable(descriptor, False)
     link = Connection(descriptor)
