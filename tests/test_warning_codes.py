@@ -2,9 +2,15 @@
 
 import json
 import re
+from contextlib import closing
 from typing import get_args
 
+import pytest
+
+import orchestrator
 from orchestrator.reading.remarks import RunCode
+from orchestrator.store.journal import Journal
+from tests.releases import stored_by
 from tests.support import ROOT
 from workflows.notices import Code, Notice
 
@@ -35,3 +41,22 @@ def test_a_notice_comes_back_from_json_and_a_stored_text_keeps_its_words():
     assert Notice.from_json(json.loads(json.dumps(notice.to_json()))) == notice
     assert Notice.from_json("Look.") == Notice(Code.UNCLASSIFIED, "Look.")
     assert Notice.from_json(notice.to_json() | {"code": "later"}).code is Code.UNCLASSIFIED
+
+
+@pytest.mark.parametrize("release", ["7cdece3/small", "c38f25c/program"])
+def test_the_texts_that_a_release_stored_come_back_as_warnings(tmp_path, release):
+    folder = stored_by(release, tmp_path).out
+    start, *others, stop = Journal(folder).read()
+    records = [start | {"warnings": ["At the start."]}, *others, stop]
+    texts = ["At the start."]
+    if start["format"] == 2:
+        done = next(record for record in others if record.get("status") == "done")
+        done["remarks"] = ["'peak' is odd"]
+        records[-1:] = [{"type": "notice", "text": "A node."}, stop | {"warnings": ["At the end."]}]
+        texts += ["At the end.", "A node.", "In 1 run, 'peak' is odd."]
+    (folder / "journal.jsonl").unlink()
+    with closing(Journal(folder)) as journal:
+        journal.append(records)
+    summary = orchestrator.load(folder).summary
+    assert [notice["message"] for notice in summary["notices"]] == summary["warnings"]
+    assert [x["message"] for x in summary["notices"] if x["code"] == "unclassified"] == texts

@@ -56,7 +56,8 @@ class Prediction(dict[str, Floats]):
         # An element of an optional or a ragged array may have no prediction.
         array = np.full((*points, *(np.max(list(elements), axis=0) + 1)), np.nan)
         for index, values in elements.items():
-            array[..., *index] = values
+            place: Any = (..., *index)
+            array[place] = values
         return array
 
 

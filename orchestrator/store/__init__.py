@@ -1,1 +1,1 @@
-"""The campaign folder: its journal, its owner and the state that replay gives."""
+"""A campaign's folder: its journal, the state that the journal gives, and the lock on it."""

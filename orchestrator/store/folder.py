@@ -1,4 +1,4 @@
-"""A campaign's folder, owned for writing or just read."""
+"""Opens a campaign's folder, either to read it or as its one writer."""
 
 import errno
 import os
@@ -28,7 +28,7 @@ def default_folder(file: Path) -> Path:
 
 
 def read_state(folder: Path) -> State:
-    """Safe beside a live controller."""
+    """The state of the campaign in `folder`. It writes nothing, so a controller may be at work."""
     try:
         state = replay(Journal(folder))
     except OSError as error:
@@ -46,7 +46,7 @@ def read_state(folder: Path) -> State:
 
 def stored_defaults(folder: Path) -> Defaults | None:
     """The defaults that the campaign in `folder` began with, if there is one."""
-    with suppress(OSError):  # opening the folder reports it
+    with suppress(OSError):  # The error is reported when the folder is opened.
         if isinstance(first := next(read_records(Journal(folder)), None), Start):
             return first.defaults
     return None
@@ -83,7 +83,10 @@ class Store:
         return self.state.campaign
 
     def record(self, records: Sequence[Record], sync: bool = False) -> bool:
-        """The one way in which a campaign changes. Says whether all is on disk by now."""
+        """Append the records to the journal and apply them, as every change of a campaign does.
+
+        Returns whether all records so far have reached the disk. `sync` waits until they have.
+        """
         if self._lock.lost:
             raise InputError(f"{self.root} was removed, or taken over by another controller.")
         if records := self._with_sources_once(records):
@@ -97,14 +100,14 @@ class Store:
         return self._journal.sync(sync)
 
     def _with_sources_once(self, records: Sequence[Record]) -> list[Record]:
-        """Each run of a program tells where its values came from. Only the first is kept."""
-        has_them, kept = bool(self._state and self._state.sources), []
+        """Keep the values' sources for the first run only, so that the journal stays small."""
+        has_sources, kept = bool(self._state and self._state.sources), []
         for record in records:
             if isinstance(record, AttemptResult) and record.remarks:
                 others = without_sources(record.remarks)
-                is_first = not has_them and len(others) < len(record.remarks)
+                is_first = not has_sources and len(others) < len(record.remarks)
                 record = record if is_first else replace(record, remarks=others or None)
-                has_them = has_them or is_first
+                has_sources = has_sources or is_first
             kept.append(record)
         return kept
 
@@ -121,7 +124,7 @@ class Store:
 
 
 def refuse_foreign(root: Path, others: Sequence[str] = ()) -> None:
-    """Refuse a folder in which the result files, or these `others`, would replace a user's."""
+    """Refuse a folder in which a result file, or one of `others`, would replace a user's file."""
     advice = "Move it, or choose another folder with --out."
     for name in _FOLDERS:
         if os.path.lexists(root / name) and not os.path.isdir(root / name):

@@ -1,4 +1,4 @@
-"""The physical values and the seeds of a stage's runs, which follow from its points."""
+"""Computes the physical values and the seeds of a stage's runs from its points."""
 
 from typing import Any
 
@@ -14,23 +14,27 @@ def make_inputs(
     space: Space, points: Floats, stage: int, start: Start, imported: Import | None
 ) -> Inputs:
     seeds = run_seeds(start.seed, stage, len(points), start.defaults.max_seed)
-    return Inputs(
-        stage, np.ravel(numbers_at(space, points, start, None if stage else imported)), seeds
-    )
+    numbers = numbers_at(space, points, start, imported if stage == 0 else None)
+    return Inputs(stage, np.ravel(numbers), seeds)
 
 
 def numbers_at(space: Space, points: Floats, start: Start, imported: Import | None) -> Floats:
-    """A column for each parameter that varies and each formula, as the simulation reads it."""
+    """The numbers that the simulation gets at these points of the unit cube.
+
+    There is a column for each parameter that varies, and then one for each formula.
+    """
     numbers = space.to_numbers(points)
     for j, parameter in enumerate(space.parameters):
         given = parameter.numbers(imported.parameters[parameter.name] if imported else [])
-        numbers[: len(given), j] = given  # not rounded through the unit cube
+        numbers[: len(given), j] = given  # The way through the unit cube would round them.
         if not parameter.choices:
             # Rows that come with outputs were run with the values that they have.
             first = len(given) if imported and imported.outputs else 0
-            numbers[first:, j] = _as_written(numbers[first:, j], parameter.name, start)
+            numbers[first:, j] = _column_as_written(numbers[first:, j], parameter.name, start)
     computed = space.with_formulas(space.columns(numbers))
-    return np.column_stack([numbers, *(_as_written(computed[n], n, start) for n in space.formulas)])
+    return np.column_stack(
+        [numbers, *(_column_as_written(computed[n], n, start) for n in space.formulas)]
+    )
 
 
 def columns_of(space: Space, numbers: Floats) -> Columns:
@@ -41,13 +45,13 @@ def columns_of(space: Space, numbers: Floats) -> Columns:
 
 
 def as_written(value: Any, name: str, start: Start) -> Any:
-    """A program gets a number as text, and what it reads from that text is what is recorded."""
+    """The value as a program reads it back from its text, which is the value that is recorded."""
     if name not in start.formats or not isinstance(value, float):
         return value
     return as_spelled(value, start.formats[name], start.defaults.number_width)
 
 
-def _as_written(column: Floats, name: str, start: Start) -> Floats:
+def _column_as_written(column: Floats, name: str, start: Start) -> Floats:
     if name not in start.formats:
         return column
     return np.array([as_written(value, name, start) for value in column.tolist()])

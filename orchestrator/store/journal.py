@@ -26,34 +26,38 @@ class DamagedJournal(InputError):
         )
 
 
-def _line(body: bytes) -> bytes:
+def _checksummed(body: bytes) -> bytes:
     return b'{"crc":"%08x","record":%s}\n' % (zlib.crc32(body), body)
 
 
 def record_in(line: bytes) -> Any:
-    """None if the line is damaged."""
+    """The record in a line of the journal, or None if its checksum does not match."""
     line = line.rstrip(b"\r\n")
     body = line[_PREFIX_BYTES:-1]
-    return json.loads(body) if _line(body)[:-1] == line else None
+    return json.loads(body) if _checksummed(body)[:-1] == line else None
 
 
 def _may_be_torn(line: bytes) -> bool:
-    """Whether a crash can have left this of a record. A file system may fill the rest with NUL."""
+    """Whether this may be a record that a crash cut short, perhaps filled up with NUL."""
     return b'{"crc":"'.startswith(line.rstrip(b"\0")[:8])
 
 
 class Journal:
-    """Read it to the end before the first `append`, which cuts off a torn last line."""
+    """Reads and appends records.
+
+    Read it to the end before the first `append`, which cuts off a line that a crash left
+    unfinished.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / NAME
-        self._whole = 0  # bytes of whole records
+        self._valid_bytes = 0  # the length of the whole records, without a torn last line
         self._descriptor: int | None = None
         self._synced = time.monotonic()
-        self._dirty = self._failed_write = False
+        self._has_unsynced = self._failed_write = False
 
     def read(self) -> Iterator[dict[str, Any]]:
-        self._whole = 0
+        self._valid_bytes = 0
         with suppress(FileNotFoundError), self.path.open("rb") as file:
             for number, line in enumerate(file, 1):
                 if not line.endswith(b"\n") and (number > 1 or _may_be_torn(line)):
@@ -65,16 +69,16 @@ class Journal:
                     )
                 if (record := record_in(line)) is None:
                     raise DamagedJournal(self.path, number)
-                self._whole += len(line)
+                self._valid_bytes += len(line)
                 yield record
 
     def append(self, records: Iterable[dict[str, Any]]) -> None:
-        """All of the records or, after an `OSError`, none."""
+        """Write all of the records or, if an `OSError` is raised, none of them."""
         encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
-        data = memoryview(b"".join(_line(encode(record).encode()) for record in records))
+        data = memoryview(b"".join(_checksummed(encode(record).encode()) for record in records))
         if self._descriptor is None:
             self._descriptor = self._open()
-        elif os.fstat(self._descriptor).st_size != self._whole:
+        elif os.fstat(self._descriptor).st_size != self._valid_bytes:
             raise self._other_writer()
         try:
             written = 0
@@ -83,20 +87,20 @@ class Journal:
         except OSError:
             self._failed_write = True
             with suppress(OSError):
-                os.ftruncate(self._descriptor, self._whole)
+                os.ftruncate(self._descriptor, self._valid_bytes)
             self.close()  # The next append cuts back again.
             raise
-        self._whole += written
-        self._dirty = True
+        self._valid_bytes += written
+        self._has_unsynced = True
 
     def _open(self) -> int:
-        """Cut off a torn last line, but never a whole record that another controller wrote."""
+        """Open the file to append. A torn last line is cut off, but never a whole record."""
         with self.path.open("a+b") as file:
             size = file.seek(0, os.SEEK_END)
-            file.seek(self._whole)
-            if size < self._whole or (b"\n" in file.read() and not self._failed_write):
+            file.seek(self._valid_bytes)
+            if size < self._valid_bytes or (b"\n" in file.read() and not self._failed_write):
                 raise self._other_writer()
-            file.truncate(self._whole)
+            file.truncate(self._valid_bytes)
             self._failed_write = False
             _sync_folder(self.path.parent)
             return os.dup(file.fileno())
@@ -108,12 +112,12 @@ class Journal:
         )
 
     def sync(self, force: bool = False) -> bool:
-        """Flush to disk at most once a second, and say whether all is there."""
+        """Flush to disk if forced or if a second has passed. Returns whether all is on disk."""
         due = force or time.monotonic() - self._synced >= _SYNC_EVERY
-        if self._dirty and due and self._descriptor is not None:
+        if self._has_unsynced and due and self._descriptor is not None:
             os.fsync(self._descriptor)
-            self._synced, self._dirty = time.monotonic(), False
-        return not self._dirty
+            self._synced, self._has_unsynced = time.monotonic(), False
+        return not self._has_unsynced
 
     def close(self) -> None:
         if self._descriptor is not None:
@@ -124,7 +128,8 @@ class Journal:
 
 
 def _sync_folder(folder: Path) -> None:
-    with suppress(OSError):  # not every file system can
+    """Make sure that the journal's name survives a power cut too."""
+    with suppress(OSError):  # Some file systems cannot sync a folder.
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)

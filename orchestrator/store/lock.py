@@ -1,8 +1,9 @@
-"""One controller a folder, without file locks, which network file systems do not honour.
+"""Allows one controller in a folder. It uses no file locks, as NFS may not honour them.
 
 The owner is whoever made the highest-numbered claim, a file `owner.N`. A successor to a dead owner
-makes the next number with O_EXCL, so only one of two can win. Hosts' clocks may disagree, so an
-owner on another host counts as dead only after its claim has been watched and has not changed.
+makes the next number with O_EXCL, so only one of two can win. The owner touches its claim as a
+heartbeat. Hosts' clocks may disagree, so an owner on another host counts as dead only after its
+claim has been watched and has not changed.
 """
 
 import json
@@ -32,14 +33,14 @@ _CLAIM_KEYS = {"host", "pid", "age", "job"}
 Claim = dict[str, Any]
 
 
-def _numbers(folder: Path) -> list[int]:
-    """Those that are taken, by a claim or by a file of the user's."""
+def _taken_numbers(folder: Path) -> list[int]:
+    """The N of each file `owner.N`, be it a claim or a file of the user's."""
     names = (re.fullmatch(r"owner\.([1-9][0-9]*)", path.name) for path in folder.glob("owner.*"))
     return sorted(int(name[1]) for name in names if name)
 
 
 def _read(path: Path) -> Claim | None:
-    """None if the file is gone, or is no claim. Any other error of the file system is raised."""
+    """The claim in a file, or None if it is gone or is no claim. Other errors are raised."""
     if not path.is_file():
         return None
     with suppress(FileNotFoundError, ValueError), path.open("rb") as file:
@@ -50,13 +51,13 @@ def _read(path: Path) -> Claim | None:
 
 
 def _claims(folder: Path) -> dict[Path, Claim]:
-    """In the order of their numbers."""
-    paths = [folder / f"owner.{number}" for number in _numbers(folder)]
+    """The folder's claims by path, in the order of their numbers."""
+    paths = [folder / f"owner.{number}" for number in _taken_numbers(folder)]
     return {path: claim for path in paths if (claim := _read(path))}
 
 
-def _age(process: psutil.Process) -> float:
-    """When it started, counted from boot, so that setting the clock does not change it."""
+def _start_time(process: psutil.Process) -> float:
+    """When the process started, counted from boot, so that setting the clock has no effect."""
     return float(process.create_time() - psutil.boot_time())
 
 
@@ -66,8 +67,8 @@ def _pid_namespace() -> str | None:
     return None
 
 
-def _is_nearby(claim: Claim) -> bool:
-    """Whether its process and inode numbers mean the same here. A container has its own."""
+def _is_on_this_host(claim: Claim) -> bool:
+    """Whether the claim's process number means the same here. A container has its own numbers."""
     ours = _pid_namespace()
     return bool(claim["host"] == socket.gethostname() and claim.get("pids", ours) == ours)
 
@@ -78,19 +79,19 @@ def owner(folder: Path) -> Claim | None:
         return None
     path, claim = claims.popitem()
     with suppress(FileNotFoundError):
-        if not _is_nearby(claim) and abs(time.time() - _last_beat(path)) < SILENCE:
+        if not _is_on_this_host(claim) and abs(time.time() - _last_beat(path)) < SILENCE:
             return claim
     return claim if _is_alive(path, claim, patience=1.5 * HEARTBEAT) else None
 
 
 def _is_alive(path: Path, claim: Claim, patience: float) -> bool:
-    """Whether the claim's maker lives. A far one has `patience` seconds to show its heartbeat."""
+    """Whether the maker of a claim lives. On another host it has `patience` seconds to show it."""
     with suppress(FileNotFoundError, psutil.NoSuchProcess):
-        if _is_nearby(claim):
+        if _is_on_this_host(claim):
             if claim.get("inode") != path.parent.stat().st_ino:  # This folder is a copy.
                 return False
             process = psutil.Process(claim["pid"])
-            return is_alive(process) and abs(_age(process) - claim["age"]) < _SAME_START
+            return is_alive(process) and abs(_start_time(process) - claim["age"]) < _SAME_START
         # Some file systems give each host its own inode numbers. A copy's file has no heartbeat.
         beat, pause = _last_beat(path), HEARTBEAT / 10
         for _ in range(round(patience / pause)):  # Counted, as this process may be suspended too.
@@ -106,13 +107,15 @@ def _last_beat(path: Path) -> float:
 
 
 class Lock:
+    """Claims a folder for this process, or raises `InputError` if another controller has it."""
+
     def __init__(self, folder: Path) -> None:
-        self._path = folder / f"owner.{max(_numbers(folder), default=0) + 1}"
+        self._path = folder / f"owner.{max(_taken_numbers(folder), default=0) + 1}"
         self._claim = {
             "host": socket.gethostname(),
             "pid": os.getpid(),
             "pids": _pid_namespace(),
-            "age": _age(psutil.Process()),
+            "age": _start_time(psutil.Process()),
             "job": current_job(),
             "inode": folder.stat().st_ino,
             "token": secrets.token_hex(8),
@@ -131,11 +134,12 @@ class Lock:
         for path in earlier:
             path.unlink(missing_ok=True)
         self._released = threading.Event()
-        self._beaten = time.monotonic()
+        self._last_touched = time.monotonic()
         self._lost = False
         threading.Thread(target=self._beat, daemon=True).start()
 
     def _make_claim(self, dead: dict[Path, Claim]) -> bool:
+        """Write our claim, and say whether it is the only one besides the `dead` ones."""
         try:
             with self._path.open("x") as file:
                 file.write(json.dumps(self._claim))
@@ -157,18 +161,19 @@ class Lock:
             self._touch()
 
     def _touch(self) -> None:
+        """Renew our claim's time, or note that it is no longer ours."""
         with suppress(OSError):
             # Numbers are used again, so a file of the same name may be a later controller's.
             if self._lost or _read(self._path) != self._claim:
                 self._lost = True
                 return
             os.utime(self._path)
-            self._beaten = time.monotonic()
+            self._last_touched = time.monotonic()
 
     @property
     def lost(self) -> bool:
         """Whether a successor took over, as it may while this process is suspended."""
-        if time.monotonic() - self._beaten > 2 * HEARTBEAT:
+        if time.monotonic() - self._last_touched > 2 * HEARTBEAT:
             self._touch()
         return self._lost
 

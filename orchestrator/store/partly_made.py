@@ -33,15 +33,19 @@ class PartlyMade:
         return due, self._last_success.get(run, 0) + 1
 
     def begin(self, old: Start, new: Start) -> None:
-        """An invocation begins. No run may compare one model, or one reading, with another."""
+        """Begin an invocation.
+
+        If the model or its reading has changed, the outputs so far are dropped, as a run's
+        alternatives could no longer be compared.
+        """
         same_model = _model(old.simulation) == _model(new.simulation)
-        if not same_model or _rules(old) != _rules(new):
+        if not same_model or _reading_rules(old) != _reading_rules(new):
             kept = self._read_again if same_model else set()
             self._outputs = {run: x for run, x in self._outputs.items() if run in kept}
         self._read_again = set()
 
     def add(self, result: AttemptResult, outputs: Outputs) -> Answer | None:
-        """The run's outputs or its error. None if it has succeeded so far, and must go on."""
+        """Take in an attempt. Returns the run's outputs or its error, or None if it must go on."""
         run, alternative = result.id, result.alternative or ""
         made = self._outputs.get(run, {})
         folders = {name: x for name, x in self.folders.pop(run, {}).items() if name in made}
@@ -63,31 +67,36 @@ class PartlyMade:
         return len(self.folders.get(run, ())) < len(self._alternatives)
 
     def read_again(self, run: int, answer: Answer, remarks: list[Remark], whole: bool) -> None:
-        """Unless it is `whole`, the answer is of those alternatives whose folders were kept."""
+        """Take in a new reading.
+
+        Unless it is `whole`, it covers only the alternatives made so far.
+        """
         self._outputs.pop(run, None)
         self.failed_under.pop(run, None)
         if not (whole or isinstance(answer, str)):
             self._read_again.add(run)
             self._outputs[run] = {
                 name: with_remarks(
-                    self._alternatives.own(name, answer), _own(self._alternatives, name, remarks)
+                    self._alternatives.own(name, answer),
+                    _remarks_on(self._alternatives, name, remarks),
                 )
                 for name in self.folders[run]
             }
 
 
 def _model(fingerprint: Fingerprint) -> Fingerprint:
-    """Without what a run itself may change."""
+    """The fingerprint without the parts that a run itself may change."""
     return replace(fingerprint, side_files={}, changing={}, unchecked=[])
 
 
-def _rules(start: Start) -> list[object]:
+def _reading_rules(start: Start) -> list[object]:
+    """All that decides how outputs are read."""
     simulation = start.campaign["simulation"]
     return [start.reading, *map(simulation.get, ("outputs", "optional", "fail_on"))]
 
 
-def _own(alternatives: Alternatives, name: str, remarks: list[Remark]) -> list[Remark]:
-    """A remark on all outputs belongs to no alternative, and is kept with each."""
+def _remarks_on(alternatives: Alternatives, name: str, remarks: list[Remark]) -> list[Remark]:
+    """The remarks on one alternative. A remark on all outputs is kept with each."""
     return [
         replace(remark, output=alternatives.plain(remark.output))
         for remark in remarks

@@ -69,7 +69,7 @@ class Import:
 
 @dataclass(frozen=True)
 class Analysis:
-    """The first stage is a table that `analyze` was given. Its rows without a result are failed."""
+    """Marks the first stage as a table given to `analyze`. A row with no result has failed."""
 
     table: str  # the file's name
     lines: list[int]  # of each run
@@ -79,7 +79,7 @@ class Analysis:
 
 @dataclass(frozen=True)
 class Inputs:
-    """What the runs of a stage are given. It is stored, as libraries change their rounding."""
+    """The values and seeds of a stage's runs. They are stored, as SciPy's rounding may change."""
 
     stage: int
     numbers: Floats  # row by row: each parameter's value or choice's position, then the formulas
@@ -100,6 +100,8 @@ class Stage:
 
 @dataclass(frozen=True)
 class Estimates:
+    """The estimates after a stage, by output or statistic."""
+
     stage: int
     outputs: dict[str, Estimate]
 
@@ -212,16 +214,7 @@ def encode(record: Record) -> Json:
         case Retry():
             return {"type": "retry"}
         case Reread():
-            runs = [
-                {"id": run, "error" if isinstance(result, str) else "outputs": result}
-                | (
-                    {"remarks": encode_remarks(record.remarks[run])}
-                    if run in record.remarks
-                    else {}
-                )
-                for run, result in record.runs.items()
-            ]
-            return {"type": "reread", "runs": runs}
+            return {"type": "reread", "runs": [_encode_reread(record, run) for run in record.runs]}
         case SlotCount():
             return {"type": "slots", **asdict(record)}
         case Usage():
@@ -258,14 +251,7 @@ def decode(stored: Mapping[str, Any]) -> Record:
         case "retry":
             return Retry()
         case "reread":
-            return Reread(
-                {run["id"]: run.get("error", run.get("outputs")) for run in fields["runs"]},
-                {
-                    run["id"]: decode_remarks(run["remarks"])
-                    for run in fields["runs"]
-                    if "remarks" in run
-                },
-            )
+            return _decode_reread(fields["runs"])
         case "slots":
             return SlotCount(**fields)
         case "usage":
@@ -296,6 +282,20 @@ def _decode_start(fields: Json) -> Start:
 def _decode_import(fields: Json) -> Import:
     typed: Json = {"others": OtherRows(**fields["others"])} if fields.get("others") else {}
     return Import(**fields | typed)
+
+
+def _encode_reread(record: Reread, run: int) -> Json:
+    result = record.runs[run]
+    stored: Json = {"id": run, "error" if isinstance(result, str) else "outputs": result}
+    if run in record.remarks:
+        stored["remarks"] = encode_remarks(record.remarks[run])
+    return stored
+
+
+def _decode_reread(runs: list[Any]) -> Reread:
+    results = {run["id"]: run.get("error", run.get("outputs")) for run in runs}
+    remarks = {run["id"]: decode_remarks(run["remarks"]) for run in runs if "remarks" in run}
+    return Reread(results, remarks)
 
 
 def _encode_inputs(inputs: Inputs) -> Json:

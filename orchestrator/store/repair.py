@@ -1,4 +1,4 @@
-"""Makes a journal that replays out of a damaged one, with every run that can still be trusted."""
+"""Repairs a damaged journal, and keeps every run that can still be trusted."""
 
 import os
 import re
@@ -29,7 +29,7 @@ class Repair:
 
 
 def repair(root: Path) -> Repair | None:
-    """None if the journal is sound."""
+    """Rewrite the journal and keep a copy of the original. Returns None if it is not damaged."""
     if not (root / NAME).is_file():
         raise InputError(f"{root}: holds no campaign. Name the folder that 'orchestrate run' made.")
     lock = Lock(root)
@@ -59,7 +59,10 @@ def _rewrite(root: Path) -> Repair:
 
 
 def _trusted(stored: list[dict[str, Any] | None], root: Path) -> list[dict[str, Any]]:
-    """The records up to the damage, and those after it that cannot be of other points or rules."""
+    """The records up to the damage, and those after it that have the same points and rules.
+
+    `stored` has None for each damaged line.
+    """
     try:
         first = records.decode(stored[0] or {})
         assert stored[0] and isinstance(first, records.Start)
@@ -86,9 +89,13 @@ def _trusted(stored: list[dict[str, Any] | None], root: Path) -> list[dict[str, 
                 if damaged and not record.inputs:  # Format 1 does not number its stages.
                     break
                 points[stage] = planned
-            elif damaged and isinstance(record, records.Start) and _differs(record, state.start):
+            elif (
+                damaged
+                and isinstance(record, records.Start)
+                and _has_other_rules(record, state.start)
+            ):
                 break
-            elif damaged and _is_made_again(record, state):
+            elif damaged and _would_undo_a_run(record, state):
                 continue
             state.apply(record)
             kept.append(fields or {})
@@ -97,15 +104,18 @@ def _trusted(stored: list[dict[str, Any] | None], root: Path) -> list[dict[str, 
     return kept
 
 
-def _differs(start: records.Start, before: records.Start) -> bool:
-    """The records that carried the earlier runs over to other rules may be among the lost."""
+def _has_other_rules(start: records.Start, before: records.Start) -> bool:
+    """Whether the parameters or the model have changed at this start.
+
+    The records that adapted the earlier runs to the change may then be among the lost ones.
+    """
     keys = ("parameters", "simulation")
     other_keys = any(start.campaign.get(key) != before.campaign.get(key) for key in keys)
     return other_keys or start.simulation.parts != before.simulation.parts
 
 
-def _is_made_again(record: records.Record, state: State) -> bool:
-    """A second controller's later attempt must not undo a run that the first has finished."""
+def _would_undo_a_run(record: records.Record, state: State) -> bool:
+    """Whether this is a second controller's failed attempt at a run that the first has finished."""
     if not isinstance(record, AttemptResult) or record.status is Outcome.DONE:
         return False
     return bool(state.campaign.runs.status[record.id] == DONE)

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from typing import Any, assert_never
+from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,30 +32,48 @@ from workflows.settings import Settings
 from workflows.space import Columns
 
 
+class EndedAttempt(NamedTuple):
+    ended: float  # seconds since the epoch
+    seconds: float
+    outcome: Outcome
+
+
+class SlotChange(NamedTuple):
+    time: float
+    slots: int
+
+
+class RunSources(NamedTuple):
+    """Where the values of one run were read from."""
+
+    run: int
+    sources: list[Source]
+
+
 class State:
     def __init__(self, start: records.Start) -> None:
-        """From the journal's first record. The parameters never change after it."""
+        """Begin with the journal's first record. The parameters never change after it."""
         self.start = start  # of the latest invocation
         self.file = CampaignFile.model_validate(start.campaign)
         self.space = build_space(self.file)
         self.alternatives = alternatives_of(self.file)
         self.partly_made = PartlyMade(self.alternatives)
         self.campaign = Campaign(self.space, self._settings())
-        self.starts = 0
+        self.starts = 0  # how many invocations there have been
         self.side_files: dict[str, str] = {}  # as the latest invocation left them
         self.stop: Stop | None = None  # of the latest invocation
         self.lasting_warnings: list[Notice] = []
         self.imported: records.Import | None = None
         self.analysis: records.Analysis | None = None  # if this is a table, and no campaign
-        self.grades: list[float] = []
+        self.grades: list[float] = []  # of the design after each stage
         self.stored_inputs: dict[int, records.Inputs] = {}  # by stage; format 1 has none
         self.outdated: set[int] = set()  # stages last assessed by another version of the estimator
         self.folders: dict[int, str] = {}  # of each run's last attempt that came to an end
         self.unread: set[int] = set()  # runs whose program succeeded, but not its reading
         self.remarks: dict[int, list[Remark]] = {}  # by run, on how it was read
-        self.sources: tuple[int, list[Source]] | None = None  # a run, and where its values lie
-        self.attempts: list[tuple[float, float, Outcome]] = []  # when each ended, and its seconds
-        self.slots: list[tuple[float, int]] = []  # when the number of slots changed, and to what
+        self.sources: RunSources | None = None
+        self.attempts: list[EndedAttempt] = []
+        self.slots: list[SlotChange] = []
         self.usage: dict[int, dict[str, float]] = {}  # core-seconds by invocation and part
         self.notices: list[Notice] = []  # of the latest invocation
         self.checkpoints = Checkpoints(self.campaign.pacing)
@@ -69,14 +87,14 @@ class State:
             case AttemptResult():
                 self._add_attempt(record)
             case records.Start():
-                self._restart(record)
+                self._begin_invocation(record)
             case records.Stage():
                 self._add_stage(record)
             case records.Inputs(stage):
                 self.stored_inputs[stage] = record
                 self._stage_inputs.pop(stage, None)
             case records.Import():
-                self._adopt(record)
+                self._add_imported(record)
             case records.Analysis():
                 self._mark_as_analysis(record)
             case records.Estimates(stage, outputs):
@@ -109,9 +127,9 @@ class State:
     def _settings(self) -> Settings:
         return settings_of(self.file, self.start.seed, self.space.d, self.start.defaults)
 
-    def _restart(self, start: records.Start) -> None:
-        if self.slots and self.slots[-1][1]:  # the last controller was killed
-            self.slots.append((self._last_seen, 0))
+    def _begin_invocation(self, start: records.Start) -> None:
+        if self.slots and self.slots[-1].slots:  # The last controller was killed.
+            self.slots.append(SlotChange(self._last_seen, 0))
         old, new = self.start.simulation, start.simulation
         edited, same_model = new != old, (new.parts, new.keys) == (old.parts, old.keys)
         self.partly_made.begin(self.start, start)
@@ -160,9 +178,9 @@ class State:
         if stage.inputs:
             self.apply(stage.inputs)
         if stage.imported:
-            self._adopt(stage.imported)
+            self._add_imported(stage.imported)
 
-    def _adopt(self, imported: records.Import) -> None:
+    def _add_imported(self, imported: records.Import) -> None:
         self.imported = imported
         columns = {name: np.array(column, float) for name, column in imported.outputs.items()}
         self.campaign.adopt(len(imported.kept), columns)
@@ -193,10 +211,11 @@ class State:
         if result.alternative and answer is None and not interrupted:
             self.campaign.tell_part(*attempt, earlier_seconds)
         else:
-            final = result.final or result.status is Outcome.DONE  # or its outputs did not join
+            # After a success, an error can only be that the alternatives' outputs do not fit.
+            final = result.final or result.status is Outcome.DONE
             self.campaign.tell(*attempt, None if interrupted else answer, final, earlier_seconds)
         self._last_seen = result.ended
-        self.attempts.append((result.ended, result.seconds, result.status))
+        self.attempts.append(EndedAttempt(result.ended, result.seconds, result.status))
         if not interrupted:
             self.folders.pop(result.id, None)
             if result.folder:
@@ -204,7 +223,7 @@ class State:
             self._note_reading(result.id, result.unread, remarks)
 
     def is_partly_read(self, run: int) -> bool:
-        """Whether it failed as it was read, and has alternatives left to be made under."""
+        """Whether a run's outputs could not be read, and some alternatives have not been run."""
         return run in self.unread and self.partly_made.lacks_folders(run)
 
     def _read_again(self, run: int, answer: Answer, remarks: list[Remark]) -> None:
@@ -217,7 +236,7 @@ class State:
     def _note_reading(self, run: int, unread: bool, remarks: list[Remark] | None) -> None:
         self.remarks.pop(run, None)
         if sources := [remark for remark in remarks or () if isinstance(remark, Source)]:
-            self.sources = run, sources
+            self.sources = RunSources(run, sources)
         if others := without_sources(remarks or ()):
             self.remarks[run] = others
         if unread:
@@ -227,10 +246,10 @@ class State:
 
     def _count_slots(self, time: float, count: int) -> None:
         self._last_seen = time
-        self.slots.append((time, count))
+        self.slots.append(SlotChange(time, count))
 
     def fault(self) -> str | None:
-        """A mistake in the campaign file that shows only once the simulation has run."""
+        """The message for a mistake in the campaign file that only a successful run shows."""
         runs = self.campaign.runs
         if runs.first_success_known and runs.names != self._checked_names:
             if problem := unknown_name(self.file, runs.names, self.outputs):
@@ -239,7 +258,7 @@ class State:
         return None
 
     def inputs_record(self, stage: int) -> records.Inputs:
-        """As stored, or else as they follow from the stage's points."""
+        """The inputs of a stage as they were stored, or else computed from its points."""
         if stage in self.stored_inputs:
             return self.stored_inputs[stage]
         runs = self.campaign.runs
@@ -272,10 +291,11 @@ class State:
         ] or [self.next_attempt(run)]
 
     def values(self, run: int) -> dict[str, Any]:
-        """A run's parameters by their columns, so those of all its alternatives."""
+        """A run's parameters by their columns in results.csv, which cover all alternatives."""
         return self._inputs_of(run)[0]
 
     def _inputs_of(self, run: int) -> tuple[dict[str, Any], int]:
+        """A run's values and its seed."""
         runs = self.campaign.runs
         stage = bisect_right(runs.sizes, run)
         (columns, seeds), row = self.stage_inputs(stage), run - runs.first(stage)

@@ -32,16 +32,17 @@ def is_read_otherwise(state: State) -> bool:
 
 
 def remake_estimates(state: State) -> None:
-    """In memory only. A controller does the same stage by stage, and records it."""
+    """Make the outdated estimates again, in memory. A controller does so too, and records them."""
     campaign = state.campaign
     while (stage := len(campaign.history)) in state.outdated and campaign.can_assess:
         state.apply(Estimates(stage, assess(campaign.sample(stage), campaign.settings.goal)))
 
 
 def missing_inputs(state: State, results: Path) -> list[Inputs]:
-    """The inputs of stages in format 1, whose journal holds the unit points only.
+    """The inputs of the stages in format 1, whose journal holds only points of the unit cube.
 
-    Today's SciPy may round a quantile otherwise, so the values come from `results` if it has them.
+    Today's SciPy may round a quantile differently, so the values come from `results` if it has
+    them.
     """
     runs, found = state.campaign.runs, []
     stages = [stage for stage in range(len(runs.sizes)) if stage not in state.stored_inputs]
@@ -57,7 +58,11 @@ def missing_inputs(state: State, results: Path) -> list[Inputs]:
 
 
 def _written_values(state: State, results: Path) -> dict[int, dict[int, float]]:
-    """By run and axis. A file that a spreadsheet has rounded no longer has the journal's times."""
+    """The parameters' values in results.csv, by run and column.
+
+    It is empty if a spreadsheet has rounded the file, which shows in that its seconds are no longer
+    those of the journal.
+    """
     runs = state.campaign.runs
     numeric = {j: p.name for j, p in enumerate(state.space.parameters) if not p.choices}
     with suppress(OSError, ValueError, LookupError, TypeError, csv.Error):
