@@ -157,7 +157,7 @@ def test_a_column_that_release_0_1_read_by_name_holds_one_reading(tmp_path):
 def test_kept_folders_of_release_0_2_are_read_again_with_a_notice(tmp_path):
     project = stored_by("c38f25c/misread", tmp_path)
     assert {row["least"] for row in project.rows()} == {"55.6"}
-    assert upgrade.NOT_READ_AGAIN in orchestrator.load(project.out).summary["warnings"]
+    assert upgrade.NOT_READ_AGAIN.text in orchestrator.load(project.out).summary["warnings"]
     result = project.set(budget={"runs": 6}).result()
     assert set(result.runs["least"]) == {28.2}
     assert any(

@@ -110,8 +110,8 @@ def test_a_record_comes_back_as_it_was_written(tmp_path, record):
 
 def test_a_run_gets_its_stored_values_its_seed_and_the_next_attempt(replayed):
     state = replayed(start(), stage(), cut(1))
-    assert state.next_attempt(0) == (0, 1, 1, {"a": 1.0})
-    assert state.next_attempt(1) == (1, 2, 2**31 - 2, {"a": 6.0})
+    assert state.next_attempt(0)[:4] == (0, 1, 1, {"a": 1.0})
+    assert state.next_attempt(1)[:4] == (1, 2, 2**31 - 2, {"a": 6.0})
     assert type(state.next_attempt(1).seed) is int
 
 

@@ -62,7 +62,7 @@ def test_a_released_folder_opens_reports_and_continues(tmp_path, monkeypatch, na
     spent = stored["runs"]["done"] + stored["runs"]["failed"]
     summary = project.set(stop={}, budget={"runs": spent + 10}).run()
     assert summary["status"] == "finished"
-    assert project.rows()[: len(rows)] == rows
+    assert project.rows(without=["run.seed"])[: len(rows)] == rows
     assert len(project.rows()) == len(rows) + 10
     assert min(attempt["id"] for attempt in project.records("attempt")[attempts:]) == len(rows)
     assert not any("changed" in warning for warning in summary["warnings"])
@@ -150,9 +150,9 @@ def test_a_corrected_estimator_takes_back_an_old_convergence(project, monkeypatc
     monkeypatch.setattr(records, "ESTIMATOR_VERSION", records.ESTIMATOR_VERSION + 1)
     monkeypatch.setattr(upgrade, "assess", wider)
     seen = orchestrator.load(project.out).summary
-    assert (seen["status"], upgrade.REMADE in seen["warnings"]) == ("paused", True)
+    assert (seen["status"], upgrade.REMADE.text in seen["warnings"]) == ("paused", True)
     again = project.run()  # the controller still has the real estimator
-    assert (again["stages"], upgrade.REMADE in again["warnings"]) == (old["stages"], True)
+    assert (again["stages"], upgrade.REMADE.text in again["warnings"]) == (old["stages"], True)
     assert len(project.calls()) == old["runs"]["done"]
     assert project.run() == old
 
