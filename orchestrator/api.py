@@ -152,7 +152,8 @@ def _for_python(message: str) -> str:
 def load(folder: str | os.PathLike[str]) -> Result:
     """Read a campaign, whether it is still running or has ended, or an analysis.
 
-    This takes no lock, makes no run, imports no model and writes nothing.
+    This takes no lock, makes no run, imports no model and writes nothing. Of a campaign that has
+    ended it fits nothing either, until a prediction is asked for.
 
     Parameters
     ----------

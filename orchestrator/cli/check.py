@@ -21,6 +21,7 @@ from orchestrator.runner import trial
 from orchestrator.runner.choose import proven_slots
 from orchestrator.runner.earlier_runs import EarlierRuns, first_stage, read_earlier
 from orchestrator.runner.resume import start_record
+from orchestrator.runner.status_line import on_terminal
 from orchestrator.simulation.messages import AttemptResult, Program, Run
 from orchestrator.simulation.placeholders import fill
 from orchestrator.simulation.program import placeholder_values
@@ -42,7 +43,9 @@ def check(file: Path) -> bool:
     config = load(file, begun)
     earlier, paid_for = read_earlier(config), trial.find(config)
     state = State(start_record(config, earlier, paid_for[0].campaign_seed if paid_for else None))
-    for stage in [first_stage(earlier, state)] if earlier else trial.opening_stage(state):
+    with on_terminal("placing points"):
+        stages = [first_stage(earlier, state)] if earlier else trial.opening_stage(state)
+    for stage in stages:
         state.apply(stage)
     for warning in config.warnings:
         say(warning.line, sys.stderr)

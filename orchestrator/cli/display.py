@@ -1,4 +1,4 @@
-"""A summary as the short table that ends a command."""
+"""A summary as the short table that ends a command. It imports no NumPy, to keep `status` quick."""
 
 import json
 import sys
@@ -11,7 +11,6 @@ from orchestrator.results.findings import finding_lines
 from orchestrator.results.limits import limit_lines
 from orchestrator.results.overview import estimates_table
 from orchestrator.results.usage import allocation_lines
-from workflows.notices import Code, Notice
 
 _ROWS = 12
 _CAUSES = 3
@@ -24,7 +23,7 @@ def show_summary(summary: dict[str, Any], folder: Path, as_json: bool, usage: bo
     """The result goes to standard output, warnings and errors to standard error."""
     _show_failures(summary, folder)
     for entry in summary["notices"][:_ROWS]:
-        say(Notice(Code.named(entry["code"]), entry["message"]).line, sys.stderr)
+        say(f"warning: {entry['message']} [{entry['code']}]", sys.stderr)
     if more := len(summary["warnings"][_ROWS:]):
         say(f"summary.json has {counted(more, 'more warning')}.", sys.stderr)
     if as_json:

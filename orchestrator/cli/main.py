@@ -157,9 +157,12 @@ def analyze(file: Path, table: Path, out: Path | None, as_json: bool) -> None:
     internal_packages.load()
     from orchestrator.cli.display import show_summary
     from orchestrator.runner import analysis
+    from orchestrator.runner.status_line import on_terminal
 
     folder = out or file.with_name(f"{file.stem}.analysis")
-    show_summary(analysis.analyze(file, table, folder).summary, folder.absolute(), as_json)
+    with on_terminal("fitting"):
+        summary = analysis.analyze(file, table, folder).summary
+    show_summary(summary, folder.absolute(), as_json)
 
 
 @main.command()
@@ -202,11 +205,17 @@ def check(file: Path) -> None:
 @_json_option
 def status(folder: Path, as_json: bool) -> None:
     """Show a live or ended campaign."""
-    internal_packages.load()
     from orchestrator.cli.display import show_summary
-    from orchestrator.results.inspection import inspect
+    from orchestrator.results.seal import sealed_summary
+    from orchestrator.store.names import folder_meant
 
-    root, _, summary = inspect(folder)
+    if (summary := sealed_summary(root := folder_meant(folder))) is None:
+        internal_packages.load()
+        from orchestrator.results.inspection import inspect
+        from orchestrator.runner.status_line import on_terminal
+
+        with on_terminal("fitting"):
+            root, _, summary = inspect(folder)
     show_summary(summary, root, as_json, usage=True)
 
 
@@ -217,9 +226,12 @@ def report(folder: Path) -> None:
     internal_packages.load()
     from orchestrator.report import write_report
     from orchestrator.results.inspection import inspect
+    from orchestrator.runner.status_line import on_terminal
 
     try:
-        click.echo(write_report(*inspect(folder)))
+        with on_terminal("fitting and writing the report"):
+            path = write_report(*inspect(folder))
+        click.echo(path)
     except OSError as error:
         raise InputError(f"{folder}: the report cannot be written ({error.strerror}).") from None
 

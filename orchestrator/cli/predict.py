@@ -17,7 +17,8 @@ from orchestrator.reading.points import read_points
 from orchestrator.reading.sheet import MAX_CELLS, Table, read_table
 from orchestrator.results.files import output_column
 from orchestrator.results.prediction import Predictor, same_value
-from orchestrator.store.folder import default_folder
+from orchestrator.runner.status_line import on_terminal
+from orchestrator.store.names import default_folder
 from workflows.parameter import Floats, Parameter
 from workflows.settings import MAX_POINTS
 from workflows.space import Space
@@ -35,7 +36,8 @@ def predict(folder: Path, path: Path, out: Path | None) -> None:
         raise InputError(f"{path}: no rows of numbers. It needs a row a point.")
     _check_constants(table, space)
     numbers = [_column(table, parameter) for parameter in space.parameters]
-    predicted, warnings = predictor.at(np.column_stack(numbers))
+    with on_terminal("fitting"):
+        predicted, warnings = predictor.at(np.column_stack(numbers))
 
     columns: dict[str, NDArray[Any]] = {
         p.name: p.values(x) if p.choices or (p.whole and not (x % 1).any()) else x

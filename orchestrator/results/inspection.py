@@ -3,9 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from orchestrator.results.seal import sealed_summary
 from orchestrator.results.summary import summarise
-from orchestrator.store.folder import default_folder, read_state
+from orchestrator.store.folder import read_state
 from orchestrator.store.lock import owner
+from orchestrator.store.names import folder_meant
 from orchestrator.store.state import State
 from orchestrator.store.upgrade import REMADE, remake_estimates
 from workflows.scheduling.decisions import Ending, Stop
@@ -13,9 +15,13 @@ from workflows.scheduling.decisions import Ending, Stop
 
 def inspect(folder: Path) -> tuple[Path, State, dict[str, Any]]:
     """The folder, its state and its summary. A campaign file stands for its default folder."""
-    root = (default_folder(folder) if folder.is_file() else folder).absolute()
+    root = folder_meant(folder)
+    stored = sealed_summary(root)
     holder = owner(root)  # first, so that a controller that ends now is not taken for killed
     state = read_state(root)
+    # The second look shows that no controller has begun while the journal was read.
+    if stored and not state.outdated and sealed_summary(root) == stored:
+        return root, state, stored
     if state.stop:
         stop = state.stop
     elif holder:

@@ -8,17 +8,18 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
 from orchestrator import clock
 from orchestrator.formats.formatting import duration
-from orchestrator.formats.terminal import say
 from orchestrator.pools.pool import ClusterError, NoRoomError
+from orchestrator.runner.compiling import compile_meanwhile
 from orchestrator.runner.deadline import Deadline
 from orchestrator.runner.dispatch import Dispatcher
 from orchestrator.runner.planning import stage_planner
 from orchestrator.runner.signals import Signals
+from orchestrator.runner.status_line import StatusLine
 from orchestrator.store.folder import Store
 from orchestrator.store.records import Estimates, Record, Stopped
 from workflows.estimation.stopping import assess
@@ -56,6 +57,7 @@ class Controller:
     signals: Signals
     deadline: Deadline
     show: Callable[[Situation, str], None]
+    line: StatusLine
 
     def run(self) -> Stop:
         self.dispatcher.count_usage_from(self.deadline.started)
@@ -73,6 +75,7 @@ class Controller:
         except ClusterError as error:
             stop = Stop(Ending.FAILED, f"{error} The runs so far are kept.")
         campaign = self.store.campaign
+        self.line.show([])  # Nothing keeps its figures up to date from here on.
         if self.dispatcher.background_error:  # the runs under way are sound, and partly paid for
             self._wait_for_runs(math.inf, patient=True)
         elif stop.status is Ending.CONVERGED and campaign.times.mean <= _GRACE:
@@ -95,11 +98,14 @@ class Controller:
                     return stop
                 case Grow(m, focus):
                     dispatcher.fill(situation.seconds_left)  # workers can boot meanwhile
-                    dispatcher.in_background("Planning", stage_planner(self.store.state, m, focus))
+                    plan = stage_planner(self.store.state, m, focus)
+                    dispatcher.in_background("Planning", self.line.doing("placing points")(plan))
                 case Assess(stage):
                     self._assess(stage)
                 case Wait():
                     dispatcher.fill(situation.seconds_left)
+                    if dispatcher.has_sent:
+                        compile_meanwhile(campaign, dispatcher.pool)
                     self.show(
                         dispatcher.situation(situation.seconds_left), dispatcher.pool.waiting_for
                     )
@@ -116,7 +122,7 @@ class Controller:
         sample, goal = self.store.campaign.sample(stage), self.store.campaign.settings.goal
 
         def estimate() -> Record:
-            with self.deadline.timing_an_estimate():
+            with self.deadline.timing_an_estimate(), self.line.doing("fitting"):
                 return Estimates(stage, assess(sample, goal))
 
         self.dispatcher.in_background("Estimating", estimate)
@@ -145,8 +151,7 @@ class Controller:
         self.dispatcher.pool.interrupt()
         grace = self.store.campaign.pacing.grace or 0
         if grace and self.dispatcher.busy:
-            with suppress(OSError):
-                say(f"waiting up to {duration(grace)} for the runs to save", sys.stderr)
+            self.line.say(f"waiting up to {duration(grace)} for the runs to save")
         self._wait_for_runs(grace + _REPORT_SECONDS, patient=False)
         self.dispatcher.abandon()
         self._record_events()

@@ -14,6 +14,7 @@ from orchestrator.errors import InputError
 from orchestrator.pools.jobs import cancel_leftovers
 from orchestrator.results.files import run_columns, write_results, write_summary
 from orchestrator.results.result import Result
+from orchestrator.results.seal import code_digest, seal_summary
 from orchestrator.results.summary import add_warning, summarise
 from orchestrator.runner.choose import open_pool
 from orchestrator.runner.controller import Controller
@@ -26,11 +27,14 @@ from orchestrator.runner.progress import Progress
 from orchestrator.runner.resume import begin, stop_record
 from orchestrator.runner.signals import Signals
 from orchestrator.runner.stalling import unless_stalled
+from orchestrator.runner.status_line import StatusLine
 from orchestrator.simulation import receipts
 from orchestrator.store.folder import REPORT, Store, default_folder, refuse_foreign, stored_defaults
 from orchestrator.store.state import State
 from workflows.notices import Code, Notice
 from workflows.scheduling.decisions import Ending, Stop
+
+_MISHAPS = Code.FIT_FAILED, Code.STATISTICS_FAILED, Code.REPORT_FAILED, Code.RESULTS_NOT_WRITTEN
 
 
 def invoke(
@@ -45,6 +49,7 @@ def invoke(
 ) -> Result:
     # Not a SimpleQueue: in Python 3.11 that waits for ever if it wakes after its timeout.
     events: Queue[Event] = Queue()
+    code_digest()
     with ExitStack() as cleanup:
         with signals.interruptible():
             file = Path("campaign" if isinstance(source, Mapping) else source)
@@ -58,10 +63,13 @@ def invoke(
         refuse_foreign(root, [PENDING_FILE] if pool is None else [])
         store = cleanup.enter_context(closing(Store(root)))
         cancel_leftovers(root / "cluster")
+        line = cleanup.enter_context(StatusLine())
         begin(store, config, earlier, retry_failed, keep_results)
         cleanup.enter_context(campaign_log(root))
         if pool is None:
-            return _finish(store, _manual_round(store, config))
+            with line.doing("fitting and placing points"):
+                stop = _manual_round(store, config)
+            return _finish(store, stop, line)
         deadline = Deadline(started, store.campaign.settings.budget.walltime)
         dispatcher = Dispatcher(store.state, root, pool, events)
         if pool.parallel:  # import Matplotlib while runs are made, not in the last second
@@ -69,15 +77,16 @@ def invoke(
             preload.start()
             cleanup.callback(preload.cancel)
         try:
-            with Progress(store.state) as progress, closing(pool):
-                stop = Controller(store, dispatcher, signals, deadline, progress.show).run()
+            with closing(pool):
+                show = Progress(store.state, line).show
+                stop = Controller(store, dispatcher, signals, deadline, show, line).run()
             stop = unless_stalled(stop, store.state, dispatcher, deadline, signals.caught)
             store.record([stop_record(stop, store.state, config)], sync=True)
             dispatcher.forget_receipts()
         except OSError as error:
             stop = dispatcher.stop_for(error)
             stop = unless_stalled(stop, store.state, dispatcher, deadline, signals.caught)
-        return _finish(store, stop)
+        return _finish(store, stop, line)
 
 
 def _manual_round(store: Store, config: Config) -> Stop:
@@ -90,10 +99,11 @@ def _manual_round(store: Store, config: Config) -> Stop:
     return stop
 
 
-def _finish(store: Store, stop: Stop) -> Result:
+def _finish(store: Store, stop: Stop, line: StatusLine) -> Result:
     log_stop(stop)
     receipts.remove_folder(store.root)
-    return write_result_files(store.root, store.state, stop)
+    with line.doing("fitting the statistics and writing the report"):
+        return write_result_files(store.root, store.state, stop)
 
 
 def write_result_files(root: Path, state: State, stop: Stop) -> Result:
@@ -125,4 +135,8 @@ def write_result_files(root: Path, state: State, stop: Stop) -> Result:
             "run; run the same command to write them."
         )
         add_warning(summary, Notice(Code.RESULTS_NOT_WRITTEN, text))
+    # A summary is sealed only if the journal alone would give the same.
+    codes = {Code.named(entry["code"]) for entry in summary["notices"]}
+    if stop == state.stop and not state.outdated and codes.isdisjoint(_MISHAPS):
+        seal_summary(root)
     return Result(summary, columns, root, focused)

@@ -1,25 +1,17 @@
 """Live progress on standard error: one moving line on a terminal, plain lines elsewhere."""
 
 import math
-import sys
 import time
 from collections.abc import Hashable
-from contextlib import suppress
-from typing import Self
 
-from rich.console import Console
-from rich.live import Live
-from rich.spinner import Spinner
-from rich.text import Text
-
-from orchestrator.formats.formatting import counted, duration, plus_minus, printable
-from orchestrator.formats.terminal import WIDTH, say, shortened, wrapped
+from orchestrator.formats.formatting import counted, plus_minus
+from orchestrator.formats.terminal import shortened
+from orchestrator.runner.status_line import REFRESH, StatusLine
 from orchestrator.store.state import State
 from workflows.notices import Code, Notice
 from workflows.scheduling.runs import DONE, FAILED
 from workflows.scheduling.situation import Situation
 
-_REFRESH = 0.2  # seconds, on a terminal
 _QUIET = 30.0  # seconds between plain lines within a stage
 _NAME_WIDTH = 16
 _PATIENCE = 5.0  # seconds without a worker before it says so
@@ -29,39 +21,18 @@ _SLOW_RUN = Notice(
 
 
 class Progress:
-    def __init__(self, state: State) -> None:
-        self._state, self._console = state, Console(stderr=True)
-        self._live = None
-        # Not redirected, so that a debugger in a serial campaign keeps its terminal.
-        if sys.stderr.isatty() and not self._console.is_dumb_terminal:
-            self._live = Live(
-                console=self._console,
-                auto_refresh=False,
-                transient=True,
-                redirect_stdout=False,
-                redirect_stderr=False,
-            )
-        self._spinner = Spinner("dots")
+    def __init__(self, state: State, line: StatusLine) -> None:
+        self._state, self._line, self._say = state, line, line.say
         self._stages = len(state.campaign.history)
         self._said: set[Hashable] = set()
         self._notices = 0  # of the state's, that have been said
         self._before = _spent(state)
         self._started = self._shown = self._had_slots = time.monotonic()
-
-    def __enter__(self) -> Self:
-        if self._live:
-            self._live.start()
         if self._before:
             self._say(f"resuming with {counted(self._before, 'recorded run')}")
             self._say("(edits to installed packages, or to files found at run time, go unnoticed)")
         for warning in self._state.start.warnings:
             self._say(warning.line)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._live:
-            with suppress(OSError):
-                self._live.stop()
 
     def show(self, situation: Situation, waiting_for: str) -> None:
         campaign, now = self._state.campaign, time.monotonic()
@@ -79,16 +50,15 @@ class Progress:
         if campaign.times.looks_hung(longest) and not self._state.file.simulation.timeout:
             self._warn_once(_SLOW_RUN)
         new_stage = len(campaign.history) != self._stages
-        if new_stage or now - self._shown >= (_REFRESH if self._live else _QUIET):
+        if new_stage or now - self._shown >= (REFRESH if self._line.moves else _QUIET):
             self._stages, self._shown = len(campaign.history), now
             pace = (now - self._started) / made if made > 8 * situation.slots else 0.0
-            line = _describe(self._state, situation, pace)
-            if new_stage or not self._live:
-                self._say(line)
-            if self._live:
-                self._spinner.update(text=Text(line))
-                with suppress(OSError):
-                    self._live.update(self._spinner, refresh=True)
+            # The forecast is of the runs, so it says nothing while they wait for a fit.
+            is_known = new_stage or situation.under_way.batches
+            to_go = _seconds_to_go(self._state, situation, pace) if is_known else math.inf
+            self._line.show(_describe(self._state), to_go)
+            if new_stage or not self._line.moves:
+                self._say(self._line.text())
             for warning in campaign.verdict.lasting_warnings[:5] if campaign.verdict else []:
                 self._warn_once(warning)
 
@@ -101,20 +71,12 @@ class Progress:
             self._said.add(kind)
             self._say(line)
 
-    def _say(self, line: str) -> None:
-        with suppress(OSError):  # a closed pipe or a full log must not end the campaign
-            if self._live:
-                self._console.print(Text(wrapped(printable(line))), soft_wrap=True)
-            else:
-                say(line, sys.stderr)
-
 
 def _spent(state: State) -> int:
     return state.campaign.runs.count(DONE) + state.campaign.runs.count(FAILED)
 
 
-def _describe(state: State, situation: Situation, pace: float) -> str:
-    """`pace` is the wall time for each run so far, planning included."""
+def _describe(state: State) -> list[str]:
     campaign = state.campaign
     runs, budget, verdict = campaign.runs, campaign.settings.budget, campaign.verdict
     failed, spent = runs.count(FAILED), _spent(state)
@@ -131,16 +93,14 @@ def _describe(state: State, situation: Situation, pace: float) -> str:
             parts.append(f"target ± {verdict.target:.2g}")
     if math.isfinite(budget.core_hours):
         parts.append(f"{campaign.core_seconds / 3600:.3g} of {budget.core_hours:g} core-hours")
-    if math.isfinite(to_go := _seconds_to_go(state, situation, pace)):
-        parts.append(f"{duration(to_go)} to go" if to_go >= 1 else "< 1 s to go")
-    # The spinner takes two columns. What does not fit goes, from the end.
-    while len(parts) > 1 and len(" | ".join(parts)) > WIDTH - 2:
-        parts.pop()
-    return " | ".join(parts)
+    return parts
 
 
 def _seconds_to_go(state: State, situation: Situation, pace: float) -> float:
-    """Until the tolerance or the first budget is reached, as far as that is known."""
+    """Until the tolerance or the first budget is reached, as far as that is known.
+
+    `pace` is the wall time for each run so far, planning included.
+    """
     campaign, slots = state.campaign, max(1, situation.slots)
     runs, settings, verdict = campaign.runs, campaign.settings, campaign.verdict
     size: float = campaign.max_size if math.isfinite(settings.budget.runs) else math.inf
@@ -148,9 +108,11 @@ def _seconds_to_go(state: State, situation: Situation, pace: float) -> float:
         size = min(size, campaign.history[-1][0] + verdict.runs_needed)
     left = size - len(runs.ended())
     # Overheads rule quick runs. For slow ones the pace would count the wait in a queue too.
-    each = max(campaign.times.mean / slots, min(pace, 0.01) / settings.attempts_a_run)
+    each = max(settings.attempts_a_run * campaign.times.mean / slots, min(pace, 0.01))
+    under_way = situation.under_way
+    behind = min(under_way.seconds, under_way.runs * campaign.times.mean) / slots
     simulating = (
-        max(0, left) * each * settings.attempts_a_run if campaign.times.learnt else math.inf
+        max(0, left * each - behind) if campaign.times.learnt and left < math.inf else math.inf
     )
     paid_for = (3600 * settings.budget.core_hours - campaign.core_seconds) / settings.cores
     return min(simulating, paid_for / slots, situation.seconds_left)

@@ -36,6 +36,7 @@ def test_json_on_stdout_and_all_else_on_stderr(project):
     (project.out / "report.html").unlink()
     project.cli("report", "campaign.out")
     assert sorted(os.listdir(project.out)) == [
+        ".summary.seal",
         "journal.jsonl",
         "orchestrate.log",
         "report.html",
