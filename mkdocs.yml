@@ -19,6 +19,7 @@ nav:
       - solvers.md
       - outputs.md
       - manual-runs.md
+      - alternatives.md
   - Where can it run?:
       - clusters.md
       - containers.md
