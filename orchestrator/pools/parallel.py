@@ -75,7 +75,10 @@ class DaskPool:
     def waiting_for(self) -> str:
         if self._manager:
             return self._manager.launcher.waiting_for
-        return "a worker to join the scheduler" if self._dask else f"{self._cluster.address}"
+        if self._dask:
+            return "a worker to join the scheduler"
+        was_missing = math.isfinite(self._first_asked)
+        return f"the scheduler file {self._cluster.address}" if was_missing else ""
 
     def slots(self, need: Need) -> Mapping[str, Sequence[Slot]]:
         if self._dask is None and not self._awaits_scheduler_file():

@@ -77,7 +77,7 @@ class Pool(Protocol):
 
     @property
     def waiting_for(self) -> str:
-        """What to tell the user while there is no worker."""
+        """What to tell the user while there is no worker. It is empty until one is asked for."""
 
     @property
     def cores(self) -> Cores: ...

@@ -1,17 +1,36 @@
 """What the terminal, the report and the results say does not puzzle or contradict itself."""
 
 import re
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 import orchestrator
+from orchestrator.config.campaign_file import load
+from orchestrator.pools.pool import Need
 from orchestrator.results.prediction import Prediction
+from orchestrator.runner.choose import open_pool
 from orchestrator.runner.planning import stage_record
+from orchestrator.runner.signals import Signals
 from orchestrator.simulation.messages import AttemptResult, Outcome
 from tests.orchestrator.report.test_report import SQUARE, played, report, summary_of
 from workflows.scheduling.decisions import range_in_words
 from workflows.scheduling.failure_limit import too_many
+
+
+def test_a_pool_waits_for_nothing_until_it_is_asked_for_slots(project):
+    file = project.folder / "scheduler.json"
+
+    def pool_of(**cluster):
+        config = load(project.set(cluster=cluster).file)
+        return closing(open_pool(config, project.out, print, Signals(), None))
+
+    with pool_of(kind="local") as pool:
+        assert pool.waiting_for == ""
+    with pool_of(kind="scheduler", address=str(file)) as pool:
+        assert not pool.slots(Need(1, 0.0, ()))
+        assert pool.waiting_for == f"the scheduler file {file}"
 
 
 @pytest.mark.parametrize(
