@@ -50,8 +50,7 @@ class Kernel:
         blocks = (
             self.scale(z[:, start : start + _BLOCK]) for start in range(0, z.shape[1], _BLOCK)
         )
-        parts = [cross(known, b, self.weights, c).T @ coefficients for b in blocks]
-        return np.concatenate(parts) if parts else coefficients[:0]
+        return np.concatenate([cross(known, b, self.weights, c).T @ coefficients for b in blocks])
 
     def factor(self, j: int, a: Floats, b: Floats) -> Floats:
         """The factor of coordinate j between each of its values `a` and each of `b`."""

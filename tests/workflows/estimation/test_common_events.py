@@ -1,10 +1,8 @@
 """The chance that one alternative beats another is seldom small, and often has noise or ties."""
 
-import numpy as np
 import pytest
 
 from benchmarks.alternatives import CHANCE, PROBLEMS, final_estimate
-from kernels.fitting.kriging import Kernel
 
 
 @pytest.mark.long(unless="Smooth")
@@ -17,8 +15,3 @@ def test_a_common_event_meets_its_tolerance(name, seed, most):
     assert converged and runs <= most
     # One interval in 20 may miss. The benchmark counts how many do.
     assert found.estimate == pytest.approx(PROBLEMS[name].chance, abs=2 * found.half_width)
-
-
-def test_a_process_can_be_asked_for_no_points():
-    kernel = Kernel(rates=np.ones(2), weights=np.ones(2), smoothness=1.5, nugget=0.0)
-    assert kernel.predict(np.zeros((2, 3)), np.ones(3), np.empty((2, 0))).shape == (0,)
