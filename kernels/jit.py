@@ -53,7 +53,8 @@ def kernel(function: Compilable) -> Compilable:
 def fast_kernel(function: Compilable) -> Compilable:
     """Compile with sums free to be reordered, so that reductions vectorise.
 
-    The last bits of a result may differ between CPU models, never between runs on one.
+    The last bits of a result may differ between CPU models, and with the order in which kernels
+    were first compiled, since they share Numba's code for `**`. Once compiled, they stay the same.
     """
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 

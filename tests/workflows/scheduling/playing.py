@@ -57,6 +57,9 @@ def play(
         meter.remove(run)
         if meanwhile is not None:
             meanwhile.extend(kind for _, _, kind, _, _ in events)
+        if (attempt := runs.attempts[run] + 1) < settings.attempts_a_run:
+            campaign.tell_part(run, attempt, seconds(run), 0.0)
+            return
         y = model(runs.points[run])
         campaign.tell(
             run, runs.attempts[run] + 1, seconds(run), "NaN" if math.isnan(y) else {"y": y}

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.workflows.scheduling.playing import UNREACHABLE, make, play, rough, uneven
+from workflows.alternatives import Alternatives
 from workflows.estimation.stopping import assess
 from workflows.scheduling.decisions import Grow, Wait
 from workflows.scheduling.growth import grow
@@ -21,6 +22,15 @@ def test_no_slot_idles_between_stages():
     assert stop.status == "budget_exhausted"
     assert "before the tolerance is met" in stop.reason
     assert busy / (8 * starts[-1]) > 0.95
+
+
+@pytest.mark.parametrize("slots", [1, 4])
+def test_core_hours_pay_for_whole_runs_of_all_alternatives(slots):
+    goal = Goal(estimator="mean", alternatives=Alternatives(("a", "b", "c")))
+    campaign = make(goal=goal, budget={"core_hours": 200 / 3600})
+    play(campaign, slots=slots)
+    assert campaign.core_seconds <= 200
+    assert 64 <= campaign.history[-1][0] == len(campaign.runs) <= 66
 
 
 def test_a_hung_run_does_not_let_the_others_run_away():
