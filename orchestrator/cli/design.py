@@ -15,8 +15,8 @@ from orchestrator.errors import InputError
 from orchestrator.formats.formatting import counted
 
 _CRITERIA = ["discrepancy", "maximin", "phi_p", "maxpro", "none"]
-_SCORE_WORK = 10**12  # n²·d, about five minutes
-_SIZES_WORK = 10**10  # coordinates visited over a range of sizes, about a minute
+_SCORE_WORK = 10**12  # the largest n²·d that is scored, which takes about five minutes
+_SIZES_WORK = 10**10  # the most coordinates that --sizes visits, which takes about a minute
 _SHOWN = 10
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
@@ -49,7 +49,8 @@ def _working(out: Path | None = None) -> Iterator[None]:
         raise InputError(str(error)) from None
 
 
-def _refuse(reason: str, **options: object) -> None:
+def _refuse_options(reason: str, **options: object) -> None:
+    """Refuse any of these options that was given. The `reason` continues "does not apply"."""
     for name, value in options.items():
         if value is not None:
             raise InputError(f"--{name} does not apply {reason}. Leave it out.")
@@ -84,12 +85,12 @@ def new(
 ) -> None:
     """Write a design of N points."""
     if campaign:
-        _refuse("with --campaign", dimensions=dimensions)
+        _refuse_options("with --campaign", dimensions=dimensions)
     if method not in ("lhs", "centered"):
         unused = None if method == "free" else criterion
-        _refuse(f"to --method {method}", throws=throws, criterion=unused)
+        _refuse_options(f"to --method {method}", throws=throws, criterion=unused)
     if criterion in (None, "none"):
-        _refuse("without a --criterion", throws=throws)
+        _refuse_options("without a --criterion", throws=throws)
     with _working(out):
         from orchestrator.cli.design_files import check_size, empty_design, write_design
         from orchestrator.design import augment, boslhs, grid, latin_hypercube
@@ -140,11 +141,11 @@ def expand(
 ) -> None:
     """Write the design in FILE with M new points below it."""
     if free or candidates:
-        _refuse("with --free or --candidates", vacancies=vacancies, throws=throws)
+        _refuse_options("with --free or --candidates", vacancies=vacancies, throws=throws)
     if candidates and criterion != "maximin":
-        _refuse("with --candidates", criterion=criterion)
+        _refuse_options("with --candidates", criterion=criterion)
     if criterion == "none":
-        _refuse("to --criterion none", throws=throws)
+        _refuse_options("to --criterion none", throws=throws)
     with _working(out):
         import numpy as np
 

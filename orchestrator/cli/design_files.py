@@ -1,4 +1,4 @@
-"""A design in a CSV file: in the unit cube, or in a campaign's physical units."""
+"""Reads and writes designs as CSV files, in the unit cube or in a campaign's physical units."""
 
 import re
 import sys
@@ -35,7 +35,7 @@ class DesignFile:
         return {name: column[indices] for name, column in self.columns.items()}
 
     def values_of(self, points: Floats) -> Columns:
-        """Other points in the same units."""
+        """Convert other points into the file's units."""
         if self.space:
             return self.space.to_physical(points)
         return dict(zip(self.columns, points.T, strict=True))
@@ -64,7 +64,7 @@ def empty_design(d: int | None, campaign: Path | None) -> DesignFile:
 def read_design(
     path: Path, campaign: Path | None, rng: np.random.Generator, names: list[str] | None = None
 ) -> DesignFile:
-    """Without a campaign, the coordinates are the columns `names`, or else all with numbers."""
+    """Read a design. With no campaign, its columns are the `names`, or else all with numbers."""
     if campaign:
         space = _space_of(campaign)
         table = read_table(path, space.names, MAX_POINTS, MAX_FILE_COORDINATES)
@@ -84,7 +84,7 @@ def read_design(
 
 
 def _is_notes(cells: list[str]) -> bool:
-    """Words alone. An empty column, or one of `0.5 m`, is more likely a coordinate gone wrong."""
+    """Say whether a column has words alone. One of `0.5 m` is more likely a faulty coordinate."""
     return any(cells) and not any(re.match(r"[-+−]?\d*[.,]?\d+($|[^-/:.\d])", c) for c in cells)
 
 
@@ -99,5 +99,5 @@ def check_size(n: int, d: int) -> None:
 
 
 def write_design(out: Path | None, *parts: Columns) -> None:
-    """The parts one below the other, to `out` or else to standard output."""
+    """Write the parts one below the other, to `out` or else to standard output."""
     write_table_to(out, {name: np.concatenate([part[name] for part in parts]) for name in parts[0]})

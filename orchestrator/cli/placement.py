@@ -17,12 +17,12 @@ from orchestrator.simulation.messages import Program
 from orchestrator.simulation.mpi import launcher_words
 from orchestrator.simulation.share import Request
 
-_LISTED = 8  # hosts
-_FEW_RANKS = 8  # that a trial may start on a machine with fewer cores
+_LISTED = 8  # the most hosts that are shown
+_FEW_RANKS = 8  # A trial run may start this many ranks, even on a machine with fewer cores.
 
 
 class Preview:
-    """Raises `InputError` if a run cannot fit."""
+    """Where a campaign's runs would go. Making one raises `InputError` if a run cannot fit."""
 
     def __init__(self, config: Config) -> None:
         self._config, self._cluster = config, config.file.cluster
@@ -32,12 +32,12 @@ class Preview:
 
     @property
     def trial_parent(self) -> Path | None:
-        """Where to make the trial's folder, if other hosts must see it too."""
+        """The folder in which to make the trial run, if other hosts must see it too."""
         return self._config.home if self._placement and self._placement.allocation else None
 
     @property
     def why_no_trial(self) -> str | None:
-        """A login node may lack what only the workers have."""
+        """The reason, if this machine lacks what only the workers have, as a login node may."""
         request = self._request
         elsewhere = self._cluster.kind not in ("local", "serial")
         if elsewhere and request.nodes > 1:

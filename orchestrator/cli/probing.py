@@ -20,16 +20,16 @@ from workflows.notices import Code, Notice
 from workflows.scheduling.output_names import OutputValues
 
 Values = dict[str, Any]
-Evaluate = Callable[..., list[AttemptResult]]  # takes the values of each point
+Evaluate = Callable[..., list[AttemptResult]]  # It makes a run for each of its arguments.
 _CANDIDATES = 256
 _TAIL = 1e-3  # the probability beyond each extreme
-_SHORT_DIGITS = 9  # of a number that any solver reads whole
-_JUMP = 1e-3  # of an output's size; rounding the inputs so little cannot move it by more
-_SECONDS = 15.0  # for all points together
+_SHORT_DIGITS = 9  # Any solver reads the whole of a number with this many digits.
+_JUMP = 1e-3  # Rounding the inputs so finely moves an output by less than this share.
+_SECONDS = 15.0  # the time allowed for all points together
 
 
 def attempts(slots: Slots, runs: list[Run], until: float = math.inf) -> list[AttemptResult]:
-    """A result for each run. They are cut off at `until`, on the monotonic clock."""
+    """Make the runs and return a result for each. They are cut off at `until`, a monotonic time."""
     try:
         found = slots.run(Batch("check", runs), lambda: time.monotonic() > until) or []
     except SupervisorError as error:
@@ -45,7 +45,7 @@ def attempts(slots: Slots, runs: list[Run], until: float = math.inf) -> list[Att
 def probe(
     state: State, slots: Slots, first: Run, outputs: OutputValues
 ) -> tuple[list[str], list[Notice]]:
-    """The names of the points that were tried, and warnings. `outputs` are those of `first`."""
+    """Try awkward points, and return their names and any warnings. `first` gave the `outputs`."""
     until, warnings = time.monotonic() + _SECONDS, []
 
     def at(*points: Values) -> list[AttemptResult]:
@@ -71,14 +71,15 @@ def probe(
         text = "The points gave different sets of outputs. Runs that differ so will fail."
         warnings.append(Notice(Code.TRIAL_OUTPUT_NAMES_VARY, text))
     if state.start.formats:
-        warnings += islice((found for pair in good for found in _misread(*pair, outputs, at)), 1)
+        misread = (found for pair in good for found in _on_misread_numbers(*pair, outputs, at))
+        warnings += islice(misread, 1)
     if state.file.simulation.vectorized:
-        warnings += _coupled([(first.values, outputs), *good], at)
+        warnings += _on_coupled_points([(first.values, outputs), *good], at)
     return tried, warnings
 
 
 def _jumps(a: OutputValues, b: OutputValues, typical: OutputValues) -> list[str]:
-    """The outputs that differ by more than rounding explains."""
+    """List the outputs that differ by more than rounding explains."""
     return [
         name
         for name in a
@@ -89,8 +90,8 @@ def _jumps(a: OutputValues, b: OutputValues, typical: OutputValues) -> list[str]
     ]
 
 
-def _coupled(alone: list[tuple[Values, OutputValues]], at: Evaluate) -> Iterator[Notice]:
-    """A vectorized function that sums or takes a maximum along the wrong axis mixes its points."""
+def _on_coupled_points(alone: list[tuple[Values, OutputValues]], at: Evaluate) -> Iterator[Notice]:
+    """Warn if a vectorized function mixes its points, as a sum along the wrong axis does."""
     together, typical = at(*(values for values, _ in alone)), alone[0][1]
     if together[0].status is Outcome.FAILED:
         yield Notice(
@@ -98,7 +99,7 @@ def _coupled(alone: list[tuple[Values, OutputValues]], at: Evaluate) -> Iterator
         )
     for (values, outputs), result in zip(alone, together, strict=True):
         jumps = _jumps(outputs, result.outputs or {}, typical)
-        if jumps and at(values)[0].outputs == outputs:  # else it is noise
+        if jumps and at(values)[0].outputs == outputs:  # Otherwise it is noise.
             yield Notice(
                 Code.TRIAL_POINTS_COUPLED,
                 f"'{jumps[0]}' at one point depends on the other points of the call. Check the "
@@ -109,7 +110,7 @@ def _coupled(alone: list[tuple[Values, OutputValues]], at: Evaluate) -> Iterator
 
 
 def _awkward_points(state: State) -> dict[str, Values]:
-    """Each parameter at its lowest, at its highest, and with the most characters."""
+    """Find the points with the lowest values, the highest values and the longest numbers."""
     space, width = state.space, state.start.defaults.number_width
     survey = space.survey(_CANDIDATES)
     survey = np.vstack([survey, np.full((2, space.d), [[_TAIL], [1 - _TAIL]])])
@@ -135,10 +136,10 @@ def _awkward_points(state: State) -> dict[str, Values]:
     }
 
 
-def _misread(
+def _on_misread_numbers(
     values: Values, outputs: OutputValues, typical: OutputValues, at: Evaluate
 ) -> Iterator[Notice]:
-    """A solver that reads only part of a long number gives another result for a shorter one."""
+    """Warn if shorter numbers give another result, as when a solver reads only part of each."""
 
     def rounded(digits: int) -> dict[str, float]:
         short = {
@@ -148,7 +149,8 @@ def _misread(
 
     short = rounded(_SHORT_DIGITS)
     for name in _jumps(outputs, short, typical)[:1]:
-        shorter = rounded(_SHORT_DIGITS - 1)  # noise and chaos also set two short spellings apart
+        # Noise or chaos would make two short spellings differ as well.
+        shorter = rounded(_SHORT_DIGITS - 1)
         if name in shorter and name not in _jumps(short, shorter, typical):
             yield Notice(
                 Code.TRIAL_NUMBERS_MISREAD,

@@ -1,4 +1,4 @@
-"""The `parameters` of a campaign file in one spelling, and the `Space` that they span."""
+"""Brings the `parameters` of a campaign file into a standard form, and builds their `Space`."""
 
 import math
 import re
@@ -30,7 +30,10 @@ _RANGE_AS_TEXT = re.compile(r"\(?[-+.\deE]*\d\s*(,|;|\.\.+|to|\s-\s|–)\s*[-+.]
 def normalise(
     parameters: Mapping[str, Any], home: Path, section: Place = ("parameters",)
 ) -> dict[str, Any]:
-    """Each as a constant, or a mapping with one of `_KINDS`. Files of samples are read."""
+    """Rewrite each parameter as a constant, or as a mapping with one of the keys in `_KINDS`.
+
+    Files of samples are read, so the result needs no file.
+    """
     plain = {}
     for name, given in parameters.items():
         place = (*section, name)
@@ -46,7 +49,7 @@ def normalise(
 
 
 def _builtin(value: Any) -> Any:
-    """Of a NumPy or pandas object, or a range."""
+    """Convert a NumPy or pandas object, or a range, into plain Python values."""
     if isinstance(value, range):
         return list(value)
     return value.tolist() if hasattr(value, "tolist") else value
@@ -97,6 +100,7 @@ def _choices(choices: Any) -> list[Any]:
 
 
 def _weighted(given: Mapping[str, Any], kind: str, items: list[Any], place: Place) -> Any:
+    """Check the weights of choices or samples, and drop the items whose weight is 0."""
     weights, place = _builtin(given.get("weights")), (*place, "weights")
     if weights is None:
         return {kind: items}
@@ -143,7 +147,7 @@ def _constant(value: Any) -> Any:
 
 
 def build_space(file: CampaignFile) -> Space:
-    """Its parameters are as `normalise` gives them."""
+    """Build the space of a file whose parameters `normalise` has rewritten."""
     if file.alternatives:
         return joint_space(file, dict(zip(file.alternatives, spaces_alone(file), strict=True)))
     given = {name: p for name, p in file.parameters.items() if isinstance(p, Mapping)}
@@ -161,7 +165,7 @@ def build_space(file: CampaignFile) -> Space:
 
 
 def spaces_alone(file: CampaignFile) -> list[Space]:
-    """The space of each alternative by itself, with the names that the simulation knows."""
+    """Build the space of each alternative by itself, with the names that the simulation knows."""
     return [build_space(under(file, name)) for name in file.alternatives or ()]
 
 

@@ -1,1 +1,1 @@
-"""One invocation of a campaign: resuming it, the controller's loop, and dispatch."""
+"""Carries out one invocation of a campaign, or analyses a table. Start at `controller.py`."""

@@ -47,7 +47,7 @@ def analyze(
     table: Any,
     out: str | os.PathLike[str] | None,
 ) -> Result:
-    """With no `out`, nothing is written."""
+    """Analyse the table, and write the results into `out` if that is given."""
     study = load_study(campaign)
     given = read_runs(table, study)
     if problem := unknown_name(study.file, list(given.runs.outputs), Outputs()):
@@ -78,7 +78,7 @@ def analyze(
 
 
 def _analysed(study: Study, given: GivenRuns) -> tuple[State, list[Record]]:
-    """The state of the analysis, and the records of a journal that gives that state."""
+    """Return the state of the analysis, and the records of a journal that gives that state."""
     start = Start(
         time=time.time(),
         seed=study.file.seed or 0,
@@ -170,7 +170,7 @@ def _ending(state: State, name: str, used: int, rows: int) -> Stop:
 
 
 def _refuse_to_overwrite(root: Path, table: Any) -> bool:
-    """Only an earlier analysis may be replaced. Says whether that has written a `focused.csv`."""
+    """Refuse any folder in use but an earlier analysis. Say if that wrote a `focused.csv`."""
     advice = "Choose another folder with --out."
     if isinstance(table, str | os.PathLike):
         for name in RESULTS, FOCUSED:
@@ -192,7 +192,7 @@ def _refuse_to_overwrite(root: Path, table: Any) -> bool:
 
 
 def _replace_journal(root: Path, records: list[Record]) -> None:
-    """The folder has the old journal or the whole new one, even after a crash."""
+    """Swap the journal in one step, so that a crash leaves the old one or the whole new one."""
     with tempfile.TemporaryDirectory(dir=root, prefix=".analysis") as name:
         with closing(Journal(Path(name))) as draft:
             draft.append(map(encode, records))

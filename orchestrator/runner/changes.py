@@ -17,15 +17,15 @@ from workflows.notices import Code, Notice
 from workflows.scheduling.decisions import Ending
 from workflows.scheduling.runs import DONE, FAILED
 
-_FIXED_DESIGN = ("method", "vacancies", "criterion", "throws")  # the interval relies on them
+_FIXED_DESIGN = ("method", "vacancies", "criterion", "throws")  # The interval relies on these.
 
 
 def other_points(state: State, start: Start, config: Config, root: Path) -> InputError | None:
-    """The refusal of a file whose points are not those of the stored campaign."""
-    old = _fixed(state.start)
+    """Return the error for a file whose points are not those of the stored campaign, or None."""
+    old = _settings_that_fix_points(state.start)
     changes = [
         ((*place, name), change)
-        for place, new in _fixed(start).items()
+        for place, new in _settings_that_fix_points(start).items()
         for name, change in _differences(old[place], new)
     ]
     before, now = ([*found.campaign.get("alternatives", ())][:1] for found in (state.start, start))
@@ -44,8 +44,8 @@ def other_points(state: State, start: Start, config: Config, root: Path) -> Inpu
     )
 
 
-def _fixed(start: Start) -> dict[Place, Mapping[str, Any]]:
-    """What fixes the points, in a form that another order or spacing does not change."""
+def _settings_that_fix_points(start: Start) -> dict[Place, Mapping[str, Any]]:
+    """Collect them in a form that another order or spacing does not change."""
 
     def plain(given: Any) -> Any:
         if isinstance(given, dict) and list(given) == ["samples"]:
@@ -96,7 +96,10 @@ def adapt_runs(
     retry_failed: bool,
     keep_results: bool,
 ) -> tuple[list[Record], Rereading]:
-    """The records that adapt the earlier runs to a mended campaign. `edited` names model parts."""
+    """Make the records that adapt the earlier runs to a mended campaign.
+
+    `edited` names the parts of the model that have changed.
+    """
     runs = state.campaign.runs
     stale = bool(edited) and not keep_results
     if stale and runs.count(DONE):
@@ -123,7 +126,7 @@ def adapt_runs(
 
 
 def _remarks(answers: Mapping[int, Answer]) -> dict[int, list[Remark]]:
-    """By run. Only the first keeps the sources of its values."""
+    """Collect the remarks on each run's reading. Only the first run keeps its values' sources."""
     found = {run: remarks for run, answer in answers.items() if (remarks := remarks_of(answer))}
     first = min((run for run in found if without_sources(found[run]) != found[run]), default=0)
     kept = {run: found[run] if run == first else without_sources(found[run]) for run in found}

@@ -9,14 +9,14 @@ from orchestrator import clock
 from orchestrator.schedulers import registry
 from workflows.scheduling.campaign import Campaign
 
-# The margin to close the cluster and write the files is a share of the time, within two bounds.
+# The margin to close the cluster and write the files is clip(0.01 · time, 1.2 s, 30 s).
 _MARGIN_SHARE, _LEAST_MARGIN, _MOST_MARGIN = 0.01, 1.2, 30.0
-_FIXED_COLUMNS = 10  # what a row of results.csv costs beside its parameters and outputs, in numbers
-# Until an estimate has been timed it is given this share of the time, up to these seconds.
+_FIXED_COLUMNS = 10  # The rest of a row of results.csv costs as much as this many numbers.
+# Until an estimate has been timed, it is given min(0.05 · time, 5 s).
 _FIRST_ESTIMATE_SHARE, _FIRST_ESTIMATE_MOST = 0.05, 5.0
 _ESTIMATE_GROWTH = 1.5  # The next estimate has more runs, and may take this much longer.
-_SECONDS_A_NUMBER = 2.5e-6  # to summarise and write one number of results.csv
-_ASK_EVERY = 300.0  # seconds; an allocation's time limit may be changed while it runs
+_SECONDS_A_NUMBER = 2.5e-6  # the time to summarise and write one number of results.csv
+_ASK_EVERY = 300.0  # seconds between two questions, as a job's time limit may be changed
 
 
 class Deadline:
@@ -36,7 +36,7 @@ class Deadline:
             self._allocation_ends = clock.now() + seconds
 
     def _keep_up_to_date(self) -> None:
-        """Some schedulers move a job's end after a suspension, and some do not."""
+        """Ask the scheduler again, also after a suspension, which may have moved the job's end."""
         now, suspended = clock.now(), clock.suspended()
         if self.in_allocation and (suspended > self._suspended or now > self._asked + _ASK_EVERY):
             self._asked, self._suspended = now, suspended
@@ -56,7 +56,7 @@ class Deadline:
         return clock.now() > self._allocation_ends - self._margin
 
     def spare(self, campaign: Campaign) -> float:
-        """The seconds until the result files must be begun."""
+        """Return the seconds until the result files must be begun."""
         self._keep_up_to_date()
         runs = campaign.runs
         numbers = len(runs) * (campaign.space.d + len(runs.names) + _FIXED_COLUMNS)
@@ -64,7 +64,7 @@ class Deadline:
         return self.started + self.length - clock.now() - self._margin - writing - self._estimating
 
     def seconds_left(self, campaign: Campaign) -> float:
-        """For runs, once they have time to save and each stage has time for its estimate."""
+        """Return the seconds left for runs, less the time to save them and to assess each stage."""
         seconds = self.spare(campaign) - (campaign.pacing.grace or 0)
         if not self._estimating:
             return seconds - self._first_estimate
@@ -73,7 +73,7 @@ class Deadline:
 
     @contextmanager
     def timing_an_estimate(self) -> Iterator[None]:
-        """The closing statistics cost about as much as one, too."""
+        """Time an estimate. The closing statistics are expected to take about as long."""
         started = clock.now()
         yield
         self._estimating = clock.now() - started

@@ -17,8 +17,8 @@ from typing import NamedTuple
 from orchestrator import clock
 from orchestrator.pools.pool import Delivery, Need, Pool, Slot
 from orchestrator.runner.free_slots import FreeSlots
+from orchestrator.runner.interruptions import Interruptions
 from orchestrator.runner.log_file import log_record
-from orchestrator.runner.mishaps import Mishaps
 from orchestrator.runner.usage_meter import UsageMeter
 from orchestrator.simulation import receipts
 from orchestrator.simulation.attempts import BATCH_SECONDS
@@ -42,13 +42,13 @@ class _TaskEnded:
 Event = tuple[str, Delivery] | SlotCount | _TaskEnded
 
 # A slot waits up to 15 ms for each batch, so runs travel together.
-_QUICK_SECONDS = 0.25  # that a batch of quick runs fills
-_FEW_RUNS = 4  # in a batch of slower runs
-_VECTORIZED_SECONDS = 60.0  # at most for one call, as a call that is cut off loses all its runs
-_TIMEOUT_SHARE = 0.25  # of the timeout that one vectorized call should take at most
+_QUICK_SECONDS = 0.25  # A batch of quick runs takes about this long.
+_FEW_RUNS = 4  # A batch of slower runs has at most this many.
+# A vectorized call that is cut off loses all its runs, so it takes at most min(60 s, timeout / 4).
+_VECTORIZED_SECONDS, _TIMEOUT_SHARE = 60.0, 0.25
 _FIRST_VECTOR = 4  # runs in a vectorized call until run times are known
 _TURN = 0.05  # seconds for which batches are handed out before results and signals get a turn
-# Batches that leave together cost Dask less, so they wait this share of a run, up to these seconds.
+# Batches that leave together cost Dask less, so they wait for min(0.002 · run time, 0.1 s).
 _HOLD_SHARE, _LONGEST_HOLD = 0.002, 0.1
 _SUSPENSION_PERIOD = 1.0  # seconds between two looks for batches whose worker is suspended
 
@@ -62,20 +62,20 @@ class _SentBatch(NamedTuple):
 
 
 class Dispatcher:
-    """Its work for one run is the same however many slots and runs there are."""
+    """Sends runs to the pool. Its work for each run does not grow with the slots or the runs."""
 
     def __init__(self, state: State, root: Path, pool: Pool, events: Queue[Event]) -> None:
         self.pool = pool
-        self.background_tasks = 0  # that have not been collected yet
-        self.background_error: str | None = None  # of the first one that failed
+        self.background_tasks = 0  # the number whose results have not been collected yet
+        self.background_error: str | None = None  # from the first task that failed
         self.has_sent = False  # whether any run has been started
         self.progressed = False  # whether a run has ended or saved, or a stage has been assessed
         self._state, self._campaign, self._root, self._events = state, state.campaign, root, events
-        self._sent: dict[str, _SentBatch] = {}  # by key
+        self._sent: dict[str, _SentBatch] = {}  # the batches under way, by their keys
         self._workload = WorkloadMeter()
         self._free = FreeSlots()
-        self._busy: Counter[str] = Counter()  # slots by worker; idle workers are left out
-        self._mishaps = Mishaps(root)
+        self._busy: Counter[str] = Counter()  # the busy slots of each worker that has any
+        self._interruptions = Interruptions(root)
         self._said: set[Notice] = set()  # the notices so far
         self._notices: list[Notice] = []
         self._looked_for_suspensions = self._flushed = clock.now()
@@ -93,10 +93,10 @@ class Dispatcher:
     @property
     def stop(self) -> Stop | None:
         """The end that a full disk or a recurring fault calls for."""
-        return self._mishaps.stop
+        return self._interruptions.stop
 
     def stop_for(self, error: OSError) -> Stop:
-        return self._mishaps.stop_for(error)
+        return self._interruptions.stop_for(error)
 
     def count_usage_from(self, started: float) -> None:
         """An allocation is held while the invocation starts up, too."""
@@ -131,7 +131,7 @@ class Dispatcher:
         return self._campaign.pacing.grace or 0.0
 
     def _discount_suspensions(self) -> None:
-        """A batch whose job is suspended has as good as started later."""
+        """Move the start of each batch whose job is suspended, so that it does not seem slow."""
         now = clock.now()
         if (seconds := now - self._looked_for_suspensions) >= _SUSPENSION_PERIOD:
             self._looked_for_suspensions = now
@@ -161,7 +161,7 @@ class Dispatcher:
                 return
 
     def _ask(self, slot: Slot, size: int, situation: Situation, seconds: float) -> list[int]:
-        """Runs for a slot, but none that failed on its host and must be tried on another."""
+        """Take runs for a slot, but none that failed on its host and must be tried on another."""
         campaign, health = self._campaign, self.pool.health
         if not health.has_runs_to_retry_elsewhere(slot.host):
             return campaign.ask(size, situation, seconds)
@@ -180,12 +180,12 @@ class Dispatcher:
         self._sent[batch.key], self.has_sent = _SentBatch(slot, batch, now), True
         self._workload.add(batch.key, len(ids), now)
         self._busy[slot.worker.name] += 1
-        if not self.pool.parallel:  # the call below may make the runs itself
+        if not self.pool.parallel:  # The call below may make the runs itself.
             self._read_usage()
         self.pool.submit(slot, batch)
 
     def _batch_size(self, situation: Situation) -> int:
-        """Small until runs succeed, so that a broken simulation is caught within a few."""
+        """Size a batch. It is small until runs succeed, so a broken simulation is caught early."""
         runs, times = self._campaign.runs, self._campaign.times
         last_stage = len(runs) - runs.first(len(runs.sizes) - 1) if runs.sizes else 1
         fair_share = math.ceil(last_stage / max(1, situation.slots))
@@ -195,13 +195,13 @@ class Dispatcher:
             most = seconds / times.mean if times.learnt else _FIRST_VECTOR
         else:
             few = min(_FEW_RUNS, BATCH_SECONDS / times.mean) if situation.parallel else 1
-            if few > 1:  # leave two batches for every slot, so that all finish together
+            if few > 1:  # Leave two batches for every slot, so that all finish together.
                 few = min(few, self._campaign.ready(situation) / (2 * situation.slots))
             most = min(max(_QUICK_SECONDS / times.mean, few), runs.count(DONE))
         return max(1, int(min(fair_share, most)))
 
     def in_background(self, doing: str, make: Callable[[], Record]) -> None:
-        """Planning and estimating must not hold up dispatch. `doing` names the task in errors."""
+        """Plan or estimate in a thread, so that dispatch goes on. `doing` names it in errors."""
 
         def work() -> None:
             try:
@@ -219,7 +219,7 @@ class Dispatcher:
         threading.Thread(target=work, daemon=True, name="planner").start()
 
     def collect(self, timeout: float) -> list[Record]:
-        """The records of all that has happened, waiting up to `timeout` for the first."""
+        """Return the records of all that has happened, waiting up to `timeout` for the first."""
         if self._more_to_hand_out:
             timeout, self._more_to_hand_out = 0, False
         self._read_usage()
@@ -252,7 +252,7 @@ class Dispatcher:
             self._usage.read(self.pool.cores, self.situation(math.inf), self._demand)
 
     def usage(self) -> list[Record]:
-        """The record of the core time so far, if any was held."""
+        """Return the record of the core time so far, if any was held."""
         self._read_usage()
         return [usage] if (usage := self._usage.record()) else []
 
@@ -278,7 +278,7 @@ class Dispatcher:
             self._events.put((key, None))
 
     def _receive(self, key: str, delivery: Delivery) -> list[Record]:
-        if (sent := self._sent.pop(key, None)) is None:  # delivered before
+        if (sent := self._sent.pop(key, None)) is None:  # It has been delivered before.
             return []
         self._workload.remove(key)
         self._free.put_back(sent.slot)
@@ -290,13 +290,13 @@ class Dispatcher:
         self._returned.append(key)
         if not isinstance(delivery, list):
             seconds = clock.now() - sent.started
-            delivery = self._mishaps.salvage(sent.slot, sent.batch, seconds, delivery)
+            delivery = self._interruptions.salvage(sent.slot, sent.batch, seconds, delivery)
         elif self._grace:
             for result in delivery:
-                self._mishaps.note_cut(result)
+                self._interruptions.note_cut_off(result)
         for result in delivery:
             self.pool.health.judge(sent.slot.host, result)
-            self._mishaps.note(result)
+            self._interruptions.note(result)
             self._usage.count(result)
             self._note(result)
         return list(delivery)
@@ -315,6 +315,6 @@ class Dispatcher:
             self._notices.append(Notice(Code.CHECKPOINT_UNUSABLE, text))
 
     def forget_receipts(self) -> None:
-        """Call once the journal has all collected records on disk."""
+        """Remove the receipts of the collected runs. The journal must have those on disk."""
         receipts.remove(self._root, self._returned)
         self._returned.clear()

@@ -1,4 +1,4 @@
-"""Starts a campaign from the CSV file of `design.import`."""
+"""Reads a table of earlier runs, and starts a campaign from that of `design.import`."""
 
 import hashlib
 import math
@@ -36,9 +36,9 @@ from workflows.scheduling.growth import split_allowed, start_from, stream
 from workflows.settings import MAX_POINTS
 from workflows.space import Floats, Space
 
-# How far a file's rounding may take a column from its value, as a share of that.
+# A file may have rounded a constant's or a formula's value by this share of it.
 _CONSTANT_SLACK, _FORMULA_SLACK = 1e-6, 1e-2
-_FEW_FIT = 0.25  # of the rows that have outputs
+_FEW_FIT = 0.25  # a share of the rows that have outputs
 # People write a dash for no result, and a spreadsheet writes an error such as #DIV/0!.
 _NO_RESULT = re.compile(r"[-–—]+|none|-?nan|n/?a|null|#n/a|#[a-z/0]+[!?]")
 
@@ -57,7 +57,7 @@ class EarlierRuns:
         return hashlib.sha256(repr(columns).encode()).hexdigest()[:16]
 
     def require(self, names: Iterable[str], outputs: Outputs, prefix: str = "") -> None:
-        """A file with any outputs must have all of these that are not optional."""
+        """Refuse a file that has outputs, but lacks one of these `names` that is not optional."""
         present = {form for name in self.outputs for form in _declared_names(name)}
         for name in names:
             if present and name.casefold() not in present and not outputs.is_optional(name):
@@ -67,20 +67,20 @@ class EarlierRuns:
 
     @property
     def has_result(self) -> NDArray[np.bool_]:
-        """Which columns are the model's outputs may not be known yet, so any of them counts."""
+        """Which rows have a value in any column. The model may not have named its outputs yet."""
         found = np.zeros(len(self.rows), bool)
         for column in self.outputs.values():
             found |= np.isfinite(column)
         return found
 
     def numbers(self, space: Space) -> Floats:
-        """The parameters' values as a table, with each choice as its position."""
+        """Return the parameters' values as a table, with each choice as its position."""
         return np.column_stack([p.numbers(self.parameters[p.name]) for p in space.parameters])
 
     def record(
         self, kept: Rows, left_out: list[int], exact: bool, informing: Rows, points: Floats
     ) -> Import:
-        """The rows `kept` become runs, and those `informing` only inform the fits."""
+        """Make the record in which the rows `kept` are runs, and the `informing` ones are not."""
         others = OtherRows(
             kept=informing.tolist(),
             lines=[self.rows[i] for i in informing],
@@ -94,7 +94,7 @@ class EarlierRuns:
         )
 
     def with_outputs(self, imported: Import) -> Import:
-        """The record with the outputs that the file has now, which the user may have mended."""
+        """Give the record the outputs that the file has now, which the user may have mended."""
         others = imported.others
         if others:
             others = replace(others, outputs=self._outputs_of(others.kept))
@@ -113,7 +113,7 @@ def _declared_names(name: str) -> set[str]:
 
 
 def read_earlier(config: Config) -> EarlierRuns | None:
-    """What is doubtful about the file is added to `config.warnings`."""
+    """Read the file of `design.import`, if there is one. Doubts go to `config.warnings`."""
     if config.file.design.import_ is None:
         return None
     with checking(config.defaults.format, config.document, config.warnings):
@@ -132,7 +132,10 @@ def _read(path: Path, config: Config) -> EarlierRuns:
 def runs_in(
     table: Table, space: Space, names: Sequence[str], reserved: Sequence[str] = RESERVED
 ) -> EarlierRuns:
-    """Each column of numbers is an output, but for the parameters' `names` and the `reserved`."""
+    """Take the runs from a table.
+
+    Each column of numbers is an output, but for the parameters' `names` and the `reserved` ones.
+    """
     parameters = read_points(table, space)
     computed = space.with_formulas(parameters)
     _check_fixed_columns(table, {**space.constants, **{n: computed[n] for n in space.formulas}})
@@ -194,7 +197,7 @@ def with_all_outputs(
 
 
 def declared_only(columns: dict[str, Floats], outputs: Outputs) -> dict[str, Floats]:
-    """Other columns are the user's notes. A name takes the spelling of the campaign file."""
+    """Keep the columns of declared outputs, and spell their names as the campaign file does."""
     declared = {name.casefold(): name for name in (*outputs.readers, *outputs.formulas)}
     return {
         name if name in declared.values() else declared.get(name.casefold(), name): column
@@ -204,7 +207,7 @@ def declared_only(columns: dict[str, Floats], outputs: Outputs) -> dict[str, Flo
 
 
 def result_text(cell: str) -> str:
-    """The cell as a number's text, or empty if it says that the run has no result."""
+    """Return the text of a cell's number, or "" if the cell says that the run has no result."""
     word = cell.casefold()
     if word in FAILED_WORDS or _NO_RESULT.fullmatch(word):
         return ""
@@ -212,13 +215,13 @@ def result_text(cell: str) -> str:
 
 
 def _holds_numbers(table: Table, name: str) -> bool:
-    """Notes and dates do not; a column of numbers with a typo does, and is then refused."""
+    """Say whether most cells are numbers. So a column with a typo counts, and is then refused."""
     cells = list(filter(None, map(result_text, table.text(name))))
     return 2 * sum(map(is_number, cells)) > len(cells)
 
 
 def _check_fixed_columns(table: Table, expected: dict[str, Any]) -> None:
-    """A run made with another value of a constant or a formula is a run of another simulation."""
+    """Refuse a row with another value of a constant or a formula, as it is of another model."""
     columns = {name_key(name): name for name in table.names}
     for name, value in expected.items():
         column = name if name in table.names else columns.get(name_key(name))
@@ -248,7 +251,7 @@ def _check_column(table: Table, column: str, value: Any) -> None:
 
 
 def first_stage(earlier: EarlierRuns, state: State) -> Stage:
-    """The most rows that fit a strict Latin hypercube, and the points that complete it."""
+    """Plan a stage of the most rows that fit a Latin hypercube, and the points that complete it."""
     settings, space = state.campaign.settings, state.space
     usable = np.flatnonzero(earlier.allowed)
     if not len(usable):
@@ -270,7 +273,7 @@ def first_stage(earlier: EarlierRuns, state: State) -> Stage:
 
 
 def _hypercube_around(points: Floats, known: NDArray[np.bool_], state: State) -> Reuse:
-    """`known` marks the points that have outputs."""
+    """Size the first stage and fit the points into it. `known` marks those that have outputs."""
     settings, share = state.campaign.settings, state.space.feasible_share
 
     def of_size(size: int) -> Reuse:

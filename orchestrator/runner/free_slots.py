@@ -14,9 +14,9 @@ class FreeSlots:
     """Each worker's first slot comes before any second one, which spreads a few runs over all."""
 
     def __init__(self) -> None:
-        self.total = 0  # of all slots, the busy ones too
+        self.total = 0  # the number of all slots, the busy ones too
         self._slots: Mapping[str, Sequence[Slot]] = {}
-        self._arrivals: dict[str, int] = {}  # by worker: how many came before it
+        self._arrivals: dict[str, int] = {}  # each worker's place in the order of arrival
         self._arrived = count()
         self._heap: list[tuple[int, int, Slot]] = []
         self._set_aside: list[Slot] = []
@@ -51,7 +51,7 @@ class FreeSlots:
             heapq.heappush(self._heap, (slot.position, self._arrivals[slot.worker.name], slot))
 
     def set_aside(self, slot: Slot) -> None:
-        """It is of no use for now: its worker ends too soon for a run, or its host is paused."""
+        """Keep a slot back for a while, as its worker ends too soon or its host is paused."""
         if not self._set_aside:
             self._reconsider_at = clock.now() + _RECONSIDER
         self._set_aside.append(slot)

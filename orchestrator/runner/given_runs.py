@@ -49,6 +49,7 @@ class GivenRuns(NamedTuple):
 
 
 def read_runs(source: Any, study: Study) -> GivenRuns:
+    """Read the table, leave out the rows that cannot be runs of the study, and find its outputs."""
     space, outputs = study.space, outputs_of(study.file)
     alternatives, parameters = alternatives_of(study.file), parameter_columns(study.file, space)
     joint = joint_outputs(outputs, alternatives)
@@ -94,7 +95,7 @@ def read_runs(source: Any, study: Study) -> GivenRuns:
 
 
 def left_out(rows: list[int], reason: str, advice: str = "") -> Notice:
-    """A warning that these rows are not used. The `reason` continues "they"."""
+    """Make the warning that these rows are not used. The `reason` continues "as they"."""
     return Notice(
         Code.TABLE_ROWS_LEFT_OUT,
         f"Rows of the table are left out, as they {reason}: {listed(rows)} "
@@ -103,7 +104,7 @@ def left_out(rows: list[int], reason: str, advice: str = "") -> Notice:
 
 
 def _without_summary_rows(table: Table, study: Study, warnings: list[Notice]) -> Table:
-    """A sheet often ends with the mean or the sum of its columns."""
+    """Drop rows that hold the mean or the sum of the others, as the end of a sheet often does."""
     column = next((p.name for p in study.space.parameters if not p.discrete), None)
     found = find_summary(table, column, table.numbers(column)) if column else None
     if not found or not found.statistic:
@@ -120,7 +121,7 @@ def _without_summary_rows(table: Table, study: Study, warnings: list[Notice]) ->
 
 
 def _within_ranges(table: Table, study: Study, warnings: list[Notice]) -> Table:
-    """The stated distributions give other rows no weight, and the fits have no place for them."""
+    """Drop rows outside the parameters' ranges, where the stated distributions have no weight."""
     outside = {p.name: outside_support(table, p) for p in study.space.parameters}
     names = listed([f"'{name}'" for name, rows in outside.items() if rows.any()], 5)
     anywhere: NDArray[np.bool_] = np.any(list(outside.values()), axis=0)
@@ -138,7 +139,7 @@ def _within_ranges(table: Table, study: Study, warnings: list[Notice]) -> Table:
 
 
 def _on_status(table: Table, runs: EarlierRuns) -> Iterator[Notice]:
-    """A run that broke down may have left a number, under a status that we do not know."""
+    """Warn of a status that we do not know, as a run that broke down may have left a number."""
     for name in (name for name in table.names if name.casefold() == "status"):
         used = {cell.casefold() for cell in np.compress(runs.has_result, table.text(name))}
         unknown = sorted(f"'{word:.20}'" for word in used if not _GOOD_STATUS.fullmatch(word))

@@ -20,7 +20,7 @@ def paired_columns(
     outputs: Outputs,
     complete: Callable[[str, Columns], Columns],
 ) -> Columns:
-    """Columns such as `thick.drag`, with differences that are computed here and never read.
+    """Return columns such as `thick.drag`, and the differences, which are computed and never read.
 
     `complete` adds the formulas of one alternative. A row without a value under some alternative
     counts as not run, since it must not be compared in part.

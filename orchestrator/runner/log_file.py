@@ -28,7 +28,7 @@ def log_path(root: Path) -> Path:
 
 
 class _LogFile(logging.Handler):
-    """A log that cannot be written must not end the campaign, or add to its errors."""
+    """Appends to the log. If that fails, the campaign goes on and reports no error."""
 
     def __init__(self, path: Path) -> None:
         super().__init__()
@@ -54,7 +54,7 @@ class _Terminal(logging.Handler):
 
 @contextmanager
 def _logging_to(handler: logging.Handler) -> Iterator[None]:
-    """The caller's own handlers get our messages only if it has set our logger's level."""
+    """Log to this handler. A caller's handlers get messages only if it set our logger's level."""
     level, propagates = _ours.level, _ours.propagate
     if level == logging.NOTSET:
         _ours.setLevel(logging.INFO)
@@ -70,7 +70,7 @@ def _logging_to(handler: logging.Handler) -> Iterator[None]:
 
 @contextmanager
 def campaign_log(root: Path) -> Iterator[None]:
-    """For the controller that owns `root`."""
+    """Log to the campaign's file. Only the controller that owns `root` may do so."""
     with _logging_to(_LogFile(log_path(root))):
         job = f" in job {current_job()}" if current_job() else ""
         where = f"process {os.getpid()} on {socket.gethostname()}{job}"
@@ -83,7 +83,7 @@ def campaign_log(root: Path) -> Iterator[None]:
 
 
 def log_record(record: Record) -> None:
-    """Runs that succeed are left to the journal."""
+    """Log a record of the journal, unless it is a run that succeeded."""
     match record:
         case AttemptResult(status=Outcome.DONE):
             pass

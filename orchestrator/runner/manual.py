@@ -31,7 +31,7 @@ def run_manual(store: Store) -> Stop:
 
 
 def _advance(store: Store) -> Stop | None:
-    """None when the campaign has to wait for runs."""
+    """Plan and assess as far as the results allow. Returns None if runs must be made first."""
     campaign = store.campaign
     while True:
         match campaign.decide(Situation()):

@@ -34,12 +34,14 @@ from workflows.scheduling.runs import FAILED, PENDING
 from workflows.settings import MAX_POINTS
 
 _ARCHIVE = "returned"
-_LACKING = ("nan", "na", "n/a", "#n/a", "null", "none", "-")  # said of an output, unlike a blank
-_MOST_ROUNDING = 0.02  # of a value's range; a coarser rounding makes it another point
+_LACKING = ("nan", "na", "n/a", "#n/a", "null", "none", "-")  # The run has no such output.
+_MOST_ROUNDING = 0.02  # Rounding a value by more than this share of its range makes another point.
 
 
 @dataclass(frozen=True)
 class Returned:
+    """What the user has filled into `pending.csv`."""
+
     records: list[AttemptResult | Reread | Notice] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # the columns that the user has added
     typed: dict[int, dict[str, Any]] = field(default_factory=dict)  # by run and column
@@ -91,7 +93,7 @@ def read_pending(path: Path, state: State) -> Returned:
         if runs.status[run] not in (PENDING, FAILED):
             returned.records.append(Reread({run: result.outputs or str(result.error)}))
         elif runs.status[run] == PENDING or result.outputs is not None:
-            returned.records.append(result)  # a run that had failed may have been made again
+            returned.records.append(result)  # A run that had failed may have been made again.
     if answers and (absent := [name for name in state.parameter_columns if name not in present]):
         _refuse_renamed(table, absent, expected, [i for i, _ in answers.values()], state)
         names = listed([f"'{name}'" for name in absent])
@@ -103,7 +105,7 @@ def read_pending(path: Path, state: State) -> Returned:
 def _refuse_renamed(
     table: Table, absent: list[str], expected: list[str], rows: list[int], state: State
 ) -> None:
-    """An unknown column with a value of an `absent` parameter's kind in all `rows` may be its."""
+    """Refuse an unknown column that may be an `absent` parameter's, going by its kind of values."""
     values = state.values(0)
     for j, column in enumerate(table.names):
         cells = table.cells(j)
@@ -119,7 +121,10 @@ def _refuse_renamed(
 
 
 def _marks_of_results(table: Table) -> tuple[str, str]:
-    """Our own decimal points do not show what a user means by 1,125. Only 1,125.5 does."""
+    """Find the decimal and thousands marks of what the user has typed.
+
+    Our own decimal points do not show what a user means by 1,125. Only 1,125.5 does.
+    """
     decimal, thousands = table.convention
     cells = (cell for j in range(len(table.names)) for cell in table.cells(j) if "," in cell)
     return decimal, thousands if thousands and any(map(shown_mark, cells)) else ""
@@ -141,7 +146,7 @@ def _check_columns(table: Table, expected: list[str]) -> None:
 
 
 def _may_have_decimal_comma(table: Table, i: int) -> bool:
-    """Whether two neighbouring cells after the id are whole numbers."""
+    """Say whether two neighbouring cells after the id are whole numbers."""
     whole = [table.cells(j)[i].lstrip("-").isdigit() for j in range(1, len(table.names))]
     return any(a and b for a, b in pairwise(whole))
 
@@ -161,7 +166,7 @@ def _run_id(table: Table, i: int, cell: str, count: int) -> int:
 
 
 def _number(table: Table, i: int, column: str, cell: str, marks: tuple[str, str]) -> float | str:
-    """Or the word, if it is one that says that there is no number."""
+    """Read a cell as a number, or return its word if that says that there is no result."""
     if cell.lower() in (*FAILED_WORDS, *_LACKING):
         return cell.lower()
     try:
@@ -176,7 +181,7 @@ def _number(table: Table, i: int, column: str, cell: str, marks: tuple[str, str]
 
 
 def _is_rounded(typed: float, cell: str, exact: float) -> bool:
-    """An integer's last zeros do not count as digits."""
+    """Say whether `typed` is `exact`, rounded. An integer's last zeros do not count as digits."""
     is_integer = not set(cell) & set(".,eEdD")
     zeros = min(300, len(cell) - len(cell.rstrip("0"))) if is_integer else 0
     return abs(typed - exact) <= rounding_of(cell) * 10.0**zeros * (1 + 1e-9) + 1e-14 * abs(exact)
@@ -204,7 +209,7 @@ def _check_parameter(table: Table, i: int, name: str, cell: str, value: Any, spr
 
 
 def _answer(given: dict[str, float | str], state: State) -> Answer | None:
-    """None while the row lacks an output that the run must have."""
+    """Return a row's outputs or its failure, or None while it lacks an output that it must have."""
     if any(word in FAILED_WORDS for word in given.values()):
         return "Marked as failed in pending.csv"
     outputs = state.joint_outputs
@@ -227,7 +232,7 @@ def _failed_under(state: State, typed: Mapping[str, Any], outputs: Mapping[str, 
 def _completed(
     recorded: Mapping[str, float], given: dict[str, float | str], state: State
 ) -> Answer | None:
-    """A recorded run's outputs with optional ones that were measured later, if there are any."""
+    """Add optional outputs that were measured later to a recorded run's. None if there are none."""
     added = {name: x for name, x in given.items() if isinstance(x, float) and name not in recorded}
     read = {name: x for name, x in recorded.items() if name in state.joint_outputs.readers}
     return read | added if added else None

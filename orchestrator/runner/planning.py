@@ -17,7 +17,7 @@ from workflows.space import Floats
 
 
 def stage_planner(state: State, m: int, focus: Focus | None = None) -> Callable[[], Stage]:
-    """A function that plans `m` more runs. It may run in another thread."""
+    """Return a function that plans `m` more runs. It may be called in another thread."""
     settings, runs, space = state.campaign.settings, state.campaign.runs, state.space
     old, stage = runs.design(), len(runs.sizes)
     sample = focus and state.campaign.sample(stage - 1)
@@ -41,7 +41,7 @@ def stage_planner(state: State, m: int, focus: Focus | None = None) -> Callable[
 
 
 def allowed(state: State, points: Floats) -> NDArray[np.bool_]:
-    """Which points meet the constraints, also once their values are rounded for a program."""
+    """Say which points meet the constraints, also once their values are rounded for a program."""
     space = state.space
     rounded = columns_of(space, numbers_at(space, points, state.start, None))
     return space.feasible(points) & space.allows(rounded)

@@ -37,7 +37,7 @@ class Rereading:
 def read_again(
     state: State, config: Config, root: Path, retry_failed: bool, keep_results: bool
 ) -> Rereading:
-    """New outputs for the runs that a change concerns. Nothing is simulated."""
+    """Read new outputs for the runs that a change concerns. Nothing is simulated."""
     runs, model, old = state.campaign.runs, config.simulation.model, state.outputs
     succeeded = sorted([*np.flatnonzero(runs.status == DONE).tolist(), *runs.unfitting])
     other_readers = old.readers != model.outputs.readers
@@ -48,25 +48,25 @@ def read_again(
         if other_readers:
             return Rereading()
     elif other_readers or state.file.simulation.fail_on != model.fail_on:
-        return _for_other_entries(state, config, model, root, succeeded, keep_results)
+        return _read_by_new_rules(state, config, model, root, succeeded, keep_results)
     found = Rereading()
     if old.formulas != model.outputs.formulas:
         found.answers = {run: _with_new_formulas(state, config, run) for run in succeeded}
     is_upgrade = is_read_otherwise(state)
     if is_upgrade:
-        _for_this_release(found, state, config, root, succeeded)
+        _read_after_upgrade(found, state, config, root, succeeded)
     if isinstance(model, Program) and (old != model.outputs or retry_failed or is_upgrade):
-        kept = (run for run in sorted(state.unread) if _kept_folder(state, root, run))
+        kept = (run for run in sorted(state.unread) if _has_folder(state, root, run))
         found.answers |= {run: _from_folder(state, model, root, run) for run in kept}
     return found
 
 
-def _for_other_entries(
+def _read_by_new_rules(
     state: State, config: Config, program: Program, root: Path, succeeded: list[int], keep: bool
 ) -> Rereading:
-    """With `keep`, a run whose folder is gone keeps its values, if the outputs keep their names."""
+    """Read all runs again. With `keep`, one whose folder is gone keeps its values."""
     ids = sorted({*succeeded, *state.unread})
-    gone = [run for run in ids if not _kept_folder(state, root, run)]
+    gone = [run for run in ids if not _has_folder(state, root, run)]
     same_names = state.outputs.readers.keys() == program.outputs.readers.keys()
     if gone and not (keep and same_names):
         stay = " If the stored values still hold, add --keep-results." if same_names else ""
@@ -89,19 +89,19 @@ def _for_other_entries(
     return Rereading(answers, [], [warning] if stale else [])
 
 
-def _for_this_release(
+def _read_after_upgrade(
     found: Rereading, state: State, config: Config, root: Path, succeeded: Sequence[int]
 ) -> None:
-    """A run keeps its values where it cannot be read again, so that no upgrade loses a run."""
+    """Read all runs again. One that cannot be read keeps its values, so an upgrade loses none."""
     model, runs = config.simulation.model, state.campaign.runs
     answers = {
         run: found.answers.get(run) or _formulas_again(state, config, run) for run in succeeded
     }
     gone = succeeded if not isinstance(model, Program) else []
     if isinstance(model, Program) and model.outputs.readers:
-        gone = [run for run in succeeded if not _kept_folder(state, root, run)]
+        gone = [run for run in succeeded if not _has_folder(state, root, run)]
         for run in sorted({*succeeded} - {*gone}):
-            answers[run] = _or_as_stored(_from_folder(state, model, root, run), answers[run], gone)
+            answers[run] = _new_or_stored(_from_folder(state, model, root, run), answers[run], gone)
     changes = {run: _change(runs.outputs(run), answer) for run, answer in answers.items()}
     changed = [run for run in answers if changes[run]]
     for run, answer in answers.items():
@@ -109,7 +109,7 @@ def _for_this_release(
             found.answers[run] = answer
         elif remarks := remarks_of(answer):
             found.answers[run] = with_remarks(dict(runs.outputs(run)), remarks)
-    if changed or (_at_risk(config) and len(gone) < len(succeeded)):
+    if changed or (_outputs_read_otherwise(config) and len(gone) < len(succeeded)):
         outcome = "Their values stay."
         if changed:
             first = f"in run {changed[0]}, {changes[changed[0]]}"
@@ -118,7 +118,7 @@ def _for_this_release(
             f"This release reads outputs otherwise, so the stored runs were read again. {outcome}"
         )
         found.notices.append(Notice(Code.RUNS_READ_AGAIN, text))
-    if gone and (names := _at_risk(config)):
+    if gone and (names := _outputs_read_otherwise(config)):
         quoted = listed([f"'{name}'" for name in names], 5)
         cause = "their folders are gone" if isinstance(model, Program) else "no series is stored"
         text = (
@@ -129,8 +129,8 @@ def _for_this_release(
         found.lasting_warnings.append(Notice(Code.RUNS_NOT_READ_AGAIN, text, tuple(names)))
 
 
-def _at_risk(config: Config) -> list[str]:
-    """The outputs whose reading has changed. Of a function's, those reduced along an axis."""
+def _outputs_read_otherwise(config: Config) -> list[str]:
+    """List the outputs that an earlier release may have read otherwise."""
     model = config.simulation.model
     readers = model.outputs.readers.items()
     if isinstance(model, Program):
@@ -138,8 +138,11 @@ def _at_risk(config: Config) -> list[str]:
     return [name for name, reader in readers if reader.axis and not reader.at]
 
 
-def _or_as_stored(answer: Answer, stored: Answer, others_gone: Sequence[int]) -> Answer:
-    """A user may have cleared a folder of its large files, or a new check may refuse them."""
+def _new_or_stored(answer: Answer, stored: Answer, others_gone: Sequence[int]) -> Answer:
+    """Take the new answer if it is usable, and else the stored one with a doubt.
+
+    A user may have cleared a folder of its large files, or a new check may refuse them.
+    """
     if isinstance(stored, str):
         return answer
     if not isinstance(answer, str):
@@ -154,7 +157,7 @@ def _or_as_stored(answer: Answer, stored: Answer, others_gone: Sequence[int]) ->
 
 
 def _change(old: Mapping[str, float], new: Answer) -> str:
-    """The first difference that is more than another order of rounding."""
+    """Describe the first difference that is more than rounding, or return "" if there is none."""
     if isinstance(new, str):
         return new.partition("\n")[0]
     for name in {**old, **new}:
@@ -163,8 +166,11 @@ def _change(old: Mapping[str, float], new: Answer) -> str:
     return ""
 
 
-def _kept_folder(state: State, root: Path, run: int) -> bool:
-    """A run that could not be read is made again under any alternative that has no folder."""
+def _has_folder(state: State, root: Path, run: int) -> bool:
+    """Say whether the run's folders are kept.
+
+    A run that could not be read may lack that of an alternative, under which it is then made.
+    """
     if run not in state.unread and state.partly_made.lacks_folders(run):
         return False
     folders = [state.folders.get(run), *state.partly_made.folders.get(run, {}).values()]
@@ -191,13 +197,13 @@ def _read(program: Program, folder: Path, run: Run) -> Answer:
 
 
 def _formulas_again(state: State, config: Config, run: int) -> Answer:
-    """As stored, if a formula has no value now."""
+    """Compute a run's formulas again, but keep its stored values if one has no value now."""
     found = _computed(state, config, run)
     return dict(state.campaign.runs.outputs(run)) if isinstance(found, str) else found
 
 
 def _with_new_formulas(state: State, config: Config, run: int) -> dict[str, float]:
-    """An error is refused, since the run's other outputs may be all that is left of it."""
+    """Compute edited formulas. An error is refused, lest the run's other outputs be lost."""
     if isinstance(found := _computed(state, config, run), str):
         raise config.document.error(
             _OUTPUTS, f"in run {run}: {found}. Mend the formula, or list it under 'optional'."

@@ -1,4 +1,4 @@
-"""The records that begin and end an invocation."""
+"""Makes the records that begin and end an invocation, and resumes a stored campaign."""
 
 import platform
 import secrets
@@ -34,13 +34,14 @@ def begin(
     retry_failed: bool,
     keep_results: bool,
 ) -> None:
-    state, paid_for = store.earlier, trial.find(config)
+    """Record the start of an invocation: of a new campaign, or of the one that is stored."""
+    state, trials = store.earlier, trial.find(config)
     if state and state.analysis:
         raise InputError(
             f"{store.root} holds the analysis of a table, and no campaign. Choose another folder "
             "with --out. To go on from the table, name it as design.import."
         )
-    seed = state.start.seed if state else paid_for[0].campaign_seed if paid_for else None
+    seed = state.start.seed if state else trials[0].campaign_seed if trials else None
     start = start_record(config, earlier, seed)
     if state:
         store.record(_receipts(state, store.root))
@@ -58,12 +59,12 @@ def begin(
         store.record([first_stage(earlier, store.state)])
     elif earlier and imported and imported != (mended := earlier.with_outputs(imported)):
         store.record([mended])
-    if paid_for and not store.earlier:
-        trial.adopt(paid_for, store, config)
+    if trials and not store.earlier:
+        trial.adopt(trials, store, config)
 
 
 def start_record(config: Config, earlier: EarlierRuns | None, seed: int | None) -> Start:
-    """`seed` serves if the file has none. Failing both, one is drawn."""
+    """Make the record of a start. The seed is the file's, or else `seed`, or else a random one."""
     file = config.file
     return Start(
         time=time.time(),
@@ -126,7 +127,7 @@ def _resume(
 
 
 def _receipts(state: State, root: Path) -> list[AttemptResult]:
-    """Attempts that ended while the last controller died. Older ones may be of other points."""
+    """Read the attempts that ended as the last controller died. Older ones may be stale."""
     runs = state.campaign.runs
     found = receipts.left_by(root, state.starts)
     return [

@@ -19,7 +19,7 @@ class Signals:
         if threading.current_thread() is threading.main_thread():
             # Grid Engine's -notify and LSF's time limit send SIGUSR2.
             numbers = [signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2, signal.SIGINT]
-            if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # not under nohup
+            if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # nohup has it ignored.
                 numbers.append(signal.SIGHUP)
             self._before = {number: signal.signal(number, self._catch) for number in numbers}
         return self
@@ -36,7 +36,7 @@ class Signals:
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
-        """Code in here is safe to abandon, and a signal does so by raising `Interrupted`."""
+        """Mark code that is safe to abandon. A signal then raises `Interrupted` in it."""
         self._raising = True
         try:
             if self.caught:

@@ -26,13 +26,15 @@ from workflows.scheduling.situation import Situation
 
 
 def _paths(folder: Path, alternative: str | None) -> tuple[Path, Path]:
-    """Of a trial's record, and of its attempt's folder. Each alternative has a trial of its own."""
+    """Return the paths of a trial's record and of its files. Each alternative has its own."""
     ending = f"-{alternative}" if alternative else ""
     return folder / f"trial{ending}.json", folder / f"files{ending}"
 
 
 @dataclass(frozen=True)
 class Trial:
+    """A run that `check` made and kept."""
+
     folder: Path
     campaign_seed: int
     conditions: Any  # all that the result depends on
@@ -40,19 +42,19 @@ class Trial:
     result: AttemptResult
 
     def with_files(self) -> AttemptResult:
-        """The result, with the whole path of the attempt's folder."""
+        """Return the result, with the whole path of the attempt's folder."""
         _, files = _paths(self.folder, self.result.alternative)
         return replace(self.result, folder=str(files) if files.is_dir() else None)
 
 
 def opening_stage(state: State) -> list[Stage]:
-    """The first stage of a new campaign, unless an import has made it."""
+    """Plan the first stage of a new campaign, unless an import has made it."""
     decision = None if state.campaign.runs.sizes else state.campaign.decide(Situation())
     return [stage_planner(state, decision.m)()] if isinstance(decision, Grow) else []
 
 
 def first_run(state: State) -> list[Run]:
-    """Its attempt under each alternative."""
+    """Return the first pending run's attempt under each alternative."""
     return state.each_attempt(int((state.campaign.runs.status == PENDING).argmax()))
 
 
@@ -70,7 +72,7 @@ def _folder(config: Config) -> Path | None:
 
 
 def keep(config: Config, state: State, run: Run, result: AttemptResult, root: Path) -> Trial | None:
-    """`root` is where the attempt was made. None if it cannot be kept in a folder of ours."""
+    """Keep a run that was made in `root`. Returns None if there is no folder of ours for it."""
     if (folder := _folder(config)) is None or (folder.exists() and not find(config)):
         return None
     record = {
@@ -90,7 +92,7 @@ def keep(config: Config, state: State, run: Run, result: AttemptResult, root: Pa
 
 
 def find(config: Config) -> list[Trial]:
-    """The latest first."""
+    """Read the trials that are kept for this campaign, the latest first."""
     found = []
     for path in folder.glob("trial*.json") if (folder := _folder(config)) else ():
         with suppress(OSError, ValueError, LookupError, TypeError):
@@ -101,7 +103,7 @@ def find(config: Config) -> list[Trial]:
 
 
 def result_for(trials: list[Trial], config: Config, state: State, run: Run) -> AttemptResult | None:
-    """A trial's result, if it was this very run. A program's folder is read again if need be."""
+    """Return the result of a trial that was this very run. Its files are read again if need be."""
     conditions = _conditions(run, state.start.simulation)
     if (trial := next((x for x in trials if x.conditions == conditions), None)) is None:
         return None
@@ -126,7 +128,7 @@ def result_for(trials: list[Trial], config: Config, state: State, run: Run) -> A
 
 
 def adopt(trials: list[Trial], store: Store, config: Config) -> None:
-    """For a campaign that has just begun."""
+    """Record the trials as the first run of a campaign that has just begun."""
     store.record(opening_stage(store.state))
     if not store.campaign.runs.count(PENDING):
         return
@@ -146,7 +148,7 @@ def adopt(trials: list[Trial], store: Store, config: Config) -> None:
 
 
 def _remove(folder: Path, alternative: str | None) -> None:
-    """What `keep` has put there."""
+    """Remove what `keep` has put into the folder."""
     path, files = _paths(folder, alternative)
     shutil.rmtree(files, ignore_errors=True)
     with suppress(OSError):

@@ -8,16 +8,16 @@ from orchestrator.simulation.messages import AttemptResult, Outcome
 from orchestrator.store.records import Usage
 from workflows.scheduling.situation import Situation
 
-# A record is due when the invocation has grown by this share, and by at least these seconds.
+# A record is due after max(0.02 · the time so far, 5 s).
 _GROWTH, _LEAST_PERIOD = 0.02, 5.0
 
 
 class UsageMeter:
-    """For one invocation. All its sums are core-seconds."""
+    """Sums the core-seconds of one invocation, by what they were spent on."""
 
     def __init__(self, started: float, cores: int) -> None:
         """`started` is on `clock.now`, and `cores` are those of a run."""
-        self._started = self._read = self._recorded = started
+        self._started = self._last_reading = self._recorded = started
         self._cores = cores
         self._pool, self._situation = Cores(), Situation(slots=0)
         self._demand = math.inf
@@ -30,10 +30,10 @@ class UsageMeter:
 
         Slots beyond `demand` have no work, and so count as idle even without a worker.
         """
-        if not self._begun:  # an allocation was held from the start
+        if not self._begun:  # An allocation has been held from the start.
             self._pool, self._begun = pool, True
         now, before = clock.now(), self._situation
-        seconds, self._read = now - self._read, now
+        seconds, self._last_reading = now - self._last_reading, now
         self._held += seconds * self._pool.held
         self._usable += seconds * self._pool.in_slots
         wanted = min(self._pool.in_slots, self._cores * self._demand)
@@ -51,14 +51,14 @@ class UsageMeter:
 
     @property
     def due(self) -> bool:
-        period = max(_LEAST_PERIOD, _GROWTH * (self._read - self._started))
-        return self._held > 0 and self._read - self._recorded >= period
+        period = max(_LEAST_PERIOD, _GROWTH * (self._last_reading - self._started))
+        return self._held > 0 and self._last_reading - self._recorded >= period
 
     def record(self) -> Usage | None:
-        """None if nothing was ever held."""
+        """Return the sums so far, or None if no core was ever held."""
         if not self._held:
             return None
-        self._recorded = self._read
+        self._recorded = self._last_reading
         runs = self._done + self._cores * self._situation.under_way.seconds
         parts = {
             "runs": runs,

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from orchestrator import InputError
-from orchestrator.runner.mishaps import Mishaps
+from orchestrator.runner.interruptions import Interruptions
 from orchestrator.simulation.checkpoints import first_step_that_saves
 from orchestrator.simulation.messages import AttemptResult, Outcome, Restart
 from orchestrator.store.folder import read_state
@@ -340,8 +340,8 @@ def test_a_batch_job_that_slurm_suspends_keeps_its_run_and_its_time(project, slu
 
 
 def test_a_run_that_job_after_job_cuts_off_with_nothing_saved_stops_the_campaign(tmp_path):
-    mishaps = Mishaps(tmp_path)
+    interruptions = Interruptions(tmp_path)
     for saved in (False, False, True, False, False, False):
-        assert mishaps.stop is None
-        mishaps.note_cut(AttemptResult(7, 1, Outcome.INTERRUPTED, 9, 0, saved=saved))
-    assert mishaps.stop.status == "failed" and "saved nothing" in mishaps.stop.reason
+        assert interruptions.stop is None
+        interruptions.note_cut_off(AttemptResult(7, 1, Outcome.INTERRUPTED, 9, 0, saved=saved))
+    assert interruptions.stop.status == "failed" and "saved nothing" in interruptions.stop.reason

@@ -1,7 +1,7 @@
-"""What becomes of runs that come to nothing through no fault of their own.
+"""Handles runs that are interrupted through no fault of their own, as when a worker is lost.
 
-They are made again. A mishap that keeps coming back ends the invocation with its cause, so that it
-neither fails the runs nor goes on for ever.
+They are made again. An interruption that keeps coming back ends the invocation with its cause, so
+that it neither fails the runs nor goes on for ever.
 """
 
 import logging
@@ -16,24 +16,26 @@ from orchestrator.simulation import disk, receipts
 from orchestrator.simulation.messages import AttemptResult, Batch, Outcome
 from workflows.scheduling.decisions import Ending, Stop
 
-_MAX_LOSSES = 10  # of one run's worker, after which the run is taken for the cause
-_MAX_FAULTS = 3  # of the file system or of a task, for one run
+_MAX_LOSSES = 10  # A run whose worker is lost this often is taken for the cause.
+_MAX_FAULTS = 3  # The invocation ends when the file system or a task fails this often for one run.
 
 log = logging.getLogger(__name__)
 
 
-class Mishaps:
+class Interruptions:
     def __init__(self, root: Path) -> None:
         self.stop: Stop | None = None
         self._root = root
-        self._losses: Counter[int] = Counter()  # by run, as are the faults
+        # These count, for each run, its lost workers, its faults, and the times in a row that it
+        # was cut off with nothing saved.
+        self._losses: Counter[int] = Counter()
         self._faults: Counter[int] = Counter()
-        self._cut_in_vain: Counter[int] = Counter()  # by run: in a row, with nothing saved
+        self._unsaved_cuts: Counter[int] = Counter()
 
     def salvage(
         self, slot: Slot, batch: Batch, seconds: float, error: Exception | None
     ) -> list[AttemptResult]:
-        """The results in a lost batch's receipt. The rest of its `seconds` go to the next run."""
+        """Read a lost batch's results from its receipt. Its other `seconds` go to the next run."""
         saved = {result.id: result for result in receipts.read(self._root, batch.key)}
         results = [result for result in saved.values() if result.status != Outcome.INTERRUPTED]
         ended = {result.id for result in results}
@@ -62,7 +64,7 @@ class Mishaps:
             self.stop = self.stop or Stop(Ending.FAILED, f"{said} The runs so far are kept.")
 
     def stop_for(self, error: OSError) -> Stop:
-        """For an error that the controller itself has met."""
+        """Decide how to end after an error that the controller itself has met."""
         log.error("The controller cannot go on.", exc_info=error)
         if disk.is_fault(error) or disk.needs_room(error):
             self.stop = self._cannot_write(error.strerror or str(error), disk.needs_room(error))
@@ -79,13 +81,13 @@ class Mishaps:
             "the same command.",
         )
 
-    def note_cut(self, result: AttemptResult) -> None:
-        """With `restart`, one batch job after another could be spent on a run that never saves."""
+    def note_cut_off(self, result: AttemptResult) -> None:
+        """Stop if a run with `restart` never saves, as it could use up one job after another."""
         if result.status is not Outcome.INTERRUPTED or result.saved or went_wrong(result):
-            self._cut_in_vain.pop(result.id, None)
+            self._unsaved_cuts.pop(result.id, None)
             return
-        self._cut_in_vain[result.id] += 1
-        if self._cut_in_vain[result.id] >= _MAX_FAULTS:
+        self._unsaved_cuts[result.id] += 1
+        if self._unsaved_cuts[result.id] >= _MAX_FAULTS:
             self.stop = self.stop or Stop(
                 Ending.FAILED,
                 f"Run {result.id} was cut off {_MAX_FAULTS} times, and saved nothing in its own "
