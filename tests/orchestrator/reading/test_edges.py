@@ -22,6 +22,21 @@ def test_a_restart_is_followed_until_it_passes_the_place_that_was_reached(read):
     assert read(text, column="T", axis="t", reduce="max") == 2
 
 
+def test_a_series_that_goes_back_and_stops_short_is_not_surely_a_restart(read):
+    text = "t T\n0 1\n1 1\n2 9\n3 9\n4 9\n5 9\n2 1\n3 1\n"
+    value, doubts = read.with_doubts(text, column="T", axis="t", reduce="max")
+    assert value == 9 and "was restarted" in doubts
+
+
+@pytest.mark.parametrize(
+    "last", ["  7 12.333", "x#7  2.000 12.333 ab 4", "  7 solver restarted", "*** NOTE 12 13"]
+)
+def test_a_last_line_that_may_be_what_is_left_of_a_row_is_said(read, last):
+    rows = "".join(f"{i:3d} {1 + i / 7:6.3f} {10 + i / 3:6.3f}\n" for i in range(1, 7))
+    value, doubts = read.with_doubts(f"  t     u      T\n{rows}{last}\n", column="T")
+    assert value == 12 and "line 8" in doubts
+
+
 def test_both_ends_of_a_range_count(read):
     text = "t T\n-2 1\n-1 5\n0 9\n"
     keys = {"column": "T", "axis": "t", "reduce": "mean"}

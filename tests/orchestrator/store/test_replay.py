@@ -207,6 +207,11 @@ def test_a_repair_lets_no_later_failure_undo_a_run(repaired):
     assert runs.status.tolist() == [DONE, FAILED, DONE]
 
 
+def test_a_repair_keeps_a_later_reading_of_a_run(repaired):
+    runs = repaired(start(), stage(), done(0), None, records.Reread({0: {"y": 7.0}}))
+    assert runs.values[0].tolist() == [7]
+
+
 def test_a_repair_finds_the_record_after_bytes_that_are_none(tmp_path):
     write(tmp_path, [start(), stage(), done(0), done(1)])
     path = tmp_path / "journal.jsonl"
