@@ -1,4 +1,4 @@
-"""`orchestrate check`: the campaign's first run, what it was given, and what the budget buys."""
+"""`orchestrate check` makes the campaign's first run, shows it, and says what the budget buys."""
 
 import math
 import shutil
@@ -32,17 +32,17 @@ from workflows.notices import Code, Notice
 from workflows.settings import MAX_POINTS, array_name
 
 _LISTED = 20
-_ELEMENTS = 5  # of an array
-_WORTH_KEEPING = 1.0  # seconds of a run that the campaign should not pay for again
-_QUICK = 2.0  # seconds of a run, below which more points are tried
+_ELEMENTS = 5  # the most elements of an array that are shown
+_WORTH_KEEPING = 1.0  # A run of at least this many seconds is kept for the campaign.
+_QUICK = 2.0  # If a run takes fewer seconds than this, more points are tried.
 
 
 def check(file: Path) -> bool:
     """Print the findings, and say whether the run succeeded."""
-    begun = stored_defaults(default_folder(file))
-    config = load(file, begun)
-    earlier, paid_for = read_earlier(config), trial.find(config)
-    state = State(start_record(config, earlier, paid_for[0].campaign_seed if paid_for else None))
+    begun_with = stored_defaults(default_folder(file))
+    config = load(file, begun_with)
+    earlier, trials = read_earlier(config), trial.find(config)
+    state = State(start_record(config, earlier, trials[0].campaign_seed if trials else None))
     with on_terminal("placing points"):
         stages = [first_stage(earlier, state)] if earlier else trial.opening_stage(state)
     for stage in stages:
@@ -64,19 +64,20 @@ def check(file: Path) -> bool:
         with closing(proven_slots(config, root)) as slots:
             _print(*overview)
             for run in (runs := trial.first_run(state)):
-                _print(*_given(config, run))
-                if result := trial.result_for(paid_for, config, state, run):
+                _print(*_describe_inputs(config, run))
+                if result := trial.result_for(trials, config, state, run):
                     _print("An earlier check made this run.")
                 else:
                     (result,) = attempts(slots, [run])
-                    result = result if begun else _kept_if_slow(config, state, run, result, root)
+                    if begun_with is None:  # A campaign that has begun takes no trial run.
+                        result = _kept_if_slow(config, state, run, result, root)
                 results.append(result)
                 if result.outputs is None:
                     break
                 if run is runs[-1]:
                     _check_names(config, earlier, state, results)
                 _show_outputs(config, result)
-                _look_closer(state, slots, run, result)
+                _show_doubts_and_probe(state, slots, run, result)
         if (result := results[-1]).outputs is None:
             _print(f"It failed: {(result.error or 'it was interrupted').rstrip()}")
             if result.folder:
@@ -84,7 +85,8 @@ def check(file: Path) -> bool:
                 if (root / result.folder).is_relative_to(root):
                     removal.pop_all()
             return False
-    _print(*_purchases(config, preview.slots, max(sum(x.seconds for x in results), 1e-3)))
+    seconds = max(sum(result.seconds for result in results), 1e-3)
+    _print(*_what_the_budget_buys(config, preview.slots, seconds))
     return True
 
 
@@ -93,7 +95,7 @@ def _print(*lines: str) -> None:
         say(line, sys.stdout)
 
 
-def _look_closer(state: State, slots: Slots, run: Run, result: AttemptResult) -> None:
+def _show_doubts_and_probe(state: State, slots: Slots, run: Run, result: AttemptResult) -> None:
     """Say what is in doubt about a run that has succeeded, and try more points if it was quick."""
     for doubt in (x for x in result.remarks or () if isinstance(x, Doubt)):
         detail = doubt.detail[:1].upper() + doubt.detail[1:]
@@ -109,7 +111,7 @@ def _look_closer(state: State, slots: Slots, run: Run, result: AttemptResult) ->
 def _kept_if_slow(
     config: Config, state: State, run: Run, result: AttemptResult, root: Path
 ) -> AttemptResult:
-    """A run whose outputs could not be read is kept too, since `outputs` may yet be mended."""
+    """Keep a slow run, even if its outputs could not be read, as `outputs` may yet be mended."""
     worth_it = result.seconds >= _WORTH_KEEPING and (result.outputs is not None or result.unread)
     if worth_it and (kept := trial.keep(config, state, run, result, root)):
         _print("This run is kept: the campaign will not make it again.")
@@ -126,8 +128,8 @@ def _overview(file: Path, config: Config, earlier: EarlierRuns | None) -> Iterat
         yield f"{config.file.design.import_} has {counted(len(earlier.rows), 'earlier run')}."
 
 
-def _given(config: Config, run: Run) -> Iterator[str]:
-    """The run's values, and the commands and the template lines that they go into."""
+def _describe_inputs(config: Config, run: Run) -> Iterator[str]:
+    """Yield the run's values, and the commands and the lines of templates that they go into."""
     yield f"Trial run under '{run.alternative}':" if run.alternative else "Trial run:"
     yield from (f"  {name} = {x}" for name, x in list(run.values.items())[:_LISTED])
     if not isinstance(program := config.simulation.model, Program):
@@ -153,7 +155,7 @@ def _given(config: Config, run: Run) -> Iterator[str]:
 def _check_names(
     config: Config, earlier: EarlierRuns | None, state: State, results: list[AttemptResult]
 ) -> None:
-    """The campaign file and the import must name the outputs of these, one for each alternative."""
+    """Refuse a campaign file or an import that names other outputs than these `results` have."""
     rules, outputs = config.simulation.model.outputs, results[0].outputs or {}
     if state.alternatives:
         each = {result.alternative or "": result.outputs or {} for result in results}
@@ -169,7 +171,7 @@ def _check_names(
 
 
 def _show_outputs(config: Config, result: AttemptResult) -> None:
-    """Each value, and below it the place that it was read from."""
+    """Print each value, and below it the place that it was read from."""
     outputs, seconds = result.outputs or {}, result.seconds
     rules = config.simulation.model.outputs
     names = [name.partition(LABEL)[0] for name in outputs]
@@ -182,20 +184,16 @@ def _show_outputs(config: Config, result: AttemptResult) -> None:
     sources = {x.output: x for x in result.remarks or () if isinstance(x, Source)}
     for k, (name, lines) in enumerate(arrays.items()):
         source = sources.pop(name, None) or sources.pop(name.partition(".")[0], None)
+        if len(lines) > _ELEMENTS:
+            lines = [*lines[: _ELEMENTS - 2], "  ...", lines[-1]]
         if k < _LISTED or source:
-            _print(
-                *(
-                    lines
-                    if len(lines) <= _ELEMENTS
-                    else [*lines[: _ELEMENTS - 2], "  ...", lines[-1]]
-                )
-            )
+            _print(*lines)
         if source:
             heading, *excerpt = source.lines()
             _print(f"    from {heading}", *(f"    | {line}" for line in excerpt))
 
 
-def _purchases(config: Config, slots: int, seconds: float) -> Iterator[str]:
+def _what_the_budget_buys(config: Config, slots: int, seconds: float) -> Iterator[str]:
     settings = settings_of(config.file, 0, config.space.d, config.defaults)
     budget, cores = settings.budget, settings.cores
 

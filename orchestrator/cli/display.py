@@ -1,4 +1,4 @@
-"""A summary as the short table that ends a command. It imports no NumPy, to keep `status` quick."""
+"""Prints a summary as the short table that ends a command."""
 
 import json
 import sys
@@ -20,7 +20,7 @@ _LOG_LINES = 30
 
 
 def show_summary(summary: dict[str, Any], folder: Path, as_json: bool, usage: bool = False) -> None:
-    """The result goes to standard output, warnings and errors to standard error."""
+    """Print the result on standard output, and warnings and errors on standard error."""
     _show_failures(summary, folder)
     for entry in summary["notices"][:_ROWS]:
         say(f"warning: {entry['message']} [{entry['code']}]", sys.stderr)
@@ -58,7 +58,8 @@ def _show_failures(summary: dict[str, Any], folder: Path) -> None:
     lines = [f"{n:,} failed: {cause}" for cause, n in causes[:_CAUSES]]
     values = ", ".join(f"{name}={x}" for name, x in list(first["parameters"].items())[:_ROWS])
     lines.append(f"The first is run {first['id']}, with {values}")
-    if summary["status"] == "failed":
+    only_imported = summary["runs"]["imported"] and not summary["runs"]["done"]
+    if summary["status"] == "failed" or only_imported:
         lines += first["error"].rstrip().split("\n")[1:][-_LOG_LINES:]
     if first["folder"]:
         lines.append(f"Its logs are in {near(folder / first['folder'])}")

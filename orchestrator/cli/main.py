@@ -31,7 +31,8 @@ _json_option = click.option("--json", "as_json", is_flag=True, help="Print the s
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
-            with suppress(AttributeError):  # a batch job's locale may not have ± or a user's name
+            # A batch job's locale may lack ±, or the letters of a user's names.
+            with suppress(AttributeError):
                 stream.reconfigure(errors="replace")  # type: ignore[union-attr]
         try:
             return super().invoke(ctx)
@@ -76,8 +77,8 @@ def run(
     from orchestrator.runner.signals import Signals
     from orchestrator.simulation.messages import Interrupted
 
-    started = clock.now() - time.process_time()  # Python's own start counts as wall time
-    gc.set_threshold(100_000)  # imports and replay make many objects and little garbage
+    started = clock.now() - time.process_time()  # Python's own start counts as wall time.
+    gc.set_threshold(100_000)  # Imports and replay make many objects and little garbage.
     with Signals() as signals:
         try:
             internal_packages.load()
@@ -95,7 +96,7 @@ def run(
             status = _say_why_it_cannot_start(error)
         else:
             status = result.summary["status"]
-            with suppress(OSError):  # the exit code must get through a full log
+            with suppress(OSError):  # A full log must not change the exit code.
                 assert result.folder is not None
                 show_summary(result.summary, result.folder, as_json)
         _exit(
@@ -106,7 +107,10 @@ def run(
 
 
 def _say_why_it_cannot_start(error: OSError) -> str:
-    """Gives the status. In an allocation a pause with no progress would be requeued for ever."""
+    """Print the error, and return the status.
+
+    In an allocation that is `failed`, because a pause with no progress would be requeued for ever.
+    """
     from orchestrator.schedulers.registry import current_job
     from orchestrator.simulation.disk import is_fault, needs_room
 
@@ -133,12 +137,12 @@ def _stdout_to_stderr() -> Iterator[None]:
 
 
 def _exit(code: int) -> None:
-    """Without waiting for a stage that is still being planned and no longer needed."""
+    """Exit without waiting for a stage that is still being planned and is no longer needed."""
     if any(thread.name == "planner" for thread in threading.enumerate()):
         with suppress(OSError):
             sys.stdout.flush()
         os._exit(code)
-    gc.freeze()  # spares Python's last collection, half a second of the wall time
+    gc.freeze()  # This spares Python's last garbage collection, which takes half a second.
     sys.exit(code)
 
 

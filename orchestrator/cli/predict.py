@@ -27,7 +27,7 @@ ERROR_SUFFIX = "_error"
 
 
 def predict(folder: Path, path: Path, out: Path | None) -> None:
-    """Writes the parameters, then each output with its error, to `out` or to standard output."""
+    """Write the parameters, then each output with its error, to `out` or to standard output."""
     predictor = Predictor(default_folder(folder) if folder.is_file() else folder)
     state, space = predictor.state, predictor.state.space
     most = min(MAX_POINTS, MAX_CELLS // (space.d + 2 * len(state.campaign.runs.names)))
@@ -58,7 +58,7 @@ def predict(folder: Path, path: Path, out: Path | None) -> None:
 
 
 def _column(table: Table, parameter: Parameter) -> Floats:
-    """Unlike an import, this takes numbers outside the parameter's range: they get a warning."""
+    """Read a parameter's values. Unlike in an import, one outside its range only warns."""
     if parameter.choices:
         return parameter.numbers(read_points(table, Space((parameter,)))[parameter.name])
     x = table.numbers(parameter.name)

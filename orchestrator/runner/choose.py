@@ -1,4 +1,4 @@
-"""Picks the pool for a campaign, once its function has proved usable."""
+"""Picks the pool that makes a campaign's runs, after checking that its function can be called."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +18,7 @@ from orchestrator.store.journal import NAME as JOURNAL
 
 
 def open_pool(config: Config, root: Path, deliver: Deliver, signals: Signals, client: Any) -> Pool:
-    """Starts no worker and writes nothing yet."""
+    """Make the pool, which starts no worker and writes nothing yet."""
     try:
         placement = placement_of(config) if client is None else None
     except InputError as error:
@@ -44,7 +44,7 @@ def open_pool(config: Config, root: Path, deliver: Deliver, signals: Signals, cl
 
 
 def placement_of(config: Config) -> Placement | None:
-    """None for the user's own Dask cluster. A run that cannot fit is bad input."""
+    """Lay out the slots, or return None for a user's Dask cluster. Refuse a run that cannot fit."""
     cluster = config.file.cluster
     try:
         return None if cluster.address else place(cluster, config.file.simulation.request)
@@ -53,13 +53,13 @@ def placement_of(config: Config) -> Placement | None:
 
 
 def proven_slots(config: Config, root: Path) -> Slots:
-    """Slots for single runs from this process, as `check` makes them."""
+    """Make slots for single runs from this process, as `check` needs them."""
     in_jobs = config.file.cluster.kind in BATCH_KINDS
     return _proven_slots(config, root, None if in_jobs else placement_of(config))
 
 
 def _proven_slots(config: Config, root: Path, placement: Placement | None) -> Slots:
-    """A function is first imported and matched in a child process."""
+    """Make slots. A function is first imported in a child process, and its arguments checked."""
     request = config.file.simulation.request
     share = placement.share_of_a_lone_run(request.nodes) if placement else None
     with _as_bad_input(config):

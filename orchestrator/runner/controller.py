@@ -26,12 +26,12 @@ from workflows.estimation.stopping import assess
 from workflows.scheduling.decisions import Assess, Ending, Grow, Stop, Wait
 from workflows.scheduling.situation import Situation
 
-_TICK = 0.05  # seconds; the longest that a signal or a deadline goes unnoticed
+_TICK = 0.05  # the most seconds for which a signal or a deadline goes unnoticed
 _GRACE = 3.0  # seconds for runs made ahead to finish once the campaign has converged
-_REPORT_SECONDS = 5.0  # for interrupted runs to hand over their results
+_REPORT_SECONDS = 5.0  # the time that interrupted runs have to hand over their results
 
-_SWITCH_INTERVAL = 0.0005  # seconds; Python's own is 0.005
-_COLLECT_AFTER = 100_000  # new objects; Python's own is 700
+_SWITCH_INTERVAL = 0.0005  # seconds between two threads' turns; Python's default is 0.005
+_COLLECT_AFTER = 100_000  # new objects between two garbage collections; Python's default is 700
 
 
 @contextmanager
@@ -76,7 +76,7 @@ class Controller:
             stop = Stop(Ending.FAILED, f"{error} The runs so far are kept.")
         campaign = self.store.campaign
         self.line.show([])  # Nothing keeps its figures up to date from here on.
-        if self.dispatcher.background_error:  # the runs under way are sound, and partly paid for
+        if self.dispatcher.background_error:  # The runs under way are sound, and partly paid for.
             self._wait_for_runs(math.inf, patient=True)
         elif stop.status is Ending.CONVERGED and campaign.times.mean <= _GRACE:
             self._wait_for_runs(_GRACE, patient=True)
@@ -97,7 +97,7 @@ class Controller:
                 case Stop() as stop:
                     return stop
                 case Grow(m, focus):
-                    dispatcher.fill(situation.seconds_left)  # workers can boot meanwhile
+                    dispatcher.fill(situation.seconds_left)  # Workers can boot meanwhile.
                     plan = stage_planner(self.store.state, m, focus)
                     dispatcher.in_background("Planning", self.line.doing("placing points")(plan))
                 case Assess(stage):
@@ -181,6 +181,6 @@ class Controller:
                 return
             if assessment := campaign.assessment():
                 self._assess(assessment.stage)
-            if not self.dispatcher.background_tasks:  # the estimate has failed
+            if not self.dispatcher.background_tasks:  # The estimate has failed.
                 return
             self._record_events()

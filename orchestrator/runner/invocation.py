@@ -34,7 +34,12 @@ from orchestrator.store.state import State
 from workflows.notices import Code, Notice
 from workflows.scheduling.decisions import Ending, Stop
 
-_MISHAPS = Code.FIT_FAILED, Code.STATISTICS_FAILED, Code.REPORT_FAILED, Code.RESULTS_NOT_WRITTEN
+_FAULTS_OF_THIS_PROCESS = (
+    Code.FIT_FAILED,
+    Code.STATISTICS_FAILED,
+    Code.REPORT_FAILED,
+    Code.RESULTS_NOT_WRITTEN,
+)
 
 
 def invoke(
@@ -47,7 +52,7 @@ def invoke(
     retry_failed: bool = False,
     keep_results: bool = False,
 ) -> Result:
-    # Not a SimpleQueue: in Python 3.11 that waits for ever if it wakes after its timeout.
+    # In Python 3.11 a SimpleQueue would wait for ever if it woke after its timeout.
     events: Queue[Event] = Queue()
     code_digest()
     with ExitStack() as cleanup:
@@ -72,7 +77,7 @@ def invoke(
             return _finish(store, stop, line)
         deadline = Deadline(started, store.campaign.settings.budget.walltime)
         dispatcher = Dispatcher(store.state, root, pool, events)
-        if pool.parallel:  # import Matplotlib while runs are made, not in the last second
+        if pool.parallel:  # Import Matplotlib while runs are made, and not in the last second.
             preload = threading.Timer(3, import_module, ["orchestrator.report"])
             preload.start()
             cleanup.callback(preload.cancel)
@@ -124,7 +129,7 @@ def write_result_files(root: Path, state: State, stop: Stop) -> Result:
     except Exception as error:
         text = f"report.html could not be drawn ({error!r})."
         add_warning(summary, Notice(Code.REPORT_FAILED, text))
-        (root / REPORT).unlink(missing_ok=True)  # an older one would mislead
+        (root / REPORT).unlink(missing_ok=True)  # An older one would mislead.
     try:
         write_summary(root, summary)
     except OSError as error:
@@ -137,6 +142,6 @@ def write_result_files(root: Path, state: State, stop: Stop) -> Result:
         add_warning(summary, Notice(Code.RESULTS_NOT_WRITTEN, text))
     # A summary is sealed only if the journal alone would give the same.
     codes = {Code.named(entry["code"]) for entry in summary["notices"]}
-    if stop == state.stop and not state.outdated and codes.isdisjoint(_MISHAPS):
+    if stop == state.stop and not state.outdated and codes.isdisjoint(_FAULTS_OF_THIS_PROCESS):
         seal_summary(root)
     return Result(summary, columns, root, focused)

@@ -25,8 +25,8 @@ class Progress:
         self._state, self._line, self._say = state, line, line.say
         self._stages = len(state.campaign.history)
         self._said: set[Hashable] = set()
-        self._notices = 0  # of the state's, that have been said
-        self._before = _spent(state)
+        self._notices = 0  # how many of the state's notices have been printed
+        self._before = _runs_made(state)
         self._started = self._shown = self._had_slots = time.monotonic()
         if self._before:
             self._say(f"resuming with {counted(self._before, 'recorded run')}")
@@ -36,8 +36,8 @@ class Progress:
 
     def show(self, situation: Situation, waiting_for: str) -> None:
         campaign, now = self._state.campaign, time.monotonic()
-        made = _spent(self._state) - self._before
-        if not made:  # the start-up is no part of the pace
+        made = _runs_made(self._state) - self._before
+        if not made:  # The start-up does not count towards the pace.
             self._started = now
         for notice in self._state.notices[self._notices :]:
             self._say(notice.line)
@@ -63,7 +63,7 @@ class Progress:
                 self._warn_once(warning)
 
     def _warn_once(self, notice: Notice) -> None:
-        """Its figures may change from stage to stage, which is not worth another line."""
+        """Print each kind of warning once, even if its figures change from stage to stage."""
         self._say_once((notice.code, notice.outputs), notice.line)
 
     def _say_once(self, kind: Hashable, line: str) -> None:
@@ -72,14 +72,15 @@ class Progress:
             self._say(line)
 
 
-def _spent(state: State) -> int:
+def _runs_made(state: State) -> int:
     return state.campaign.runs.count(DONE) + state.campaign.runs.count(FAILED)
 
 
 def _describe(state: State) -> list[str]:
+    """Write the line of progress. `pace` is the wall time for each run so far, with planning."""
     campaign = state.campaign
     runs, budget, verdict = campaign.runs, campaign.settings.budget, campaign.verdict
-    failed, spent = runs.count(FAILED), _spent(state)
+    failed, spent = runs.count(FAILED), _runs_made(state)
     limit = f" of {budget.runs:,}" if math.isfinite(budget.runs) else ""
     parts = [f"{spent:,}{limit} run{'s' * (spent != 1 or bool(limit))}"]
     parts[0] += f" ({failed:,} failed)" if failed else ""
@@ -97,17 +98,14 @@ def _describe(state: State) -> list[str]:
 
 
 def _seconds_to_go(state: State, situation: Situation, pace: float) -> float:
-    """Until the tolerance or the first budget is reached, as far as that is known.
-
-    `pace` is the wall time for each run so far, planning included.
-    """
+    """Guess the seconds until the tolerance is met or a budget is spent."""
     campaign, slots = state.campaign, max(1, situation.slots)
     runs, settings, verdict = campaign.runs, campaign.settings, campaign.verdict
     size: float = campaign.max_size if math.isfinite(settings.budget.runs) else math.inf
     if verdict and verdict.runs_needed is not None:
         size = min(size, campaign.history[-1][0] + verdict.runs_needed)
     left = size - len(runs.ended())
-    # Overheads rule quick runs. For slow ones the pace would count the wait in a queue too.
+    # Quick runs cost mostly overhead, which the pace shows. For slow ones it would include queues.
     each = max(settings.attempts_a_run * campaign.times.mean / slots, min(pace, 0.01))
     under_way = situation.under_way
     behind = min(under_way.seconds, under_way.runs * campaign.times.mean) / slots

@@ -1,4 +1,4 @@
-"""The last line of standard error, which says what the process is at and keeps its clocks going.
+"""The last line of standard error, which says what the process is doing and for how long.
 
 A thread of its own draws it, since the main one may be held by a fit or by a user's function.
 """
@@ -80,7 +80,7 @@ class StatusLine:
 
     @contextmanager
     def doing(self, task: str) -> Iterator[None]:
-        """Name a task such as "fitting" while it lasts. Any thread may."""
+        """Name a task such as "fitting" while it lasts. Any thread may call this."""
         self._tasks[key := object()] = task, time.monotonic()
         try:
             yield
@@ -88,19 +88,20 @@ class StatusLine:
             del self._tasks[key]
 
     def text(self) -> str:
-        """What does not fit goes from the end, but for the first part and the task."""
+        """Join the line's parts, and drop those that do not fit, but not the first or the task."""
         now, parts, last = time.monotonic(), list(self._parts), []
         if -REFRESH <= (to_go := self._ends - now) < math.inf:
             parts.append(f"{duration(to_go)} to go" if to_go >= 1 else "< 1 s to go")
         task, seconds = self._task(now)
         if seconds >= _WORTH_SHOWING:
             last = [f"{task} for {duration(max(1, round(seconds)))}"]
-        while len(parts) > 1 and len(" | ".join(parts + last)) > WIDTH - 2:  # and the spinner
+        # The spinner takes two columns.
+        while len(parts) > 1 and len(" | ".join(parts + last)) > WIDTH - 2:
             parts.pop()
         return " | ".join(parts + last)
 
     def _task(self, now: float) -> tuple[str, float]:
-        """The one that has lasted longest, and its seconds. Compiling holds up any other."""
+        """Return the task that has lasted longest, and its seconds. Compiling comes before all."""
         if now - self._compiled_until < _BETWEEN_KERNELS:
             return _COMPILING, now - self._compiled_from
         task, began = next(iter(self._tasks.copy().values()), ("", now))
@@ -135,7 +136,7 @@ class StatusLine:
 
 
 def _is_debugging() -> bool:
-    """Whether a debugger's prompt has the terminal, as after `breakpoint()` in a serial run."""
+    """Say whether a debugger's prompt has the terminal, as after `breakpoint()` in a run."""
     frame = sys._current_frames().get(threading.main_thread().ident or 0)
     callers = traceback.walk_stack(frame) if frame else ()
     return any(caller.f_globals.get("__name__") == "bdb" for caller, _ in callers)
@@ -143,6 +144,6 @@ def _is_debugging() -> bool:
 
 @contextmanager
 def on_terminal(task: str) -> Iterator[None]:
-    """For a command that is one task, and whose standard error a script may expect to be empty."""
+    """Show a command's one task on a terminal only, as a script may expect no other output."""
     with StatusLine(logged=False) as line, line.doing(task):
         yield
