@@ -27,20 +27,20 @@ class Difference(NamedTuple):
 
 
 def difference_of(name: str) -> Difference | None:
-    """None unless the name is like `thick.drag - thin.drag`."""
+    """Parse a name like `thick.drag - thin.drag`. Any other name gives None."""
     found = " - " in name and _DIFFERENCE.fullmatch(name)
     return Difference(*found.groups()) if found else None
 
 
 def subtract(value: Any, against: Any) -> Any:
-    """For numbers or arrays. Values that differ by rounding alone are a tie, and give exactly 0."""
+    """Subtract numbers or arrays. Values that differ by rounding alone give exactly 0."""
     gap = value - against
-    return gap * (abs(gap) > _ROUNDING * abs(against)) + 0.0  # adding 0 turns -0.0 into 0.0
+    return gap * (abs(gap) > _ROUNDING * abs(against)) + 0.0  # Adding 0 turns -0.0 into 0.0.
 
 
 @dataclass(frozen=True)
 class Alternatives:
-    """Their names, of which the first is the one that the others are compared with."""
+    """The names of a campaign's alternatives. The others are compared with the first."""
 
     names: tuple[str, ...] = ()
 
@@ -119,7 +119,10 @@ class Alternatives:
 
 
 def _by_array(outputs: Values) -> dict[str, dict[str, Any]]:
-    """A single value is an array of its own. An element's name may end in a tab and its label."""
+    """Group the outputs by array. A single value counts as an array of its own.
+
+    An element's name may end in a tab and its label.
+    """
     arrays: dict[str, dict[str, Any]] = {}
     for key, value in outputs.items():
         name = key.partition("\t")[0]

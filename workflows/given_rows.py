@@ -26,11 +26,11 @@ from workflows.space import Columns, Floats, Space
 
 Rows = NDArray[np.intp]
 
-LEAST_FAIR_PART = 30  # rows; the tests can tell too little of a smaller part
-_REFERENCE_POINTS = 2**12  # within the constraints
+LEAST_FAIR_PART = 30  # The tests can tell too little about a part with fewer rows.
+_REFERENCE_POINTS = 2**12  # The rows are compared with about this many points in the region.
 _SWEEPS = 20  # of the Gibbs sampler
-_BY_CHANCE = 0.001
-# Of a chi-square statistic over its threshold. A smaller distortion only widens the interval.
+_BY_CHANCE = 0.001  # the level of the test for too many repeated rows
+# A table is unfair if n·distortion² is above this. A smaller distortion only widens the interval.
 _MOST_EXCESS = 25
 
 
@@ -94,7 +94,11 @@ def split_table(
     has_result: NDArray[np.bool_],
     rng: np.random.Generator,
 ) -> Split:
-    """`numbers` are the rows' values, with a choice as its position. `points` are their places."""
+    """Decide which rows give the estimates, which only inform the fits, and which are left out.
+
+    `numbers` has the rows' values, with a choice as its position. `points` has their places in the
+    unit cube.
+    """
     order = np.argsort(~has_result, kind="stable")  # A failed run may have been made again.
     repeated = _repeated(space, numbers[order])[np.argsort(order)]
     rows, copies = np.flatnonzero(~repeated), np.flatnonzero(repeated)
@@ -155,6 +159,8 @@ def _repeated(space: Space, numbers: Floats) -> NDArray[np.bool_]:
 
 
 class _Tests:
+    """Tests whether a part of the table is a fair sample."""
+
     def __init__(self, space: Space, points: Floats) -> None:
         self.space, self.points = space, points
         survey = space.survey(int(max(_REFERENCE_POINTS, 8 * len(points)) / space.feasible_share))

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from scipy import stats
 
 Floats = NDArray[np.float64]
-EDGE = 2.0**-53  # how near to 0 and 1 a probability may be, as an inverse CDF is infinite there
+EDGE = 2.0**-53  # Probabilities stay this far from 0 and 1, where an inverse CDF can be infinite.
 MAX_LEVELS = 100_000
 
 
 class Tabulated:
-    """A law on listed numbers, with the methods of a frozen SciPy law that `Parameter` calls.
+    """A distribution on listed numbers, with those methods of SciPy's that `Parameter` calls.
 
     SciPy's own `rv_discrete(values=...)` needs memory for points times values.
     """
@@ -37,26 +37,28 @@ class Tabulated:
 
 @dataclass(frozen=True)
 class Parameter:
-    """A frozen `scipy.stats` law or a `Tabulated` one, cut to [low, high].
+    """A frozen `scipy.stats` distribution or a `Tabulated` one, cut to [low, high].
 
-    With `choices`, the law is that of a position among them.
+    With `choices`, it is the distribution of a position among them.
     """
 
     name: str
-    law: Any
+    distribution: Any
     low: float = -np.inf
     high: float = np.inf
     choices: tuple[Any, ...] = ()
 
     @property
     def discrete(self) -> bool:
-        return isinstance(self.law, Tabulated) or isinstance(self.law.dist, stats.rv_discrete)
+        return isinstance(self.distribution, Tabulated) or isinstance(
+            self.distribution.dist, stats.rv_discrete
+        )
 
     @cached_property
     def levels(self) -> Floats | None:
         """The sorted values of a discrete parameter, unless it has more than MAX_LEVELS."""
-        if isinstance(self.law, Tabulated):
-            return self.law.values
+        if isinstance(self.distribution, Tabulated):
+            return self.distribution.values
         if not self.discrete or self._has_long_tail:
             return None
         low, high = self.quantile(np.array([0.0, 1.0]))
@@ -64,7 +66,11 @@ class Parameter:
 
     @property
     def _has_long_tail(self) -> bool:
-        """SciPy finds the last quantile of a power law by summing until memory runs out."""
+        """Whether it has too many values to list.
+
+        SciPy cannot be asked: it finds the last quantile of a power law by summing until memory
+        runs out.
+        """
         low, high = self.support
         return high - low >= MAX_LEVELS and bool(self.cdf(np.float64(low + MAX_LEVELS)) < 1 - EDGE)
 
@@ -73,26 +79,30 @@ class Parameter:
         """Whether it takes whole numbers only, which the simulation then gets as integers."""
         if not self.discrete:
             return False
-        some = self.levels if isinstance(self.law, Tabulated) else self.quantile(np.array([0.5]))
+        some = (
+            self.levels
+            if isinstance(self.distribution, Tabulated)
+            else self.quantile(np.array([0.5]))
+        )
         assert some is not None
         return bool(np.array_equal(some, np.rint(some)) and np.abs(some).max() < 2.0**63)
 
     @cached_property
     def support(self) -> tuple[float, float]:
-        low, high = self.law.support()
+        low, high = self.distribution.support()
         return float(max(low, self.low)), float(min(high, self.high))
 
     @cached_property
     def _upper_tail(self) -> bool:
-        """A cut far in the upper tail is resolved by the survival function only."""
-        return bool(np.isfinite(self.low) and self.law.cdf(self.low) > 0.5)
+        """Whether it is cut in the upper tail, where only the survival function is accurate."""
+        return bool(np.isfinite(self.low) and self.distribution.cdf(self.low) > 0.5)
 
     def _probability(self, x: Any) -> Any:
-        return self.law.sf(x) if self._upper_tail else self.law.cdf(x)
+        return self.distribution.sf(x) if self._upper_tail else self.distribution.cdf(x)
 
     @cached_property
     def ends(self) -> tuple[float, float]:
-        """The law's probability at the two cuts."""
+        """The CDF at the two cuts, or in the upper tail the survival function."""
         below = np.ceil(self.low) - 1 if self.discrete else self.low
         return float(self._probability(below)), float(self._probability(self.high))
 
@@ -100,7 +110,10 @@ class Parameter:
         """The inverse CDF. For choices it gives the position in `choices`."""
         first, last = self.ends
         p = first + np.clip(u, EDGE, 1 - EDGE) * (last - first)
-        return np.clip(self.law.isf(p) if self._upper_tail else self.law.ppf(p), *self.support)
+        return np.clip(
+            self.distribution.isf(p) if self._upper_tail else self.distribution.ppf(p),
+            *self.support,
+        )
 
     def cdf(self, x: Any) -> Floats:
         first, last = self.ends
@@ -108,7 +121,7 @@ class Parameter:
 
     def cdf_below(self, x: Floats) -> Floats:
         """The probability of a value less than `x`."""
-        if isinstance(self.law, Tabulated):
+        if isinstance(self.distribution, Tabulated):
             return self.cdf(np.nextafter(x, -np.inf))
         return self.cdf(x - 1 if self.discrete else x)
 
@@ -128,7 +141,10 @@ class Parameter:
         return np.array([first[_identity(value)] for value in plain], float)
 
     def probabilities(self, values: NDArray[Any], rng: np.random.Generator) -> Floats:
-        """Probabilities whose quantiles are `values`. Equal discrete values share out theirs."""
+        """Probabilities whose quantiles are `values`.
+
+        Equal discrete values are spread evenly over their step of the CDF.
+        """
         x = self.numbers(values)
         shares = _stratified_within_groups(x, rng)
         if len(set(map(_identity, self.choices))) == len(self.choices):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from workflows.alternatives import Alternatives, difference_of
 
 MAX_POINTS = 1_000_000
-MAX_FOCUSED = 2000  # runs; a fit could not use more, so the hypercube then grows alone
+MAX_FOCUSED = 2000  # A fit could not use more focused runs, so the hypercube then grows alone.
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,8 @@ class Design:
     vacancies: str = "balanced"
     criterion: str = "discrepancy"
     throws: int | None = None
-    focus: int | None = None  # runs in a focused stage; 0 is none, and with None the stages grow
+    # The runs in a focused stage. With 0 there are no such stages, and with None their size grows.
+    focus: int | None = None
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Statistic(NamedTuple):
 
 
 def statistic_of(key: str) -> Statistic | None:
-    """None for the name of an output, which stands for its mean."""
+    """Parse a key. The plain name of an output stands for its mean, and gives None."""
     for kind, pattern in _STATISTICS.items():
         if match := pattern.fullmatch(key):
             return Statistic(kind, match[2], float(match[4] or 0), (match[1], match[3]))
@@ -134,7 +135,7 @@ class Settings:
 
     @property
     def attempts_a_run(self) -> int:
-        """If none fails: one for each alternative."""
+        """How many attempts a run takes if none fails: one for each alternative."""
         return len(self.goal.alternatives) or 1
 
 

@@ -15,7 +15,7 @@ from workflows.parameter import EDGE, Floats, Parameter
 __all__ = ["Columns", "Floats", "Formula", "Parameter", "Space"]
 
 Columns = dict[str, NDArray[Any]]  # values by parameter, one for each point
-_SURVEYED = 2**20  # coordinates of the points that survey a space
+_SURVEYED = 2**20  # `Space.survey` gives at most this many coordinates.
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Formula:
     whole: bool = False  # whether the simulation gets it as an integer
 
     def values(self, numbers: Floats) -> NDArray[Any]:
-        """As the simulation gets them."""
+        """The formula's results as the simulation gets them: as integers if it is `whole`."""
         if not self.whole:
             return numbers
         if (np.abs(numbers) < 2.0**63).all():
@@ -38,7 +38,7 @@ class Space:
     parameters: tuple[Parameter, ...]  # those that vary, in axis order
     constants: Mapping[str, Any] = field(default_factory=dict)
     correlations: tuple[tuple[str, str, float], ...] = ()  # Spearman's
-    formulas: Mapping[str, Formula] = field(default_factory=dict)  # each may use earlier ones
+    formulas: Mapping[str, Formula] = field(default_factory=dict)  # Each may use earlier ones.
     constraints: tuple[Formula, ...] = ()
 
     @property
@@ -73,7 +73,7 @@ class Space:
         return axes, np.linalg.cholesky(pearson).astype(float)
 
     def correlate(self, points: Floats) -> Floats:
-        """Each parameter's CDF value at `points`."""
+        """Apply the Gaussian copula to independent `points`, giving each parameter's CDF value."""
         return self._mix(points, self.copula[1])
 
     def uncorrelate(self, u: Floats) -> Floats:
@@ -84,7 +84,7 @@ class Space:
         axes = self.copula[0]
         scores = special.ndtri(np.clip(points[:, axes], EDGE, 1 - EDGE))
         mixed = points.copy()
-        # Not BLAS, whose rounding can depend on how many points come at once.
+        # einsum avoids BLAS, whose rounding can depend on how many points come at once.
         mixed[:, axes] = special.ndtr(np.einsum("nj,ij->ni", scores, factor))
         return mixed
 
@@ -101,7 +101,7 @@ class Space:
         return self.columns(self.to_numbers(points))
 
     def to_unit(self, columns: Mapping[str, Any], rng: np.random.Generator) -> Floats:
-        """Points that give these values."""
+        """The inverse of `to_physical`. A discrete value gets a random place within its step."""
         u = np.column_stack([p.probabilities(columns[p.name], rng) for p in self.parameters])
         return np.clip(self.uncorrelate(u), 0, 1 - EDGE)
 
@@ -126,7 +126,7 @@ class Space:
         return self.allows(self.with_formulas(self.to_physical(points)))
 
     def survey(self, most: int) -> Floats:
-        """Evenly spread points, always the same, to learn of the space before any run."""
+        """Up to `most` Sobol' points, always the same, to examine the space before any run."""
         count = max(2, min(most, _SURVEYED // self.d))
         return qmc.Sobol(self.d, rng=0).random_base2(count.bit_length() - 1)
 

@@ -19,7 +19,7 @@ class Inputs:
 
     @cached_property
     def _moments(self) -> Floats:
-        return np.array([p.law.stats("mv") for p in self.space.parameters], float).T
+        return np.array([p.distribution.stats("mv") for p in self.space.parameters], float).T
 
     def standardised(self, points: Floats) -> Floats:
         """The physical values at points of the unit cube, with mean 0 and variance 1."""

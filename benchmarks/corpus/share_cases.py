@@ -80,7 +80,7 @@ class ShareCase:
             return replace(space, correlations=tuple(pairs))
         if self.setting != "constrained":
             return space
-        a, b, limit = first.law, second.law, rng.uniform(0, 1.2)
+        a, b, limit = first.distribution, second.distribution, rng.uniform(0, 1.2)
 
         def holds(x: dict[str, Floats]) -> Floats:
             return (x["x0"] - a.mean()) / a.std() + (x["x1"] - b.mean()) / b.std() < limit

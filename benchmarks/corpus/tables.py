@@ -89,7 +89,7 @@ def analysed(case: Case, kind: str) -> tuple[dict[str, Any], Floats]:
     n = SIZES[(case.number + zlib.crc32(case.family.encode())) % len(SIZES)]
     points = (FAIR | UNFAIR)[kind](n, space.d, rng)
     campaign = {
-        "parameters": {parameter.name: parameter.law for parameter in space.parameters},
+        "parameters": {parameter.name: parameter.distribution for parameter in space.parameters},
         "correlations": [list(entry) for entry in space.correlations],
         "statistics": {"quantiles": LEVELS, "exceedance": {"y": [case.truth["threshold"][0]]}},
     }

@@ -21,7 +21,7 @@ LEAST_END_GAP, LEAST_INNER_GAP = 0.002, 0.045
 PROBES = 512  # points whose nearest neighbours are looked up
 # The mean rank of n distances to a nearest neighbour scatters by about this over √n.
 RANK_SCATTER = 0.5
-MOST_MOMENTS = 200  # that the weights of `thinned` correct
+MOST_MOMENTS = 200  # The weights of `thinned` correct at most this many moments.
 UNCOVERED = 0.01  # the share of the region in which `thinned` may keep too few points
 
 
@@ -46,7 +46,10 @@ def ranks_in(points: Floats, reference: Floats) -> Floats:
 
 
 def widest_gap(u: Floats) -> Unfairness | None:
-    """n uniform points leave a given stretch of length g empty with the probability (1 − g)ⁿ."""
+    """Find the widest empty stretch of an axis that chance cannot explain.
+
+    n uniform points leave a given stretch of length g empty with the probability (1 − g)ⁿ.
+    """
     n, d = u.shape
     gaps = np.diff(np.sort(u, axis=0), axis=0, prepend=0, append=1)
     at_end = np.isin(np.arange(n + 1), [0, n])[:, None]

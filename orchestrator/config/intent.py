@@ -44,7 +44,7 @@ def check_intent(
 def _on_cuts(parameter: Parameter, given: Mapping[str, Any]) -> Iterator[Notice]:
     """Warn if `low` and `high` seem meant to stretch the distribution, though they only cut it."""
     kind, name = given["distribution"], parameter.name
-    start, end = map(float, parameter.law.support())
+    start, end = map(float, parameter.distribution.support())
     low, high = given.get("low", start), given.get("high", end)
     if kind == "randint":
         yield Notice(

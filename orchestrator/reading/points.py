@@ -80,9 +80,9 @@ def _in_support(table: Table, parameter: Parameter) -> NDArray[np.float64]:
 
 
 def _impossible(parameter: Parameter, x: NDArray[np.float64]) -> NDArray[np.bool_]:
-    if isinstance(parameter.law, Tabulated):
-        return ~np.isin(x, parameter.law.values)
-    return np.isneginf(parameter.law.logpmf(x))
+    if isinstance(parameter.distribution, Tabulated):
+        return ~np.isin(x, parameter.distribution.values)
+    return np.isneginf(parameter.distribution.logpmf(x))
 
 
 def _positions(table: Table, parameter: Parameter) -> NDArray[np.float64]:

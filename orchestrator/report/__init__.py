@@ -28,7 +28,7 @@ from orchestrator.store.state import State
 
 
 def write_report(root: Path, state: State, summary: dict[str, Any]) -> Path:
-    with np.errstate(all="ignore"):  # what overflows is left off the charts
+    with np.errstate(all="ignore"):  # What overflows is left off the charts.
         view = View(state, summary)
         page = _template().render(
             title=summary["name"] or root.name.removesuffix(".out"),

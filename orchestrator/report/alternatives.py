@@ -1,6 +1,6 @@
 """The alternatives side by side: a table and charts for each output."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,16 @@ from orchestrator.results.findings import Finding, findings
 from workflows.space import Floats
 
 _OUTPUTS = 8
-_CHARTED = 4  # alternatives, besides the first
+_CHARTED = 4  # This many alternatives are charted, besides the first.
 _COLOURS = (GREY, BLUE, ORANGE, RED, "#2e8b57")
 _DOTS = 800
 _ELEMENTS = 200
+
+
+class Row(NamedTuple):
+    alternative: str
+    output: dict[str, Any]  # its entry in the summary
+    difference: Any  # the entry of its difference from the first, which itself has None
 
 
 def section(view: View) -> dict[str, Any] | None:
@@ -36,12 +42,12 @@ def _output(view: View, found: list[Finding]) -> dict[str, Any]:
     unit = next(iter(found[0].differences.values())).get("unit")
     title = f"{name} ({unit})" if unit else name
     if not found[0].single:
-        charts = [_means(view, charted, title), *(_gap(view, x) for x in charted)]
+        charts = [_means(view, charted, title), *(_difference_along(view, x) for x in charted)]
         return {"title": title, "findings": found, "rows": [], "charts": charts}
-    rows: list[Any] = [(first, view.outputs[f"{first}.{name}"], None)]
-    rows += [(x.alternative, view.outputs[f"{x.alternative}.{name}"], x.single) for x in found]
+    rows = [Row(first, view.outputs[f"{first}.{name}"], None)]
+    rows += [Row(x.alternative, view.outputs[f"{x.alternative}.{name}"], x.single) for x in found]
     charts = [_intervals(view, rows, title)]
-    charts += [_pairs(view, x) for x in charted if view.can_chart(next(iter(x.differences)))]
+    charts += [_run_by_run(view, x) for x in charted if view.can_chart(next(iter(x.differences)))]
     return {"title": title, "findings": found, "rows": rows, "charts": charts}
 
 
@@ -53,11 +59,16 @@ def _ends(output: dict[str, Any]) -> list[float]:
     return list(output["interval"] or [output["estimate"]] * 2)
 
 
-def _intervals(view: View, rows: list[Any], title: str) -> Chart:
-    """Of the differences. Those of the means may overlap although one is surely lower."""
+def _intervals(view: View, rows: list[Row], title: str) -> Chart:
+    """Chart the intervals of the differences.
+
+    Those of the means would mislead, as they may overlap although one mean is surely lower.
+    """
     ends = [[0.0, 0.0], *(_ends(difference) for _, _, difference in rows[1:])]
     x = axes.categories("", [name for name, _, _ in rows])
-    chart = Chart(x, axes.linear(title, np.ravel(ends)), f"Mean difference from {rows[0][0]}")
+    chart = Chart(
+        x, axes.linear(title, np.ravel(ends)), f"Mean difference from {rows[0].alternative}"
+    )
     chart.level(0, GREY, "no difference")
     for k, pair in enumerate(ends[1:], 1):
         chart.line([k, k], pair, BLUE, _level(view))
@@ -65,7 +76,7 @@ def _intervals(view: View, rows: list[Any], title: str) -> Chart:
     return chart
 
 
-def _pairs(view: View, finding: Finding) -> Chart:
+def _run_by_run(view: View, finding: Finding) -> Chart:
     names = [f"{side}.{finding.output}" for side in (finding.against, finding.alternative)]
     x, y, gap = map(view.values, [*names, *finding.differences])
     drawn = some(np.flatnonzero(np.isfinite(gap)), _DOTS)
@@ -105,7 +116,7 @@ def _means(view: View, found: list[Finding], title: str) -> Chart:
     return chart
 
 
-def _gap(view: View, finding: Finding) -> Chart:
+def _difference_along(view: View, finding: Finding) -> Chart:
     axis, x, elements = _along(finding)
     low, high = np.array([*map(_ends, elements)]).T
     title = f"{finding.alternative} − {finding.against}"

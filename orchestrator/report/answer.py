@@ -20,35 +20,42 @@ _EVENTS = 12
 
 
 def rows(view: View) -> list[dict[str, Any]]:
-    """The leading outputs, then those short of their targets, then the others."""
+    """The table of estimates: the leading outputs, those that miss their targets, the others."""
     others = (name for name in view.outputs if name not in view.leading)
     names = [*view.leading, *sorted(others, key=lambda name: (view.excess(name) or 0) <= 1)]
     return [_row(view, name) for name in names[:_ROWS]]
 
 
 def _row(view: View, name: str) -> dict[str, Any]:
-    output, excess, history = view.outputs[name], view.excess(name), view.campaign.history
+    output = view.outputs[name]
     sensitivity = output.get("sensitivity")
-    verdict = None if excess is None else "met" if excess <= 1 else "not met"
-    if verdict != "not met" and history and history[-1][1][name].doubt:
-        verdict = "in doubt"
-    if output.get("reading_in_doubt"):
-        verdict = "in doubt"
     return output | {
         "name": name,
         "title": view.title(name),
         "heading": _heading(view, name),
         "why": view.why_it_leads(name) if name in view.leading else None,
         "error": half_width(output),
-        "verdict": verdict,
+        "verdict": _verdict(view, name),
         "sensitivity": sensitivity,
         "past": runs_past(output["limit"]) if "limit" in output else None,
         "driver": driver(sensitivity),
     }
 
 
+def _verdict(view: View, name: str) -> str | None:
+    """The tag beside an estimate. An output with no tolerance and no doubt has none."""
+    excess, history = view.excess(name), view.campaign.history
+    if view.outputs[name].get("reading_in_doubt"):
+        return "in doubt"
+    if excess is not None and not excess <= 1:
+        return "not met"
+    if history and history[-1].estimates[name].doubt:
+        return "in doubt"
+    return None if excess is None else "met"
+
+
 def events(view: View) -> list[dict[str, Any]]:
-    """The probabilities of `statistics.exceedance`, but for those that have a tolerance too."""
+    """The probabilities of `statistics.exceedance`, except those that also have a tolerance."""
     found = [
         event | {"name": name}
         for name, output in view.outputs.items()

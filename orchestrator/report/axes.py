@@ -14,25 +14,25 @@ from orchestrator.report.labels import clip, number
 from workflows.space import Floats
 
 _MARGIN = 0.04
-_TICKS = 5  # about
-_SPACING = 0.18  # the least between two ticks
+_TICKS = 5  # An axis gets about this many ticks.
+_SPACING = 0.18  # Two ticks lie at least this share of the axis apart.
 
 
 @dataclass(frozen=True)
 class Axis:
     name: str
-    stretch: Callable[[Floats], Floats]
-    low: float  # both ends are stretched values
+    stretch: Callable[[Floats], Floats]  # the scale, such as a logarithm
+    low: float  # `low` and `high` are on that scale.
     high: float
-    ticks: Sequence[tuple[float, str]] = ()
-    remark: str = ""  # on its scale
+    ticks: Sequence[tuple[float, str]] = ()  # the place and the text of each
+    remark: str = ""  # such as "(log scale)"
     room: float | None = None  # the width at which ticks that are words wrap
 
     def place(self, values: ArrayLike) -> Floats:
         return (self.stretch(np.asarray(values, float)) - self.low) / (self.high - self.low)
 
     def marked(self, values: Iterable[float], text: Callable[[float], str] | None = None) -> "Axis":
-        """With ticks at those of the values that it covers, the first ones if they crowd."""
+        """Return a copy with a tick at each value that it covers and that has room, in order."""
         ticks: list[tuple[float, str]] = []
         for value in values:
             at = float(self.place(value))
@@ -41,7 +41,7 @@ class Axis:
         return replace(self, ticks=ticks)
 
     def uncrowded(self, character: float) -> "Axis":
-        """With every other tick, if they would touch side by side in characters this wide."""
+        """Drop every other tick if their texts would touch, with characters of this width."""
         ticks = sorted(self.ticks)
         touch = any(
             (len(s) + len(t) + 1) * character / 2 > b - a for (a, s), (b, t) in pairwise(ticks)
@@ -50,12 +50,12 @@ class Axis:
 
 
 def linear(name: str, values: ArrayLike, *, whole: bool = False, floor: bool = False) -> Axis:
-    """`whole` puts ticks on integers only, and `floor` starts the axis at exactly zero."""
+    """A linear axis. `whole` puts ticks on integers only, and `floor` starts it at exactly 0."""
     low, high = _ends(np.append(values, 0) if floor else values)
     size = max(abs(low), abs(high))
     if low == high and not floor:
         return Axis(name, lambda x: np.sign(x - low), -1, 1).marked([low])
-    if high - low < 1e-4 * size:  # the ticks would differ in their last digits only
+    if high - low < 1e-4 * size:  # The ticks would differ in their last digits only.
         base = float(f"{low:.{math.floor(math.log10(size / (high - low)))}g}")
         base = base if math.isfinite(base) else low
         rest = linear(name, [low - base, high - base], whole=whole)
@@ -70,7 +70,8 @@ def linear(name: str, values: ArrayLike, *, whole: bool = False, floor: bool = F
     ticks = np.round(ticks, 12) * unit
     if whole and (np.abs(ticks - np.rint(ticks)) > 1e-6).any():
         ticks = MaxNLocator(_TICKS - 1, integer=True).tick_values(low * unit, high * unit)
-    return axis.marked(ticks if high - low > 1e-9 else [low * unit])  # else they are subnormal
+    subnormal = high - low <= 1e-9
+    return axis.marked([low * unit] if subnormal else ticks)
 
 
 def logarithmic(name: str, values: ArrayLike) -> Axis:
@@ -115,12 +116,12 @@ def fitting(name: str, values: Floats) -> Axis:
 
 
 def growing(name: str, sizes: Floats) -> Axis:
-    """For the sizes of a design, which often grow by a factor."""
+    """An axis for the sizes of a design, which often grow by a factor."""
     return logarithmic(name, sizes) if sizes[-1] > 8 * sizes[0] else linear(name, sizes, whole=True)
 
 
 def categories(name: str, choices: Sequence[Any]) -> Axis:
-    """For positions in `choices`."""
+    """An axis for positions in `choices`."""
     axis = Axis(name, lambda x: x, -0.5, len(choices) - 0.5)
     step = math.ceil(len(choices) / _TICKS)
     named = range(step // 2, len(choices), step)

@@ -2,12 +2,14 @@
 
 So users' names stay text in any script, labels keep their size on a phone, and a page of hundreds
 of charts is spared Matplotlib's `Axes`, which take most of the time of a plot.
+
+A *place* is a position along an axis, from 0 at one edge of the chart to 1 at the other.
 """
 
 import base64
 import io
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.backends.backend_svg import FigureCanvasSVG
@@ -22,9 +24,15 @@ from workflows.space import Floats
 BLUE, PALE, MIST = "#1f66a8", "#9cc3e6", "#d6e6f5"
 ORANGE, RED, GREY = "#d9730d", "#c62f3e", "#66707c"
 _GRID = "#e6e9ed"
-_SIZE = np.array([1200, 720])  # in SVG units; whole numbers of them keep the file small
-_LAYERS = 6  # of dots: one path is one tint, and only separate paths darken each other
+_SIZE = np.array([1200, 720])  # In SVG units. Whole numbers of them keep the file small.
+_LAYERS = 6  # Faint dots are split among this many paths, as only separate paths darken each other.
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+
+
+class LegendKey(NamedTuple):
+    shape: str  # a class in style.css
+    colour: str
+    label: str
 
 
 class Chart:
@@ -32,7 +40,7 @@ class Chart:
 
     def __init__(self, x: Axis, y: Axis, title: str = "", *, small: bool = False) -> None:
         self.x, self.y, self.title = x.uncrowded(0.042 if small else 0.032), y, title
-        self.legend: list[tuple[str, str, str]] = []  # shape, colour, label
+        self.legend: list[LegendKey] = []
         self._pixel = 5.5 if small else 3.0  # in SVG units
         self._figure = Figure(tuple(_SIZE / 72), dpi=72, frameon=False)
         self._stroke([[(0, at), (1, at)] for at, _ in y.ticks], _GRID, 1)
@@ -47,15 +55,17 @@ class Chart:
         self.trace(self.places(x, y), colour, label, dashed=dashed)
 
     def trace(self, places: ArrayLike, colour: str, label: str, *, dashed: bool = False) -> None:
-        """A line through places, not values."""
+        """Draw a line through places, where `line` takes values."""
         self._stroke([places], colour, 1.4 if dashed else 2, linestyle="--" if dashed else "-")
         self._key("dashed" if dashed else "line", colour, label)
 
     def level(self, y: float, colour: str, label: str) -> None:
+        """Draw a dashed horizontal line."""
         at = float(self.y.place(y))
         self.trace([(0, at), (1, at)], colour, label, dashed=True)
 
     def posts(self, x: ArrayLike, colour: str, label: str, *, dashed: bool = True) -> None:
+        """Draw a vertical line at each value that the x axis covers."""
         for at in self.x.place(x):
             if 0 <= at <= 1:
                 self.trace([(at, 0), (at, 1)], colour, label, dashed=dashed)
@@ -68,7 +78,7 @@ class Chart:
         self._key("area", colour, label)
 
     def bars(self, centres: Floats, width: float, heights: Floats, colour: str) -> None:
-        """`centres` and `width` are places."""
+        """Draw bars. `centres` and `width` are places, and `heights` are values."""
         corners = [
             [(x - width / 2, 0), (x - width / 2, top), (x + width / 2, top), (x + width / 2, 0)]
             for x, top in zip(centres, self.y.place(heights), strict=True)
@@ -95,7 +105,7 @@ class Chart:
 
     def _key(self, shape: str, colour: str, label: str) -> None:
         if label and (shape, colour, label) not in self.legend:
-            self.legend.append((shape, colour, label))
+            self.legend.append(LegendKey(shape, colour, label))
 
     def _stroke(
         self, pieces: Sequence[Any] | Floats, colour: str, width: float, **style: Any
@@ -106,7 +116,7 @@ class Chart:
         )
 
     def _draw(self, pieces: Sequence[Any] | Floats, **style: Any) -> None:
-        """Pieces of equal length, each a list of places, as one path."""
+        """Add one path. Its pieces are lists of places, all of the same length."""
         places = np.asarray(pieces, float)
         if places.size:
             codes = np.full(places.shape[:2], Path.LINETO)

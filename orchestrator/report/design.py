@@ -1,6 +1,6 @@
 """The points of the design, by stage, and its grade."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,29 +8,38 @@ from orchestrator.report import axes
 from orchestrator.report.chart import BLUE, Chart
 from orchestrator.report.view import Ids, evenly
 from orchestrator.store.state import State
+from workflows.sample import Focus
 
 _DOTS = 3000
 _COLOURS = ("#2b1a63", "#2f6db5", "#27a79a", "#9ccb45", "#f0a92e")  # from early to late stages
 _ROWS = 60
 
 
+class StageRow(NamedTuple):
+    number: int
+    added: int  # its own points
+    size: int  # of the hypercube after it
+    grade: float
+    focus: Focus | None
+
+
 def section(state: State) -> dict[str, Any]:
     runs, grades = state.campaign.runs, state.grades
-    # Whole stages, as a random part of a design looks no more even than random points.
+    # Only whole stages are drawn, as a random part of a design looks like random points.
     ids = np.arange(max((n for n in runs.sizes if n <= _DOTS), default=min(len(runs), _DOTS)))
-    ids, sizes = runs.fair(ids), [n - runs.focused_count(n) for n in runs.sizes]
+    ids, sizes = runs.in_hypercube(ids), [n - runs.focused_count(n) for n in runs.sizes]
     charts = [_points(state, ids)] if len(ids) > 1 else []
     if runs.focuses.count(None) > 1:
         charts.append(_grades(sizes, grades))
     stages = [
-        (k, runs.sizes[k] - runs.first(k), sizes[k], grades[k], runs.focuses[k])
+        StageRow(k, runs.sizes[k] - runs.first(k), sizes[k], grades[k], runs.focuses[k])
         for k in evenly(len(runs.sizes), _ROWS).tolist()
     ]
     return {"charts": charts, "dots": len(ids), "points": max(sizes, default=0), "stages": stages}
 
 
 def _points(state: State, ids: Ids) -> Chart:
-    """In the first two parameters, or against the stage where there is only one."""
+    """Draw the points in the first two parameters, or against the stage if there is only one."""
     runs, names = state.campaign.runs, state.space.names
     stage = np.searchsorted(runs.sizes, ids, side="right")
     x_axis, x = axes.linear(names[0], [0, 1]), runs.points[ids, 0]

@@ -10,9 +10,9 @@ from orchestrator.report.view import View, evenly
 from workflows.space import Floats
 
 _HISTOGRAMS = 200
-_ROOMY = 6  # histograms that are drawn large
+_MOST_LARGE = 6  # With more histograms than this, all are drawn small.
 _BANDS = 12
-_ELEMENTS = 300  # of one band
+_ELEMENTS = 300  # A band is drawn through at most this many elements.
 
 
 def section(view: View) -> dict[str, Any]:
@@ -20,10 +20,9 @@ def section(view: View) -> dict[str, Any]:
     single = [name for name in view.leading if name in view.columns]
     single += [name for name in view.columns if name not in elements and name not in single]
     single = list(filter(view.can_chart, single))
-    small = len(single) > _ROOMY
-    shown, arrays = (
-        (single[:_HISTOGRAMS], [*view.arrays][:_BANDS]) if view.successful > 1 else ([], [])
-    )
+    small = len(single) > _MOST_LARGE
+    shown = single[:_HISTOGRAMS] if view.successful > 1 else []
+    arrays = [*view.arrays][:_BANDS] if view.successful > 1 else []
     return {
         "histograms": [(_histogram(view, name, small), view.outputs[name]) for name in shown],
         "small": small,
@@ -37,7 +36,7 @@ def _histogram(view: View, name: str, small: bool) -> Chart:
     y = y[~np.isnan(y)]
     axis = axes.fitting(view.title(name), y)
     centres, counts = np.unique(axis.place(y), return_counts=True)
-    if len(centres) <= min(40, max(1, len(y) / 3)):  # few values, each with a bar of its own
+    if len(centres) <= min(40, max(1, len(y) / 3)):  # Each of a few values gets its own bar.
         width = float(np.diff(centres).min(initial=0.07).clip(0.01))
     else:
         bins = int(np.clip(2 * len(y) ** (1 / 3), 5, 24 if small else 40))

@@ -9,9 +9,8 @@ from orchestrator.report.chart import PALE, RED, Chart
 from orchestrator.report.view import Ids, View, some
 from workflows.scheduling.runs import FAILED
 
-_DOTS = 1200  # of each kind
-_RUNS = 30
-_PARAMETERS = 12  # of each of those runs
+_DOTS = 1200  # At most this many failed runs are drawn, and as many that succeeded.
+_RUNS, _PARAMETERS = 30, 12  # the failed runs that are listed, and the parameters shown for each
 
 
 def section(view: View) -> dict[str, Any] | None:
@@ -25,7 +24,7 @@ def section(view: View) -> dict[str, Any] | None:
     names = view.space.names
     order.sort(key=lambda j: names[j] != failures["parameter"])
     drawn = np.union1d(some(failed, _DOTS), some(successful, _DOTS))
-    charts = [_map(view, drawn, order)] if len(drawn) > 1 else []
+    charts = [_locations(view, drawn, order)] if len(drawn) > 1 else []
     if len(successful):
         charts.append(_rates(view, np.union1d(failed, successful), order[0]))
     return {
@@ -37,7 +36,7 @@ def section(view: View) -> dict[str, Any] | None:
     }
 
 
-def _map(view: View, ids: Ids, order: list[int]) -> Chart:
+def _locations(view: View, ids: Ids, order: list[int]) -> Chart:
     x_axis, x = view.parameter(order[0], ids)
     if len(order) > 1:
         y_axis, y = view.parameter(order[1], ids)
@@ -67,7 +66,7 @@ def _rates(view: View, ids: Ids, j: int) -> Chart:
 
 
 def _examples(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The first run with each cause comes first, so that a rare cause is not crowded out."""
+    """Choose the runs to list. One run of each cause comes first, so that a rare one is seen."""
     first: dict[str, int] = {}
     for run in runs:
         first.setdefault(run["error"].partition("\n")[0], run["id"])

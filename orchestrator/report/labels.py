@@ -15,7 +15,7 @@ from orchestrator.store.records import Start
 
 
 def clip(value: Any, limit: int = 60) -> str:
-    """Long text loses its middle, as names and errors tend to differ at the end."""
+    """Shorten long text by its middle, as names and errors tend to differ at the end."""
     text = number(value, 6) if isinstance(value, float) else str(value).replace("\r\n", "\n")
     if len(text) > limit:
         gap = "…" if limit < 1000 else f"\n[{len(text) - limit:,} characters left out]\n"
@@ -24,7 +24,7 @@ def clip(value: Any, limit: int = 60) -> str:
 
 
 def number(value: float | None, digits: int = 4, *, zeros: bool = False) -> str:
-    """To `digits` figures, and with `zeros` also where the last of them are zero."""
+    """Round to `digits` significant figures. Trailing zeros are kept only with `zeros`."""
     if value is None:
         return "–"
     if 10 ** (digits - 1) <= abs(value) < 1e6 or value == 0:
@@ -41,7 +41,7 @@ def estimate(value: float, interval: Sequence[float] | None) -> str:
 
 
 def rounded(value: float | None, error: float | None) -> str:
-    """To the second figure of its error."""
+    """Round a value to the second significant figure of its error."""
     if not value or not error or math.isinf(error):
         return number(value, 6)
     digits = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(error))

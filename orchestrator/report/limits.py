@@ -1,4 +1,4 @@
-"""Each limit with a tolerance: its runs and its course in the two inputs that matter most."""
+"""Draws each limit with a tolerance, and its runs, in the two inputs that matter most to it."""
 
 from typing import Any
 

@@ -11,15 +11,15 @@ from orchestrator.report.sensitivity import ranking
 from orchestrator.report.view import View, some
 from workflows.space import Floats
 
-_PARAMETERS = 50  # for the first output
-_FURTHER = 48  # charts for all other outputs
-_DOTS = 36_000  # in all these charts; each takes 30 bytes
+# The first output gets up to _FIRST_CHARTS charts, and the others share _OTHER_CHARTS.
+_FIRST_CHARTS, _OTHER_CHARTS = 50, 48
+_DOTS = 36_000  # All the charts share this many dots, which take 30 bytes each.
 
 
 def section(view: View) -> dict[str, Any]:
     names = [name for name in view.leading if view.can_chart(name)]
     counts = [
-        min(view.space.d, _FURTHER // (len(names) - 1) if k else _PARAMETERS)
+        min(view.space.d, _OTHER_CHARTS // (len(names) - 1) if k else _FIRST_CHARTS)
         for k in range(len(names))
     ]
     drawn = some(np.arange(len(view.ids)), min(1500, _DOTS // max(1, sum(counts))))

@@ -10,9 +10,9 @@ from orchestrator.results.usage import shares
 from orchestrator.store.state import State
 from workflows.space import Floats
 
-_STEPS = 150  # along the time axis
-_NEAR_BUDGET = 5  # times what was spent, up to which a budget is drawn
-_BREAKS = 30  # times with no slot that are marked, the longest first
+_STEPS = 150  # The time axis is cut into this many steps.
+_NEAR_BUDGET = 5  # A budget is drawn if it is at most this many times what was spent.
+_BREAKS = 30  # This many of the longest stretches with no slot are marked.
 
 
 def section(state: State) -> dict[str, Any] | None:
@@ -23,6 +23,7 @@ def section(state: State) -> dict[str, Any] | None:
     times, slots = np.array([*state.slots, (ended.max(), 0)]).T
     times = np.maximum.accumulate(times)
     lengths, slots = np.diff(times), slots[:-1]
+    # The time with any slot, and the slot-seconds, up to each change in the number of slots.
     active = np.append(0, np.cumsum(lengths * (slots > 0)))
     if not active[-1]:
         return None
@@ -72,6 +73,7 @@ def _time_since(events: Floats, grid: Floats) -> Floats:
 
 
 def _unit(seconds: float) -> tuple[str, int]:
+    """The name of a unit that suits this time, and its seconds."""
     units = (("hours", 3600), ("minutes", 60))
     return next(((word, size) for word, size in units if seconds >= 3 * size), ("seconds", 1))
 
@@ -102,7 +104,7 @@ def _core_time(x: axes.Axis, t: Floats, spent: Floats, state: State) -> Chart:
 
 
 def _under_budget(x: axes.Axis, title: str, name: str, spent: float, budget: float) -> Chart:
-    """A budget far above what was spent is left off, as it would flatten the curve."""
+    """An empty chart with the budget's line, unless that is so high as to flatten the curve."""
     near = budget <= _NEAR_BUDGET * spent
     y = axes.linear(name, [spent, budget if near else 0], whole=name == "runs", floor=True)
     chart = Chart(x, y, title)

@@ -15,13 +15,15 @@ from workflows.settings import array_name
 from workflows.space import Floats
 
 Ids = NDArray[np.intp]
-_LEADING = 6  # outputs that get every kind of chart
-_CELLS = 2_000_000  # runs times columns that the charts are computed from
-_SHORTEST_ARRAY = 4  # unless it is a curve, a shorter one's elements are shown like other outputs
+_LEADING = 6  # This many outputs, the *leading* ones, get every kind of chart.
+_CELLS = 2_000_000  # The charts are computed from at most this many runs times columns.
+_SHORTEST_ARRAY = 4  # The elements of a shorter array are shown as outputs, unless it is a curve.
 _ELEMENT = re.compile(r"(.*)\[([0-9]{1,9})\]", re.DOTALL)
 
 
 class View:
+    """What the sections of the report share. `ids` are the runs that the charts use."""
+
     def __init__(self, state: State, summary: dict[str, Any]) -> None:
         self.summary, self.space, self.campaign = summary, state.space, state.campaign
         self.runs = runs = state.campaign.runs
@@ -33,20 +35,21 @@ class View:
         self.leading = self._leading()
         self._inputs = state.inputs()
 
-        size = self.campaign.history[-1][0] if summary["stages"] else len(runs)
-        successful = runs.fair(runs.successful(size))
+        size = self.campaign.history[-1].size if summary["stages"] else len(runs)
+        successful = runs.in_hypercube(runs.successful(size))
         self.successful = len(successful)
         self.ids = self.affordable(successful)
 
     def affordable(self, ids: Ids) -> Ids:
+        """Thin these runs out to as many as the charts can be computed from."""
         return some(ids, max(500, _CELLS // (self.space.d + len(self.columns))))
 
     def values(self, name: str) -> Floats:
-        """NaN in the runs that lack an optional output."""
+        """An output at the runs in `ids`. It is NaN where a run lacks an optional output."""
         return self.runs.values[self.ids, self.columns[name]]
 
     def can_chart(self, name: str) -> bool:
-        """A chart of one point shows nothing."""
+        """Whether the output has more than one value to draw."""
         return name in self.columns and int(np.isfinite(self.values(name)).sum()) > 1
 
     def title(self, name: str) -> str:
@@ -56,12 +59,12 @@ class View:
         """The half-width of an output's interval over its target, if it has one."""
         if (target := self.outputs[name]["target"]) is None:
             return None
-        return over_target(self.campaign.history[-1][1][name].half_width, target)
+        return over_target(self.campaign.history[-1].estimates[name].half_width, target)
 
     def _leading(self) -> list[str]:
-        """Probabilities, then those furthest from their targets, with one element an array.
+        """Choose the leading outputs: probabilities, then those furthest from their targets.
 
-        An output of its own comes before such an element.
+        One element stands for each array, and is listed after the single outputs.
         """
 
         def is_probability(name: str) -> bool:
@@ -72,23 +75,23 @@ class View:
             spread = self.outputs[name]["std"] if _ELEMENT.fullmatch(name) else 0
             return is_probability(name), -1 if excess is None else excess, spread or 0
 
-        family = {name: array for array, names in self.arrays.items() for name in names.values()}
+        array_of = {name: array for array, names in self.arrays.items() for name in names.values()}
         chosen: dict[tuple[bool, str], str] = {}
         for name in sorted(self.outputs, key=urgency, reverse=True):
             element = _ELEMENT.match(name)  # also the subject of 'y[3] > 1.5'
-            array = element and family.get(element[0])
+            array = element and array_of.get(element[0])
             key = f"{array}{name[element.end() :]}" if element and array else name
             chosen.setdefault((bool(array), key), name)
         first = set(list(chosen.values())[:_LEADING])
         leading = [name for name in self.outputs if name in first]
 
         def position(name: str) -> tuple[bool, bool, bool]:
-            return not is_probability(name), self.excess(name) is None, name in family
+            return not is_probability(name), self.excess(name) is None, name in array_of
 
         return sorted(leading, key=position)
 
     def why_it_leads(self, name: str) -> str | None:
-        """For an element that stands for its whole array."""
+        """Say why this element stands for its array. Any other output gives None."""
         for array, elements in self.arrays.items():
             if name in elements.values():
                 watched = self.excess(name) is not None
@@ -115,7 +118,7 @@ class View:
         return values + width * np.random.default_rng(j).uniform(-0.5, 0.5, len(values))
 
     def by_influence(self, ids: Ids, y: Floats) -> list[int]:
-        """The parameters, first those between whose fifths the mean of `y` differs most."""
+        """Rank the parameters by how much the mean of `y` differs between their fifths."""
         fifths = np.minimum(5 * self.space.correlate(self.runs.points[ids]), 4).astype(np.int8)
         y = y - y.mean()
         between = [(np.bincount(k, y) ** 2 / np.bincount(k).clip(1)).sum() for k in fifths.T]
@@ -123,7 +126,7 @@ class View:
 
 
 def some(ids: Ids, limit: int) -> Ids:
-    """At most `limit` of them, in order. Drawn at random, as a stride can align with a design."""
+    """Draw at most `limit` of `ids`, in order. A stride could align with the design."""
     if len(ids) <= limit:
         return ids
     return np.sort(np.random.default_rng(0).choice(ids, limit, replace=False))

@@ -17,7 +17,7 @@ from workflows.scheduling.runs import FAILED
 from workflows.settings import array_name, statistic_of
 
 # These doubts are about the size of the values. A count of their signs holds all the same.
-_NO_MATTER_TO_A_COUNT = (
+_DOUBTS_ON_SIZE_ONLY = (
     Code.TOO_FEW_RUNS,
     Code.ALL_RUNS_EQUAL,
     Code.HEAVY_TAIL,
@@ -30,7 +30,7 @@ def comparisons(state: State, outputs: dict[str, dict[str, Any]]) -> dict[str, d
     campaign = state.campaign
     if not (state.alternatives and campaign.history):
         return {}
-    sample, estimates = campaign.sample(len(campaign.history) - 1), campaign.history[-1][1]
+    sample, estimates = campaign.sample(len(campaign.history) - 1), campaign.history[-1].estimates
     watched = {
         (statistic.output, statistic.kind): estimate
         for key, estimate in estimates.items()
@@ -47,7 +47,7 @@ def comparisons(state: State, outputs: dict[str, dict[str, Any]]) -> dict[str, d
             "verdict": _verdict(estimate, bool(outputs[name].get("reading_in_doubt"))),
             "runs": {side: int(count) for side, count in runs.items()},
         }
-        countable = is_fair and (not estimate.doubt or estimate.doubt.code in _NO_MATTER_TO_A_COUNT)
+        countable = is_fair and (not estimate.doubt or estimate.doubt.code in _DOUBTS_ON_SIZE_ONLY)
         for side, kind in (("lower", "<"), ("higher", ">")):
             chance = None
             if known := watched.get((name, kind)):
@@ -64,7 +64,7 @@ def _figure(estimate: float, interval: tuple[float, float] | None) -> dict[str, 
 
 
 def _verdict(difference: Estimate, may_be_misread: bool) -> str:
-    """`lower` or `higher` takes an interval that leaves out zero, and that nothing doubts."""
+    """Say `lower` or `higher` only if the interval leaves out zero and is not in doubt."""
     if may_be_misread:
         return "undecided"
     if difference.constant and not difference.estimate:
@@ -74,7 +74,9 @@ def _verdict(difference: Estimate, may_be_misread: bool) -> str:
     if difference.doubt or not difference.interval:
         return "undecided"
     low, high = difference.interval
-    return "lower" if high < 0 else "higher" if low > 0 else "undecided"
+    if low <= 0 <= high:
+        return "undecided"
+    return "lower" if high < 0 else "higher"
 
 
 def comparison_warnings(state: State, size: int) -> Iterator[Notice]:
@@ -97,7 +99,10 @@ def comparison_warnings(state: State, size: int) -> Iterator[Notice]:
 
 
 def output_warnings(alternatives: Alternatives, largest: Mapping[str, float]) -> Iterator[Notice]:
-    """From the value furthest from zero of each output that any run has."""
+    """Warn of outputs that are not compared, and of alternatives that give the same outputs.
+
+    `largest` has the largest absolute value of each output that any run has.
+    """
     seen = {name.partition(LABEL)[0]: value for name, value in largest.items()}
     outputs = dict.fromkeys(map(alternatives.plain, seen))
     for other in alternatives.names[1:]:

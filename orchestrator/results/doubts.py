@@ -14,11 +14,15 @@ from orchestrator.store.state import State
 from workflows.notices import Code, Notice
 from workflows.scheduling.runs import DONE
 
-_BY_CHANCE = 0.05  # the share of runs in which a varying step may just happen to hit a place
+# A solver with a varying step may have a row at a place of `at` in this share of runs by chance.
+_BY_CHANCE = 0.05
 
 
 def reading_warnings(state: State) -> list[Notice]:
-    """A warning that names no output concerns them all."""
+    """One warning for each doubt on how the runs were read.
+
+    A warning that names no output concerns them all.
+    """
     counts: Counter[Doubt] = Counter()  # by doubt without its detail, which varies from run to run
     examples: dict[Doubt, str] = {}
     for run, remarks in sorted(state.remarks.items()):
@@ -44,7 +48,7 @@ def reading_warnings(state: State) -> list[Notice]:
 
 
 def _on_missing_rows(state: State) -> Iterator[Notice]:
-    """Where other runs have a row at a place of `at`, a run without one may have failed there."""
+    """Warn of runs that lack a row which other runs have, as the solver may have failed there."""
     marks: dict[Interpolated, list[int]] = {}  # with the runs that have each
     for run, remarks in sorted(state.remarks.items()):
         for mark in (x for x in remarks if isinstance(x, Interpolated)):
@@ -62,10 +66,10 @@ def _on_missing_rows(state: State) -> Iterator[Notice]:
         totals = [
             having.get(f"{name}[{k}]", having.get(name, 0)) for k in range(len(reader.at or ()))
         ]
-        odd = [k for k, n in enumerate(totals) if 0 < lacking[name, k] <= (1 - _BY_CHANCE) * n]
-        if odd and reader.at:
-            key = name, odd[0]
-            places = listed([f"{reader.at[k]:g}" for k in odd], 5)
+        suspect = [k for k, n in enumerate(totals) if 0 < lacking[name, k] <= (1 - _BY_CHANCE) * n]
+        if suspect and reader.at:
+            key = name, suspect[0]
+            places = listed([f"{reader.at[k]:g}" for k in suspect], 5)
             text = (
                 f"'{name}' is interpolated at {reader.axis} = {places} in some runs, where others "
                 f"have a row: at the first of those in {counted(lacking[key], 'run')}, "
@@ -76,9 +80,10 @@ def _on_missing_rows(state: State) -> Iterator[Notice]:
 
 
 def doubtful_outputs(state: State) -> set[str]:
-    """Of the outputs that were read, and those that formulas compute from them.
+    """The outputs that may be misread, and those that formulas compute from them.
 
-    They have their plain names: what is misread under one alternative may be under another.
+    The names have no alternative in front, as what is misread under one may be under another.
+    An empty name stands for all outputs.
     """
     names = {name for notice in reading_warnings(state) for name in notice.outputs or ("",)}
     names = set(map(state.alternatives.plain, names))
@@ -89,7 +94,7 @@ def doubtful_outputs(state: State) -> set[str]:
 
 
 def is_doubtful(name: str, doubtful: set[str]) -> bool:
-    """Also for an element or a part of such an output, and for a statistic of it."""
+    """Whether `name` is a `doubtful` output, or an element, a part or a statistic of one."""
     subject = name if name in doubtful else watched(name)[0]
     ends = (k for k, mark in enumerate(f"{subject}.") if mark in "[.")
     return "" in doubtful or any(subject[:end] in doubtful for end in ends)

@@ -12,10 +12,10 @@ from orchestrator.store.state import State
 
 
 def output_facts(state: State, size: int) -> Callable[[str], dict[str, Any]]:
-    """For an output or a statistic of one, among the first `size` runs."""
+    """Return a function that gives the facts of an output or a statistic, from `size` runs."""
     runs, declared = state.campaign.runs, state.file.simulation.outputs
     counts = np.isfinite(runs.values[:size]).sum(0, where=~runs.focused[:size, None]).tolist()
-    ended = max(1, len(runs.fair(runs.ended(size))))
+    ended = max(1, len(runs.in_hypercube(runs.ended(size))))
     covers = {name: n / ended for name, n in zip(runs.names, counts, strict=True)}
     labels = {
         name: label

@@ -58,7 +58,7 @@ def _seeds(state: State) -> NDArray[np.int64]:
 
 
 def _other_rows(state: State, others: OtherRows) -> dict[str, NDArray[Any]]:
-    """Imported rows outside the hypercube are no runs, so each one's id is minus its line."""
+    """The columns of imported rows outside the hypercube. Each one's id is minus its line."""
     space, runs, count = state.space, state.campaign.runs, len(others.lines)
     numbers = np.column_stack([p.numbers(others.parameters[p.name]) for p in space.parameters])
     inputs = space.with_formulas(space.columns(numbers))
@@ -85,7 +85,7 @@ def write_results(
 
 
 def _refuse_foreign(path: Path) -> None:
-    """The folder may hold a file of that name from before the campaign had focused runs."""
+    """Refuse to overwrite a file of the user's that happens to have this name."""
     with suppress(FileNotFoundError), path.open("rb") as file:
         if not re.match(rb"\W*id\W+stage\W+status\W", file.read(64).replace(b"\0", b"")):
             raise FileExistsError(errno.EEXIST, f"{path.name} is not the campaign's; move it")

@@ -72,7 +72,7 @@ class Finding:
 
 
 def findings(summary: dict[str, Any]) -> list[Finding]:
-    """Those with a tolerance come first."""
+    """One finding for each output and alternative. Those with a tolerance come first."""
     grouped: dict[tuple[str, str, str], dict[str, Output]] = {}
     for name, output in summary["outputs"].items():
         if (found := output.get("comparison")) and "same_as" not in output:

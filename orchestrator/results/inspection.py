@@ -17,7 +17,8 @@ def inspect(folder: Path) -> tuple[Path, State, dict[str, Any]]:
     """The folder, its state and its summary. A campaign file stands for its default folder."""
     root = folder_meant(folder)
     stored = sealed_summary(root)
-    holder = owner(root)  # first, so that a controller that ends now is not taken for killed
+    # The owner is read first, so that a controller that ends now is not taken for killed.
+    holder = owner(root)
     state = read_state(root)
     # The second look shows that no controller has begun while the journal was read.
     if stored and not state.outdated and sealed_summary(root) == stored:
@@ -36,11 +37,11 @@ def inspect(folder: Path) -> tuple[Path, State, dict[str, Any]]:
 
 
 def _judged_again(state: State, stop: Stop) -> Stop:
-    """An old verdict on the tolerance falls with the estimates that it rested on."""
+    """Judge the tolerance again, after the estimates of an earlier release were remade."""
     if stop.status not in (Ending.CONVERGED, Ending.BUDGET_EXHAUSTED):
         return stop
     if outcome := state.campaign.outcome():
         return outcome
-    if stop.status is Ending.BUDGET_EXHAUSTED:  # of core-hours, which are still spent
+    if stop.status is Ending.BUDGET_EXHAUSTED:  # The core-hours are still spent.
         return stop
     return Stop(Ending.PAUSED, "The new estimates miss the tolerance. Run the campaign to go on.")

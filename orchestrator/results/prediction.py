@@ -18,7 +18,7 @@ from workflows.estimation.prediction import Predicted, outside, predict
 from workflows.notices import Code, Notice
 from workflows.parameter import Floats, Parameter
 
-_NAMED = 5  # outputs or parameters in one warning
+_NAMED = 5  # A warning names at most this many outputs or parameters.
 
 
 class PointsWarning(NamedTuple):
@@ -75,7 +75,7 @@ class Predictor:
         self._assessment = assessment_of(campaign.sample(stages - 1), campaign.settings.goal)
 
     def __call__(self, given: Mapping[str, Any], named: Mapping[str, Any]) -> Prediction:
-        """Values by parameter, which broadcast together. `given` may have other columns too."""
+        """Predict at values by parameter, which broadcast. `given` may have other columns too."""
         space = self.state.space
         known = [*space.names, *space.constants, *space.formulas]
         for name in named:
@@ -167,7 +167,7 @@ def _rows_in_any(masks: Iterable[NDArray[np.bool_]]) -> tuple[list[int], str]:
 
 
 def same_value(values: Any, constant: Any) -> bool:
-    """A file may have rounded a number."""
+    """Whether all `values` equal the constant, allowing for the rounding of a file."""
     array = np.asarray(values)
     if isinstance(constant, float | int) and array.dtype.kind in "fiu":
         return bool(np.allclose(array, constant, rtol=1e-6, atol=0))
@@ -175,7 +175,7 @@ def same_value(values: Any, constant: Any) -> bool:
 
 
 def _finished_stages(state: State) -> int:
-    """Estimates of another version are not replayed, but their stages are finished all the same."""
+    """Count the finished stages, also those whose estimates another version made."""
     runs = state.campaign.runs
     whole = sum(
         len(runs.ended(size)) == size and len(runs.successful(size)) > 0 for size in runs.sizes
@@ -188,7 +188,7 @@ def _names(keys: Mapping[str, Any]) -> str:
 
 
 def _numbers(parameter: Parameter, values: Any) -> Floats:
-    """At least one-dimensional. A choice becomes its position."""
+    """Check the values and make them an array of numbers. A choice becomes its position."""
     name = parameter.name
     if parameter.choices:
         array = np.atleast_1d(np.asarray(values, object))

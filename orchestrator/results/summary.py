@@ -23,15 +23,15 @@ from workflows.scheduling.decisions import Stop
 from workflows.scheduling.runs import DONE, FAILED, IMPORTED
 
 SUMMARY_FORMAT = 1
-_LISTED = 100  # failed runs; results.csv has them all
+_LISTED = 100  # The summary lists this many failed runs. results.csv has them all.
 
 
 def summarise(state: State, stop: Stop) -> dict[str, Any]:
     campaign, runs = state.campaign, state.campaign.runs
-    size = campaign.history[-1][0] if campaign.history else len(runs)
-    ended = runs.fair(runs.ended())
-    pointer = suspect(state.space, runs.points[ended], runs.status[ended] == FAILED)
-    warnings = [*warnings_of(state, stop, size), *([pointer.notice] if pointer else [])]
+    size = campaign.history[-1].size if campaign.history else len(runs)
+    ended = runs.in_hypercube(runs.ended())
+    likely_cause = suspect(state.space, runs.points[ended], runs.status[ended] == FAILED)
+    warnings = [*warnings_of(state, stop, size), *([likely_cause.notice] if likely_cause else [])]
     outputs = _outputs(state, size, warnings)
     needed = campaign.verdict and campaign.verdict.runs_range
     return {
@@ -51,7 +51,7 @@ def summarise(state: State, stop: Stop) -> dict[str, Any]:
         "feasible_share": state.space.feasible_share,
         "outputs": outputs,
         "stages": _stages(state),
-        "failures": {"parameter": pointer and pointer.parameter, **_failures(state)},
+        "failures": {"parameter": likely_cause and likely_cause.parameter, **_failures(state)},
         "rows_left_out": state.imported.left_out if state.imported else [],
     }
 
@@ -72,11 +72,11 @@ def _notice_entry(notice: Notice) -> dict[str, Any]:
 
 
 def _counts(state: State) -> dict[str, int]:
-    """`focused` is left out where there are none and the campaign file does not mention them."""
+    """Count the runs. `focused` is left out if there are none and the file does not name them."""
     runs = state.campaign.runs
     counts = {
-        "done": runs.count_fair(DONE),
-        "failed": runs.count_fair(FAILED),
+        "done": runs.count_in_hypercube(DONE),
+        "failed": runs.count_in_hypercube(FAILED),
         "imported": runs.count(IMPORTED),
     }
     if any(runs.focuses) or len(runs.other_points) or state.file.design.focus is not None:
@@ -85,13 +85,12 @@ def _counts(state: State) -> dict[str, int]:
 
 
 def _stages(state: State) -> list[dict[str, Any]]:
+    points, partial = state.campaign.runs.points, state.campaign.partial
     return [
         {
             "size": size - (focused := state.campaign.runs.focused_count(size)),
             "focused": focused,
-            "grade": grade_of(state.campaign.runs.points[:size])
-            if state.campaign.partial
-            else grade,
+            "grade": grade_of(points[:size]) if partial else grade,
             "outputs": {
                 name: {
                     "mean": e.mean if _is_fair(state) else None,
@@ -106,7 +105,7 @@ def _stages(state: State) -> list[dict[str, Any]]:
 
 
 def _outputs(state: State, size: int, warnings: list[Notice]) -> dict[str, dict[str, Any]]:
-    """An error in the statistics costs only those, and adds to the `warnings`."""
+    """Each output's entry. If the further statistics fail, `warnings` gets a notice instead."""
     campaign, asked = state.campaign, state.file.statistics
     facts = output_facts(state, size)
     if not campaign.history:
@@ -121,7 +120,7 @@ def _outputs(state: State, size: int, warnings: list[Notice]) -> dict[str, dict[
         text = f"The quantiles and sensitivities could not be computed ({error!r})."
         warnings.append(Notice(Code.STATISTICS_FAILED, text))
     outputs = {}
-    for name, e in campaign.history[-1][1].items():
+    for name, e in campaign.history[-1].estimates.items():
         outputs[name] = {
             "mean": e.mean,
             "estimate": e.estimate,
@@ -152,7 +151,7 @@ def _is_fair(state: State) -> bool:
 
 
 def _from_the_fit_only(output: dict[str, Any]) -> dict[str, Any]:
-    """What the rows of an unfair table say by themselves is not about the stated distributions."""
+    """Drop the figures that come straight from the rows, for a table that is no fair sample."""
     if output.get("fit"):
         return output | {"mean": None}
     lists: dict[str, Any] = {key: [] for key in ("quantiles", "exceedance") if key in output}
@@ -160,6 +159,7 @@ def _from_the_fit_only(output: dict[str, Any]) -> dict[str, Any]:
 
 
 def _provisional(campaign: Campaign) -> dict[str, dict[str, Any]]:
+    """The plain means so far, for a campaign that has no estimates yet."""
     runs, found = campaign.runs, {}
     for name, column in zip(runs.names, runs.values[runs.successful()].T, strict=True):
         if len(values := column[~np.isnan(column)]):
@@ -175,9 +175,11 @@ def _provisional(campaign: Campaign) -> dict[str, dict[str, Any]]:
 
 
 def _reason(state: State, stop: Stop, size: int) -> str:
-    """An answer that leaves part of the parameters' ranges out says so itself."""
+    """Why the campaign stopped, and which part of the ranges the estimates leave out."""
     runs, space, reason = state.campaign.runs, state.space, stop.reason
-    succeeded, ended = (len(runs.fair(ids)) for ids in (runs.successful(size), runs.ended(size)))
+    succeeded, ended = (
+        len(runs.in_hypercube(ids)) for ids in (runs.successful(size), runs.ended(size))
+    )
     if succeeded and space.constrained:
         share = percent_below(space.feasible_share)
         reason += f" The estimates are over the {share} of points that meet the constraints."
@@ -189,8 +191,8 @@ def _reason(state: State, stop: Stop, size: int) -> str:
     return reason
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no NaN, which a formula may give."""
+def _finite_or_none(value: Any) -> Any:
+    """Replace NaN and infinity, which a formula may give and JSON cannot hold, by None."""
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -204,7 +206,9 @@ def _failures(state: State) -> dict[str, Any]:
         "runs": [
             {
                 "id": run,
-                "parameters": {name: _plain(column.item(run)) for name, column in inputs.items()},
+                "parameters": {
+                    name: _finite_or_none(column.item(run)) for name, column in inputs.items()
+                },
                 "error": runs.errors[run][-1],
                 "folder": state.folders.get(run),
             }

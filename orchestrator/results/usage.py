@@ -1,7 +1,7 @@
 """How much of the cores that a campaign held went into its runs, and where the rest went."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 # The parts of the core time, as the summary names them and as a reader is told.
 PARTS = {
@@ -13,23 +13,29 @@ PARTS = {
     "no_worker": "starting, stopping and lost workers",
     "no_slot": "cores outside any slot",
 }
-_WORTH_A_WORD = 0.005  # of the whole
+_LEAST_SHOWN = 0.005  # A part with a smaller share of the core time is not shown.
+
+
+class Share(NamedTuple):
+    description: str
+    core_hours: float
+    share: float
 
 
 def allocation_summary(invocations: Collection[Mapping[str, float]]) -> dict[str, Any] | None:
-    """From the core-seconds of each invocation, by part. None if no cores were ever held."""
+    """Sum up the invocations' core-seconds by part. Returns None if no cores were ever held."""
     hours = {part: sum(each.get(part, 0.0) for each in invocations) / 3600 for part in PARTS}
     if not (total := sum(hours.values())):
         return None
     return {"core_hours": total, "used": hours["runs"] / total, "parts": hours}
 
 
-def shares(allocation: Mapping[str, Any]) -> list[tuple[str, float, float]]:
-    """The words, core-hours and share of each part that matters. The runs come first."""
+def shares(allocation: Mapping[str, Any]) -> list[Share]:
+    """The parts that are large enough to show. The runs come first."""
     total, parts = allocation["core_hours"], allocation["parts"]
     rest = sorted((p for p in PARTS if p != "runs"), key=lambda part: -parts[part])
-    shown = ["runs", *(part for part in rest if parts[part] >= _WORTH_A_WORD * total)]
-    return [(PARTS[part], parts[part], parts[part] / total) for part in shown]
+    shown = ["runs", *(part for part in rest if parts[part] >= _LEAST_SHOWN * total)]
+    return [Share(PARTS[part], parts[part], parts[part] / total) for part in shown]
 
 
 def allocation_lines(allocation: Mapping[str, Any]) -> list[str]:

@@ -14,19 +14,35 @@ from workflows.notices import Code, Notice
 from workflows.scheduling.decisions import Ending, Stop
 from workflows.scheduling.runs import DONE, FAILED, IMPORTED, PENDING
 
-_COMPARED = 20  # outputs, between imported and simulated runs
+_COMPARED = 20  # Imported and simulated runs are compared in this many outputs.
 
 
 def warnings_of(state: State, stop: Stop, size: int) -> Iterator[Notice]:
-    """`size` is that of the design which the estimate rests on."""
-    campaign, runs = state.campaign, state.campaign.runs
+    """All warnings, where the estimates rest on the first `size` runs."""
+    verdict = state.campaign.verdict
     yield from state.analysis.warnings if state.analysis else []
-    failed = runs.count_fair(FAILED, size)
-    total = len(runs.fair(runs.ended(size)))
+    yield from _on_failures(state, size)
+    stored = [*state.start.warnings, *state.lasting_warnings, *state.notices]
+    yield from {notice.text: notice for notice in stored}.values()
+    yield from reading_warnings(state)
+    yield from comparison_warnings(state, size)
+    yield from _on_import(state, size)
+    yield from _on_optional(state, size)
+    for warning in verdict.warnings if verdict else []:
+        if warning.code is not Code.TABLE_NOT_FAIR:  # The analysis has said so at length.
+            yield warning
+    yield from _on_slow_runs(state)
+    yield from _on_unfinished_stage(state, stop, size)
+
+
+def _on_failures(state: State, size: int) -> Iterator[Notice]:
+    runs = state.campaign.runs
+    failed = runs.count_in_hypercube(FAILED, size)
+    total = len(runs.in_hypercube(runs.ended(size)))
     if 0 < failed < total:
         share = f"({100 * failed / total:.3g}%)"
         count = f"{failed:,} of {total:,} runs {share} failed."
-        if later := runs.count_fair(FAILED) - failed:
+        if later := runs.count_in_hypercube(FAILED) - failed:
             count = (
                 f"{failed + later:,} runs failed: {failed:,} of the {total:,} in finished stages "
                 f"{share}, and {later:,} since."
@@ -37,22 +53,17 @@ def warnings_of(state: State, stop: Stop, size: int) -> Iterator[Notice]:
             "Where they mark out a region they also widen the interval, so mending them may save "
             "many runs.",
         )
-    if lost := runs.count(FAILED) - runs.count_fair(FAILED):
+    if lost := runs.count(FAILED) - runs.count_in_hypercube(FAILED):
         focused = int(runs.focused[runs.ended()].sum())
         yield Notice(
             Code.FOCUSED_RUNS_FAILED,
             f"{lost:,} of {focused:,} focused runs failed. They lie at extreme "
             "inputs, and may have been on either side of a limit.",
         )
-    stored = [*state.start.warnings, *state.lasting_warnings, *state.notices]
-    yield from {notice.text: notice for notice in stored}.values()
-    yield from reading_warnings(state)
-    yield from comparison_warnings(state, size)
-    yield from _on_import(state, size)
-    yield from _on_optional(state, size)
-    for warning in campaign.verdict.warnings if campaign.verdict else []:
-        if warning.code is not Code.TABLE_NOT_FAIR:  # The analysis has said so at length.
-            yield warning
+
+
+def _on_slow_runs(state: State) -> Iterator[Notice]:
+    campaign, runs = state.campaign, state.campaign.runs
     cut_off = (runs.status == PENDING) & (runs.attempts > 0)
     seconds = runs.seconds[cut_off] / runs.attempts[cut_off]
     if hung := np.flatnonzero(cut_off)[campaign.times.looks_hung(seconds)].tolist():
@@ -61,6 +72,10 @@ def warnings_of(state: State, stop: Stop, size: int) -> Iterator[Notice]:
             f"Runs that took far longer than the others were cut off: {listed(hung)}. "
             "If they hang, set simulation.timeout.",
         )
+
+
+def _on_unfinished_stage(state: State, stop: Stop, size: int) -> Iterator[Notice]:
+    campaign, runs = state.campaign, state.campaign.runs
     ahead = runs.count(DONE) - runs.count(DONE, size)
     if not runs.count(DONE) and stop.status is Ending.FINISHED and not state.analysis:
         yield Notice(Code.BUDGET_TOO_SMALL, "The budget was too small for a single run.")
@@ -89,7 +104,7 @@ def warnings_of(state: State, stop: Stop, size: int) -> Iterator[Notice]:
 
 def _on_optional(state: State, size: int) -> Iterator[Notice]:
     runs = state.campaign.runs
-    has = np.isfinite(runs.values[runs.fair(runs.successful(size)), len(runs.required) :])
+    has = np.isfinite(runs.values[runs.in_hypercube(runs.successful(size)), len(runs.required) :])
     shares = dict(
         zip(runs.names[len(runs.required) :], has.sum(axis=0) / max(1, len(has)), strict=True)
     )
@@ -139,15 +154,19 @@ def _on_import(state: State, size: int) -> Iterator[Notice]:
     if state.imported.left_out:
         yield Notice(Code.IMPORT_ROWS_LEFT_OUT, _on_rows_left_out(state, state.imported))
     runs = state.campaign.runs
-    fair = runs.fair(runs.successful(size))
-    theirs, ours = (runs.values[fair[runs.status[fair] == kind]] for kind in (IMPORTED, DONE))
-    for j, name in enumerate(runs.required[:_COMPARED] if len(theirs) and len(ours) else ()):
-        if stats.mannwhitneyu(theirs[:, j], ours[:, j]).pvalue < 1e-5:
+    fair = runs.in_hypercube(runs.successful(size))
+    imported, simulated = (
+        runs.values[fair[runs.status[fair] == kind]] for kind in (IMPORTED, DONE)
+    )
+    if not (len(imported) and len(simulated)):
+        return
+    for j, name in enumerate(runs.required[:_COMPARED]):
+        if stats.mannwhitneyu(imported[:, j], simulated[:, j]).pvalue < 1e-5:
             yield Notice(
                 Code.IMPORT_DISAGREES,
                 f"The imported and the simulated runs disagree on '{name}': their medians are "
-                f"{np.median(theirs[:, j]):.4g} and {np.median(ours[:, j]):.4g}. Unless the import "
-                "covers only part of the ranges, check its units and its model.",
+                f"{np.median(imported[:, j]):.4g} and {np.median(simulated[:, j]):.4g}. "
+                "Unless the import covers only part of the ranges, check its units and its model.",
                 (name,),
             )
             return

@@ -39,6 +39,6 @@ def _cause(state: State, dispatcher: Dispatcher, deadline: Deadline) -> str:
     remedy = "Ask for more time, or set simulation.restart if the solver can save its state."
     if dispatcher.has_sent:
         return f"{had}, and every run was cut off before it finished. {remedy}"
-    if times.learnt and times.long > deadline.length / 2:
-        return f"{had}, and a run takes up to {duration(times.long)}. {remedy}"
+    if times.learnt and times.allowance > deadline.length / 2:
+        return f"{had}, and a run takes up to {duration(times.allowance)}. {remedy}"
     return f"{had}, which was too little to start a worker and make a run. Ask for more time."

@@ -40,7 +40,9 @@ class Choice(NamedTuple):
 def _is_listed(parameter: Parameter) -> bool:
     if parameter.levels is None:
         return False
-    given = not hasattr(parameter.law, "dist") and len(parameter.levels) <= MAX_LISTED_NUMBERS
+    given = (
+        not hasattr(parameter.distribution, "dist") and len(parameter.levels) <= MAX_LISTED_NUMBERS
+    )
     return bool(parameter.choices) or len(parameter.levels) == 2 or given
 
 

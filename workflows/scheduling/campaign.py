@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,24 +29,32 @@ from workflows.scheduling.situation import Situation
 from workflows.settings import MAX_POINTS, Settings
 from workflows.space import Floats, Space
 
-_FAR_OFF = 20  # times the target: a half-width that the next stages will hardly close
-_WORTH_MENTIONING = 2.0  # seconds a run, above which a pause says how much time a run needs
+# A half-width of more than this many times its target will hardly be met by the next stages.
+_FAR_FROM_TARGET = 20
+# If a run takes more seconds than this, the message of a pause says how much time a run needs.
+_SLOW_RUN = 2.0
+
+
+class AssessedStage(NamedTuple):
+    size: int  # the number of runs that the estimates rest on
+    estimates: dict[str, Estimate]
 
 
 class Campaign:
-    """It knows points and results. What depends on run times and slots is left to `Pacing`."""
+    """Decides from the points and the results. `Pacing` has the rules on run times and slots."""
 
     def __init__(self, space: Space, settings: Settings) -> None:
         self.space, self.settings = space, settings
         self.runs = Runs(space.d)
         self.pacing = Pacing(settings)
-        self.history: list[tuple[int, dict[str, Estimate]]] = []  # size and estimates, by stage
+        self.history: list[AssessedStage] = []
         self.verdict: Verdict | None = None
         self.partial = False  # whether `history` rests on a part of the first stage
-        self._ever_assessed = 0  # stages; a campaign does not stop short of these again
+        # The most stages that ever had estimates. The campaign cannot converge on fewer again.
+        self._ever_assessed = 0
         self._growing = self._assessing = False
-        self._had_failure_streak = False  # an unlikely one, in any stage
-        self._scarce_choices = 0  # listed values that the hypercube is too small for
+        self._had_failure_streak = False  # whether too many runs in a row have ever failed
+        self._scarce_choices = 0  # how many listed values the hypercube is too small to meet
 
     @property
     def times(self) -> RunTimes:
@@ -66,7 +75,8 @@ class Campaign:
     ) -> None:
         """Begin again with nothing under way, perhaps with other settings or an `edited` model.
 
-        `keep_planned` is for runs that are made elsewhere, and so may have begun unseen.
+        Stages with no attempt are dropped, unless `keep_planned` is set. Manual campaigns set it,
+        as their runs may have begun elsewhere.
         """
         self.pacing.restart(settings, edited)
         before, could_focus = self.settings.goal, self.settings.design.focus != 0
@@ -78,13 +88,13 @@ class Campaign:
         self.runs.change_rules(rules or self.runs.rules)
         self.release(np.flatnonzero(self.runs.status == RUNNING).tolist())
         self._growing = self._assessing = False
-        self._look_for_streak()
-        self._look_for_choices()
+        self._check_for_failure_streak()
+        self._count_scarce_choices()
         goal = settings.goal
         if self.partial:
             self.history.clear()
         elif (goal.confidence, goal.estimator) != (before.confidence, before.estimator):
-            self.history.clear()  # every stage's interval depends on these
+            self.history.clear()  # Every stage's interval depends on these.
         elif self.history and (goal != before or could_focus != (settings.design.focus != 0)):
             self.history.pop()
         self._refresh(keep=len(self.history))
@@ -94,9 +104,9 @@ class Campaign:
     ) -> None:
         self.runs.add_stage(points, excluded, focus)
         self._growing = False
-        self._look_for_choices()
+        self._count_scarce_choices()
 
-    def _look_for_choices(self) -> None:
+    def _count_scarce_choices(self) -> None:
         fair = self.runs.points[~self.runs.focused]
         self._scarce_choices = len(scarce_choices(self.space, fair)) if len(fair) else 0
 
@@ -104,18 +114,18 @@ class Campaign:
         self._assessing = False
         if stage == len(self.history) and self._is_complete(stage, estimates):
             if self.history:
-                estimates = confirmed(self.history[-1][1], estimates, self.settings.goal)
-            self.history.append((self._sample_size(stage), estimates))
+                estimates = confirmed(self.history[-1].estimates, estimates, self.settings.goal)
+            self.history.append(AssessedStage(self._sample_size(stage), estimates))
             self.partial = stage == 0 and not self.runs.all_ended(self.runs.sizes[0])
             self._ever_assessed = max(self._ever_assessed, stage + 1)
             self._refresh(keep=len(self.history))
 
     def _is_complete(self, stage: int, estimates: dict[str, Estimate]) -> bool:
-        """The outputs may have got other names while the estimates were being made."""
+        """Whether every output has an estimate. Their names may have changed meanwhile."""
         return estimates.keys() >= set(outputs_with_values(self.runs, self._sample_size(stage)))
 
     def skip_estimates(self, stage: int) -> None:
-        """A stage was assessed once, but its estimates cannot be used and must be made again."""
+        """Note that a stage was assessed once, but that its estimates must be made again."""
         self._ever_assessed = max(self._ever_assessed, stage + 1)
 
     def adopt(self, count: int, columns: Mapping[str, Floats]) -> None:
@@ -127,10 +137,11 @@ class Campaign:
         self._refresh(keep=bisect_left(self.runs.sizes, min(runs, default=MAX_POINTS) + 1))
 
     def _refresh(self, keep: int) -> None:
+        """Keep the estimates of the first `keep` stages only, and judge them again."""
         del self.history[keep:]
         self.partial = self.partial and bool(self.history)
         self.verdict = verdict(self.history, self.settings.goal) if self.history else None
-        if self.verdict and self.partial:  # the first stage is the least that may be trusted
+        if self.verdict and self.partial:  # Less than a whole first stage is never trusted.
             self.verdict = replace(self.verdict, converged=False)
 
     def tell(
@@ -142,10 +153,10 @@ class Campaign:
         final: bool = False,
         earlier_seconds: float = 0.0,
     ) -> None:
-        """`result` is an attempt's outputs, or its error, or None if it was interrupted.
+        """Record an attempt. `result` is its outputs, its error, or None if it was interrupted.
 
-        An error that is `final` is not worth another attempt. `earlier_seconds` are those of the
-        attempts that this one went on from, which were charged when they ended.
+        An error that is `final` is not worth another attempt. `earlier_seconds` is the time of the
+        attempts whose checkpoints this one went on from. It was charged when they ended.
         """
         runs = self.runs
         if attempt <= runs.attempts[run]:
@@ -160,7 +171,7 @@ class Campaign:
             self.settle(run, result, 0 if final else self.settings.retries)
 
     def tell_part(self, run: int, attempt: int, seconds: float, earlier_seconds: float) -> None:
-        """An attempt has succeeded, and the run waits to be made under its next alternative."""
+        """Record an attempt that succeeded, where the run has further alternatives to go."""
         self.runs.attempts[run] = attempt
         self.runs.seconds[run] += seconds
         self.pacing.charge(seconds, True, earlier_seconds)
@@ -169,16 +180,17 @@ class Campaign:
         self.release([run])
 
     def settle(self, run: int, result: OutputValues | str, retries: int = 0) -> None:
-        """Give a run its outputs, or else one more error."""
+        """Store a run's outputs, or the error of one more attempt."""
         runs, required, failed = self.runs, self.runs.required, self.runs.count(FAILED)
         if isinstance(result, str):
             runs.fail(run, result, retries)
         else:
             runs.succeed(run, result)
-        if runs.count(FAILED) > failed + runs.has_failed(run):  # earlier runs turned out unfitting
-            self._look_for_streak()
+        if runs.count(FAILED) > failed + runs.has_failed(run):
+            # This result settled the names of the outputs, and earlier runs have other ones.
+            self._check_for_failure_streak()
         elif runs.has_failed(run) and not (self._had_failure_streak or runs.focused[run]):
-            first = runs.own_points
+            first = runs.imported_points
             self._had_failure_streak = run >= first and in_unlikely_streak(
                 run - first,
                 lambda k: k >= 0 and runs.has_failed(first + k),
@@ -187,8 +199,8 @@ class Campaign:
         if self.partial or required != runs.required:
             self._refresh(keep=0)
 
-    def _look_for_streak(self) -> None:
-        failed = (self.runs.status == FAILED)[~self.runs.focused][self.runs.own_points :]
+    def _check_for_failure_streak(self) -> None:
+        failed = (self.runs.status == FAILED)[~self.runs.focused][self.runs.imported_points :]
         self._had_failure_streak = bool(unlikely_streak(failed, self.settings.max_failed))
 
     def release(self, runs: Sequence[int]) -> None:
@@ -199,7 +211,7 @@ class Campaign:
     # What the campaign answers
 
     def ask(self, most: int, situation: Situation, seconds_left: float = math.inf) -> list[int]:
-        """Up to `most` runs for one slot, which has `seconds_left` of its own."""
+        """Hand out up to `most` runs to a slot that ends in `seconds_left`."""
         count = int(min(most, self.pacing.runs_for_a_slot(situation, seconds_left)))
         return self.runs.take_pending(count, below=self._start_limit(situation))
 
@@ -241,32 +253,33 @@ class Campaign:
         return self._stop_for("runs")
 
     def assessment(self) -> Assess | None:
+        """Ask for the estimates of the next stage, if it is whole and none are being made."""
         if self._assessing or not self.can_assess:
             return None
         self._assessing = True
         return Assess(len(self.history))
 
     def partial_assessment(self) -> Assess | None:
-        """For a campaign that stops within its first stage. It holds until the runs go on."""
+        """Ask for estimates from a part of the first stage. The next result discards them."""
         runs = self.runs
         if self.history or self._assessing or not runs.sizes or runs.all_ended(runs.sizes[0]):
             return None
         size = runs.usable_part(runs.sizes[0])
-        if size < runs.own_points or len(runs.successful(size)) < 2:
+        if size < runs.imported_points or len(runs.successful(size)) < 2:
             return None
         self._assessing = True
         return Assess(0)
 
     def outcome(self) -> Stop | None:
-        """The end that the results alone call for, whatever time is left."""
-        if self.runs.missing:
+        """Return a `Stop` if the results alone end the campaign, whatever time is left."""
+        if missing := self.runs.missing_columns:
             return Stop(
                 Ending.FAILED,
-                f"The imported runs have no column for the output '{self.runs.missing[0]}'. "
+                f"The imported runs have no column for the output '{missing[0]}'. "
                 "Name their columns after the outputs and run again.",
             )
         if self._meets_tolerance and self.runs.outputs_known:
-            size = self.history[-1][0]
+            size = self.history[-1].size
             focused = self.runs.focused_count(size)
             part = f", {focused:,} of them focused" if focused else ""
             return Stop(Ending.CONVERGED, f"The tolerance is met with {size:,} runs{part}.")
@@ -275,7 +288,7 @@ class Campaign:
             self.runs, self._awaited_size, limit, self._had_failure_streak
         ):
             return Stop(Ending.FAILED, reason)
-        assessed = self.history[-1][0] if self.history and not self.partial else None
+        assessed = self.history[-1].size if self.history and not self.partial else None
         if assessed == len(self.runs) >= self.max_size:
             return self._stop_for("runs")
         return None
@@ -289,7 +302,7 @@ class Campaign:
     def can_assess(self) -> bool:
         """Whether the first stage without estimates is whole."""
         runs = self.runs
-        if len(self.history) == len(runs.sizes) or not runs.import_fits:
+        if len(self.history) == len(runs.sizes) or not runs.import_has_outputs:
             return False
         size = runs.sizes[len(self.history)]
         return runs.all_ended(size) and runs.count(FAILED, size) < size
@@ -312,7 +325,7 @@ class Campaign:
         return sizes[min(stage, len(sizes) - 1)] if sizes else 0
 
     def _run_ahead_limit(self, situation: Situation) -> float:
-        if not self.runs.import_fits:  # no estimate can be made until more runs confirm that
+        if not self.runs.import_has_outputs:  # No estimate comes until runs have settled the names.
             return len(self.runs)
         return self.pacing.run_ahead_limit(situation, self._awaited_size, bool(self.runs.errors))
 
@@ -330,30 +343,35 @@ class Campaign:
             return False
         if self.verdict is None or self.verdict.worst is None:
             return True
-        half_width = self.history[-1][1][self.verdict.worst].half_width
-        return math.isinf(half_width) or half_width <= _FAR_OFF * (self.verdict.target or 0)
+        half_width = self.history[-1].estimates[self.verdict.worst].half_width
+        return math.isinf(half_width) or half_width <= _FAR_FROM_TARGET * (self.verdict.target or 0)
 
     def _next_stage(self, situation: Situation) -> Grow:
-        """Of size 0 if it is too early to plan it."""
+        """The stage to plan now. Its size is 0 if it is too early to plan one."""
         runs, settings = self.runs, self.settings
         usual = Grow(increment(settings.design, len(runs) - runs.focused_count()))
-        if runs.sizes and runs.import_fits and may_focus(settings, self._scarce_choices):
+        if runs.sizes and runs.import_has_outputs and may_focus(settings, self._scarce_choices):
             if len(self.history) < len(runs.sizes):  # Only the estimates tell what comes next.
                 return Grow(0)
             usual = (
-                focused_stage(runs, self.history[-1][1], settings, self._scarce_choices) or usual
+                focused_stage(runs, self.history[-1].estimates, settings, self._scarce_choices)
+                or usual
             )
         return replace(usual, m=self._affordable_size(situation, usual.m))
 
     def _affordable_size(self, situation: Situation, usual: int) -> int:
+        """Cut a stage of the `usual` size to the budgets, or return 0 to put it off."""
         n = len(self.runs)
-        if self._meets_tolerance:  # on imported runs alone; one run shows if they are this model's
+        if self._meets_tolerance:
+            # Only imported runs have met it. One run shows whether they have the model's outputs.
             usual = int(len(self.history) == len(self.runs.sizes))
         m = max(0, min(usual, self.max_size - n))
         if len(self.history) < len(self.runs.sizes) and self._run_ahead_limit(situation) <= n:
             return 0
         if m < usual and self._may_converge_first:
-            return 0  # a continuation would inherit the cut, and its points depend on timing
+            # A stage that is cut short would stay so if the campaign goes on with more budget.
+            # Whether it was planned before the verdict came must not depend on timing.
+            return 0
         return self.pacing.stage_size(situation, m, queued=self.runs.count(PENDING))
 
     def _stop_for(self, what: str) -> Stop:
@@ -361,8 +379,8 @@ class Campaign:
         budget, has_tolerance = self.settings.budget, self.settings.goal.has_tolerance
         if what == "walltime":
             if has_tolerance or math.isfinite(min(budget.runs, budget.core_hours)):
-                need = f", with more than the {self.times.long:.0f} s that a run takes"
-                slow = self.times.long > _WORTH_MENTIONING and self.pacing.grace is None
+                need = f", with more than the {self.times.allowance:.0f} s that a run takes"
+                slow = self.times.allowance > _SLOW_RUN and self.pacing.grace is None
                 advice = f"Run the same command to go on{need if slow else ''}."
                 return Stop(Ending.PAUSED, f"Too little wall time is left. {advice}")
             return Stop(Ending.FINISHED, "The wall time is spent.")

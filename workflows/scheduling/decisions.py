@@ -30,11 +30,11 @@ class Ending(StrEnum):
     """Why a campaign stopped. The values are the `status` of its summary."""
 
     CONVERGED = "converged"
-    FINISHED = "finished"  # no tolerance was set, and the budget is spent
+    FINISHED = "finished"  # No tolerance was set, and the budget is spent.
     FAILED = "failed"
     BUDGET_EXHAUSTED = "budget_exhausted"
     PAUSED = "paused"
-    RUNNING = "running"  # as seen from outside, while it has not stopped
+    RUNNING = "running"  # It has not stopped. Only a look from outside gives this.
 
 
 @dataclass(frozen=True)
@@ -44,5 +44,5 @@ class Stop:
 
 
 def range_in_words(low: int, high: int) -> str:
-    """The lower end is left out if it is under a tenth of the upper one, or is just one run."""
+    """Give a range of runs, without its lower end if that is 1 or under a tenth of the upper."""
     return f"up to {high:,}" if low == 1 or 10 * low < high else f"{low:,} to {high:,}"

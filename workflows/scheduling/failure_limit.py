@@ -10,29 +10,34 @@ from numpy.typing import NDArray
 from workflows.scheduling.run_table import RunTable
 from workflows.scheduling.statuses import FAILED
 
-_CHANCE = 1e-4  # of blaming bad luck on the simulation, for a streak that begins with run 0
-# A streak that begins with run i is allowed _CHANCE / (i + 1)^1.5, which sums to 2.6 × _CHANCE.
-_DECAY = 1.5
+# A streak of failures that begins with run i ends the campaign if its probability is below
+# _CHANCE / (i + 1)^_DECAY. Over all i, bad luck alone does so with a chance under 2.6 × _CHANCE.
+_CHANCE, _DECAY = 1e-4, 1.5
 _ROUNDING = 1e-9
-_FOCUSED_FAILURES, _FOCUSED_SHARE = 48, 0.6  # It takes both to end a campaign.
+# Failed focused runs end a campaign only if they reach this number and pass this share.
+_FOCUSED_FAILURES, _FOCUSED_SHARE = 48, 0.6
 
 
 def reason_to_give_up(runs: RunTable, size: int, limit: float, had_streak: bool) -> str | None:
-    """Among the first `size` runs. `had_streak` says whether an unlikely one has been seen."""
+    """Why the failures among the first `size` runs end the campaign, or None if they do not.
+
+    `limit` is `max_failed`. `had_streak` says whether an unlikely streak has been seen.
+    """
     if not runs.count(FAILED):
         return None
-    failed, focused = runs.count_fair(FAILED, size), runs.focused_count(size)
+    failed, focused = runs.count_in_hypercube(FAILED, size), runs.focused_count(size)
     # Only these two cheap tests are made on every call; `too_many` reads all runs.
     if share_exceeded(failed, size - focused, limit) or had_streak:
         marks = (runs.status[:size] == FAILED)[~runs.focused[:size]]
-        if reason := too_many(marks, limit, runs.own_points):
+        if reason := too_many(marks, limit, runs.imported_points):
             return reason
     return _too_many_focused(runs.count(FAILED, size) - failed, focused, limit)
 
 
 def too_many(failed: NDArray[np.bool_], limit: float, imported: int = 0) -> str | None:
-    """Why the design should be given up, if so. `failed` marks its runs, pending ones too.
+    """Why the hypercube has too many failed runs, or None if it has not.
 
+    `failed` has a flag for each of its runs, the pending ones too.
     The first `imported` may be sorted by a parameter, so a streak among them means nothing.
     """
     count = int(np.count_nonzero(failed))
@@ -74,7 +79,7 @@ def unlikely_streak(failed: NDArray[np.bool_], limit: float) -> int:
 
 
 def in_unlikely_streak(run: int, has_failed: Callable[[int], bool], limit: float) -> bool:
-    """The same test for one failed run, which looks at its neighbours only."""
+    """Make the test of `unlikely_streak` for the one streak that holds `run`."""
     if not 0 < limit < 1:
         return False
     first = last = run
@@ -86,6 +91,6 @@ def in_unlikely_streak(run: int, has_failed: Callable[[int], bool], limit: float
 
 
 def _is_unlikely(first: Any, length: Any, limit: float) -> Any:
-    """Whether limit^length, the chance of such a streak, is too small. For numbers or arrays."""
+    """Whether limit^length, the chance of such a streak, is too small. Also takes arrays."""
     log_limit = math.log(limit) if 0 < limit < 1 else 0.0
     return length * log_limit <= np.log(_CHANCE / (first + 1.0) ** _DECAY) + _ROUNDING

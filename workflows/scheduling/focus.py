@@ -18,13 +18,14 @@ from workflows.scheduling.run_table import RunTable
 from workflows.settings import MAX_FOCUSED, Design, Goal, Settings
 from workflows.space import Floats, Space
 
-LEAST_STAGE = 16  # runs, unless the user sets the size
-LEAST_RUNS_A_CHOICE, MOST_RUNS_A_CHOICE = 3, 8  # in one stage
+LEAST_STAGE = 16  # A focused stage has at least this many runs, unless the user sets its size.
+# Each scarce choice gets at least 3 runs in a stage, and at most 8 in the first focused stages.
+LEAST_RUNS_A_CHOICE, MOST_RUNS_A_CHOICE = 3, 8
 _FOCUS_STREAM = 4
 
 
 def may_focus(settings: Settings, choices: int) -> bool:
-    """Whether any focused stage can follow, with so many scarce `choices`."""
+    """Whether any focused stage can follow. `choices` is the number of scarce choices."""
     goal = settings.goal
     wanted = (goal.has_limits and goal.estimator != "mean") or (goal.has_tolerance and choices > 0)
     return wanted and settings.design.focus != 0
@@ -41,7 +42,10 @@ def focused_stage(
 
 
 def _next_focus(estimates: Mapping[str, Estimate], goal: Goal, last: Focus | None) -> Focus | None:
-    """What the next stage is for; None is the hypercube. Estimates that are short take turns."""
+    """What the next stage is for, or None for the hypercube.
+
+    Each estimate that misses its tolerance needs one kind of stage, and those kinds take turns.
+    """
     needs = {
         found.needs and Focus(found.needs)
         for name, found in estimates.items()
@@ -54,7 +58,7 @@ def _next_focus(estimates: Mapping[str, Estimate], goal: Goal, last: Focus | Non
 
 
 def _size(design: Design, focus: Focus, made: int, choices: int) -> int:
-    """The runs of the next focused stage, after `made` such runs, with so many scarce `choices`."""
+    """The size of the next focused stage, given the focused runs and the scarce choices so far."""
     size = design.focus or max(LEAST_STAGE, round(made * (design.factor - 1)))
     if focus is Focus.LIMITS:
         return size
@@ -65,27 +69,32 @@ def _size(design: Design, focus: Focus, made: int, choices: int) -> int:
 def focused_points(
     sample: Sample, goal: Goal, focus: Focus, m: int, seed: int, stage: int
 ) -> Floats:
-    """Up to `m` points. There may be none, if no fit says where they should go."""
+    """Place up to `m` points. There may be none, if no fit says where they should go."""
     rng, space = stream(seed, stage, _FOCUS_STREAM), sample.space
     with reproducible():
         if focus is Focus.CHOICES:
             choices = scarce_choices(space, sample.points)
-            counts = _shared_out(m, len(choices), 0)
-            parts = [_of_choice(space, *pair, rng) for pair in zip(choices, counts, strict=True)]
+            counts = _split_evenly(m, len(choices), 0)
+            parts = [
+                _points_with_choice(space, *pair, rng) for pair in zip(choices, counts, strict=True)
+            ]
         else:
             limits = assessment_of(sample, goal).limits_in_need()
-            counts = _shared_out(m, len(limits), stage)
+            counts = _split_evenly(m, len(limits), stage)
             scores = Scores(space)
             parts = [scores.points(place(*pair, rng)) for pair in zip(limits, counts, strict=True)]
     return rng.permutation(np.vstack([np.empty((0, space.d)), *parts]))
 
 
-def _shared_out(m: int, among: int, turn: int) -> list[int]:
+def _split_evenly(m: int, among: int, turn: int) -> list[int]:
+    """Split m into `among` nearly equal counts. The larger ones rotate with `turn`."""
     return [(m + (turn - k - 1) % among) // among for k in range(among)]
 
 
-def _of_choice(space: Space, choice: Choice, count: int, rng: np.random.Generator) -> Floats:
-    """Independent of the hypercube, and drawn again where the constraints exclude a point."""
+def _points_with_choice(
+    space: Space, choice: Choice, count: int, rng: np.random.Generator
+) -> Floats:
+    """Draw up to `count` points that have this choice and meet the constraints."""
     found = np.empty((0, space.d))
     for tries in count * 4 ** np.arange(6):
         points = with_choice(space, choice, qmc.LatinHypercube(space.d, rng=rng).random(tries))

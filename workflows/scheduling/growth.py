@@ -15,7 +15,7 @@ from workflows.space import Floats
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
-    """A stream of its own for each key, so that a resumed campaign draws the same points."""
+    """Make a random stream for each key, so that a resumed campaign draws the same points."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
@@ -66,7 +66,7 @@ def grow_within(
     seed: int,
     stage: int,
 ) -> tuple[Floats, Floats]:
-    """`m` new points that the constraints allow, and those beside them that they exclude.
+    """Return `m` new points that meet the constraints, and the points that were excluded.
 
     The design grows over the whole cube, by as many points as it takes at the feasible `share`.
     """
@@ -80,15 +80,15 @@ def grow_within(
 
 
 def split_allowed(points: Floats, allowed: NDArray[np.bool_], most: float) -> tuple[Floats, Floats]:
-    """The allowed and the excluded points, up to where `most` are allowed."""
+    """Split the points into allowed and excluded ones, until `most` are allowed."""
     within = np.cumsum(allowed) <= most
     return points[within & allowed], points[within & ~allowed]
 
 
 def start_from(points: Floats, known: NDArray[np.bool_], n: int, runs: float, seed: int) -> Reuse:
-    """A first stage around earlier points that has `n` points, or fewer if `runs` cannot pay.
+    """Build a first stage of `n` points that reuses earlier `points`.
 
-    `known` marks the points that have outputs.
+    `known` marks those that have outputs. The stage shrinks if it needs more than `runs` new runs.
     """
     while True:
         found = reuse(points, n, rng=stream(seed, 0))

@@ -10,7 +10,8 @@ from workflows.settings import array_name
 # The name of an element of a pandas Series is "y[2]", then a tab, then its label.
 OutputValues = Mapping[str, float]
 Labels = dict[str, dict[str, str]]  # by array and label: the name of the element
-VOTERS = 5  # the first runs to succeed, by id, whose commonest outputs become the campaign's
+# The campaign's outputs are the commonest set among this many first runs to succeed, by id.
+VOTERS = 5
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class OutputRules:
 
 
 def typical(results: Sequence[OutputValues], rules: OutputRules) -> OutputValues:
-    """The first of those that have the commonest outputs."""
+    """Return the first result that has the commonest set of outputs."""
 
     def signature(outputs: OutputValues) -> frozenset[str]:
         parts = (key.partition("\t") for key in outputs if not rules.is_optional(key))
@@ -48,33 +49,37 @@ def labels_in(outputs: OutputValues) -> Labels:
 
 
 def aligned(outputs: OutputValues, labels: Labels) -> OutputValues | str:
-    """With each labelled element in the place that `labels` gives it, or why there is none.
+    """Move each labelled element to the place that `labels` gives it, or return an error.
 
-    Numbers that differ from run to run, such as times, are no labels, so their order counts.
+    Labels that are numbers, such as times, may differ between runs. They then keep their order.
     """
     names: dict[str, str] = {}
     for array, own in labels_in(outputs).items():
         places = labels.setdefault(array, own)
-        odd = [label for label in own if label not in places]
-        if any(map(_is_word, odd)):
-            return f"The labels of '{array}' differ from those of other runs in: {_listed(odd)}"
-        names |= {f"{name}\t{label}": name if odd else places[label] for label, name in own.items()}
+        differing = [label for label in own if label not in places]
+        if any(map(_is_word, differing)):
+            return (
+                f"The labels of '{array}' differ from those of other runs in: {_listed(differing)}"
+            )
+        names |= {
+            f"{name}\t{label}": name if differing else places[label] for label, name in own.items()
+        }
     return {names.get(key, key): value for key, value in outputs.items()} if names else outputs
 
 
 def mismatch(given: Sequence[str], required: Sequence[str]) -> str:
     """Why a run's outputs do not fit. The first line is the same for all runs with that cause."""
-    odd = sorted(set(given) ^ set(required))
-    array = array_name(odd[0])
+    differing = sorted(set(given) ^ set(required))
+    array = array_name(differing[0])
     lengths = [sum(array_name(name) == array for name in names) for names in (given, required)]
-    if array != odd[0] and all(lengths):
+    if array != differing[0] and all(lengths):
         return (
             f"The length of '{array}' varies from run to run. Put it on one axis under "
             "simulation.outputs, with 'axis' and 'at', or 'reduce' it\n"
             f"It has {lengths[0]:,} values here and {lengths[1]:,} in other runs."
         )
     return (
-        f"Its outputs differ from those of other runs in: {_listed(odd)}. "
+        f"Its outputs differ from those of other runs in: {_listed(differing)}. "
         "If a good run may lack one, list it under simulation.optional"
     )
 

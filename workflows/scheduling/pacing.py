@@ -11,14 +11,17 @@ from workflows.scheduling.run_times import RunTimes
 from workflows.scheduling.situation import Situation
 from workflows.settings import Settings
 
-_WORTH_RUNNING_AHEAD = 0.05  # seconds a run; below it an idle slot costs less than a needless run
-_PROBABLY_WORKING = 2.0  # seconds after which the very first runs count as slow, and not as broken
-_RUNS_AHEAD_A_SLOT = 8  # keeps slots busy behind a run that takes several times the mean
-_PLANNING_LEAD = 15.0  # seconds of queued work at which the next stage is planned
+# For runs that take fewer seconds than this, an idle slot costs less than a needless run.
+_WORTH_RUNNING_AHEAD = 0.05
+# If the first runs last this many seconds with no error, the model is taken as slow, not broken.
+_PROBABLY_WORKING = 2.0
+# Each slot may run this far ahead, so it stays busy behind a run of several times the mean.
+_RUNS_AHEAD_A_SLOT = 8
+_PLANNING_LEAD = 15.0  # The next stage is planned once the queued work takes fewer seconds.
 # Part of a stage is of no use. So a stage takes at most this share of the runs that seem to fit,
 # and smaller stages fill the rest.
 _SAFE_SHARE = 0.85
-_WORTH_SAVING = 2.0  # seconds of work, for a run that can go on later
+_WORTH_SAVING = 2.0  # A run that can be restarted is worth starting for this many seconds.
 
 
 class Pacing:
@@ -28,9 +31,9 @@ class Pacing:
         self.settings = settings
         self.times = RunTimes()
         self.core_seconds = 0.0  # of all attempts that have ended
-        # The seconds that a run has to save, if it can be cut off and go on later.
+        # The seconds that a run gets to write its checkpoint, or None if it cannot be restarted.
         self.grace: float | None = None
-        self.saved_seconds = 0.0  # that unfinished runs have behind them in their checkpoints
+        self.saved_seconds = 0.0  # the work that the checkpoints of unfinished runs hold
 
     def restart(self, settings: Settings, edited: bool) -> None:
         self.settings = settings
@@ -61,20 +64,22 @@ class Pacing:
         return size
 
     def runs_for_a_slot(self, situation: Situation, seconds_left: float) -> float:
-        """How many runs a slot can still make, if it has `seconds_left` of its own."""
+        """How many runs a slot can still make, if it ends in `seconds_left`."""
         in_time = self._runs_in_time(min(seconds_left, situation.seconds_left))
         return min(in_time, self.times.runs_within(self._affordable_seconds(situation)))
 
     @property
     def seconds_to_start(self) -> float:
         """The least time in which it is worth starting a run."""
-        return self.times.long if self.grace is None else min(self.times.long, _WORTH_SAVING)
+        return (
+            self.times.allowance if self.grace is None else min(self.times.allowance, _WORTH_SAVING)
+        )
 
     def _runs_in_time(self, seconds: float) -> float:
         return max(1, self.times.runs_within(seconds)) if seconds >= self.seconds_to_start else 0
 
     def stage_size(self, situation: Situation, wanted: int, queued: int) -> int:
-        """How many of the `wanted` points to plan now, behind `queued` runs. 0 is none yet."""
+        """How many of the `wanted` points to plan now, while `queued` runs wait. It may be 0."""
         times, slots, each = self.times, situation.slots, self.settings.attempts_a_run
         queue_is_short = queued <= slots
         if not times.learnt:
@@ -86,15 +91,15 @@ class Pacing:
         if math.isfinite(self.settings.budget.walltime):
             possible = min(possible, times.startable(situation))
         # The times are those of attempts, and a run under way may have further alternatives.
-        owed = queued * each + situation.under_way.runs * (each - 1)
-        safe = _SAFE_SHARE * (possible - owed) / each
+        attempts_to_come = queued * each + situation.under_way.runs * (each - 1)
+        safe = _SAFE_SHARE * (possible - attempts_to_come) / each
         if wanted <= safe:
             return wanted
         if not queue_is_short or not self._runs_in_time(situation.seconds_left):
             return 0
         # Near the end, a slot that would otherwise idle gets one more run.
         free = situation.free if situation.under_way.batches else max(1, situation.free)
-        for_free_slots = min(free - queued, (affordable - owed) / each)
+        for_free_slots = min(free - queued, (affordable - attempts_to_come) / each)
         return int(max(0, min(wanted, max(safe, for_free_slots))))
 
     def spent_budget(self, situation: Situation, idle: bool) -> str | None:

@@ -22,7 +22,7 @@ class RunTable:
         self.values = np.empty((0, 0))  # a column for each output; NaN where a run has none
         self.attempts = np.empty(0, np.int32)
         self.seconds = np.empty(0)  # of all a run's attempts
-        self.own_points = 0  # this many first points were imported, with outputs or without
+        self.imported_points = 0  # how many first points were imported, with outputs or not
         self._statuses = Statuses()
 
     def __len__(self) -> int:
@@ -30,7 +30,7 @@ class RunTable:
 
     @property
     def status(self) -> NDArray[np.int8]:
-        """By id. It cannot be written to: use `set_status`."""
+        """The status of each run. The array is read-only, so use `set_status` to change it."""
         return self._statuses.array
 
     def set_status(self, runs: Iterable[int], status: Status) -> None:
@@ -41,7 +41,7 @@ class RunTable:
         return self._statuses.take(most, below)
 
     def has_failed(self, run: int) -> bool:
-        """False also for an id that no run has."""
+        """Whether this run has failed. An id that no run has gives False."""
         return 0 <= run < len(self) and self.status.item(run) == FAILED
 
     def count(self, status: int, size: int | None = None) -> int:
@@ -74,11 +74,11 @@ class RunTable:
         """All points that occupy strata, the excluded ones too."""
         return np.concatenate([self.points[~self.focused], *self.excluded])
 
-    def fair(self, ids: NDArray[np.intp]) -> NDArray[np.intp]:
-        """Those of these runs that belong to the hypercube."""
+    def in_hypercube(self, ids: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Leave the focused runs out of `ids`."""
         return ids[~self.focused[ids]]
 
-    def count_fair(self, status: int, size: int | None = None) -> int:
+    def count_in_hypercube(self, status: int, size: int | None = None) -> int:
         """Like `count`, among the runs of the hypercube."""
         if not any(self.focuses):
             return self.count(status, size)
@@ -103,10 +103,10 @@ class RunTable:
         self.points = np.concatenate([self.points, points])
 
     def drop_unstarted(self) -> None:
-        """Forget last stages that nothing was spent on, so that new settings can size them."""
+        """Drop the last stages if they have had no attempt, so that new settings can size them."""
         while self.sizes:
             first = self.first(len(self.sizes) - 1)
-            if self.attempts[first:].any() or first < self.own_points:
+            if self.attempts[first:].any() or first < self.imported_points:
                 return
             self.sizes.pop()
             self.excluded.pop()

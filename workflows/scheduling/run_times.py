@@ -6,10 +6,11 @@ from typing import Any
 
 from workflows.scheduling.situation import Situation, Workload
 
-_REMEMBERED = 400  # the latest attempts only, since run times drift with the load on the machine
-_OVERHEAD = 2e-4  # seconds that even an empty run keeps a slot
-_QUANTILE, _SAFETY = 0.95, 1.05  # a run is allowed this quantile of the times, and a little more
-_HUNG_FACTOR, _HUNG_SECONDS = 20, 5  # the seconds keep a hiccup in a quick run from counting
+_REMEMBERED = 400  # Only the latest attempts count, as run times drift with the machine's load.
+_OVERHEAD = 2e-4  # Even an empty run keeps its slot for this many seconds.
+_QUANTILE, _SAFETY = 0.95, 1.05  # A run is allowed 1.05 times the 95% quantile of the times.
+# A run looks hung after 20 times that, plus 5 s so that a short delay of a quick run is ignored.
+_HUNG_FACTOR, _HUNG_SECONDS = 20, 5
 
 
 class RunTimes:
@@ -22,7 +23,10 @@ class RunTimes:
         self._cached: tuple[float, float] | None = None
 
     def restart(self, edited: bool) -> None:
-        """What was cut off may have hung for a cause that is gone now, so it gets a new try."""
+        """Forget the interrupted attempts, and all attempts if the model was `edited`.
+
+        An interrupted attempt may have hung for a cause that is gone now.
+        """
         self._longest_interrupted, self._cached = 0.0, None
         if edited:
             self._ended.clear()
@@ -42,7 +46,7 @@ class RunTimes:
             if self._done:
                 mean = sum(self._ended) / len(self._ended)
                 quantile = sorted(self._done)[int(_QUANTILE * len(self._done))]
-            else:  # before any run is done, one that was cut off gives a lower bound
+            else:  # Before any run is done, one that was cut off gives a lower bound.
                 mean = quantile = self._longest_interrupted
             self._cached = mean + _OVERHEAD, _SAFETY * quantile + _OVERHEAD
         return self._cached
@@ -57,13 +61,13 @@ class RunTimes:
         return self._mean_and_long()[0]
 
     @property
-    def long(self) -> float:
+    def allowance(self) -> float:
         """The time to allow for one run: 19 in 20 take less."""
         return self._mean_and_long()[1]
 
     def looks_hung(self, seconds: Any) -> Any:
-        """For one duration or an array of them."""
-        return (seconds > _HUNG_FACTOR * self.long + _HUNG_SECONDS) & self.learnt
+        """Whether a run of this length is far slower than the others. Also takes an array."""
+        return (seconds > _HUNG_FACTOR * self.allowance + _HUNG_SECONDS) & self.learnt
 
     def runs_within(self, seconds: float) -> float:
         """How many runs can follow one another within `seconds`."""
@@ -78,5 +82,5 @@ class RunTimes:
 
     def startable(self, situation: Situation) -> float:
         """A cautious count of the runs that all slots can still start and finish."""
-        each = max(0.0, situation.seconds_left - self.long) / self.mean
+        each = max(0.0, situation.seconds_left - self.allowance) / self.mean
         return max(1, situation.slots) * each - situation.under_way.runs

@@ -35,19 +35,19 @@ class Runs(RunTable):
         self.names: tuple[str, ...] = ()  # those, and the optional ones that any run has had
         self.labels: Labels = {}
         self.errors: dict[int, list[str]] = {}  # of failed attempts, until the run is done
-        self.unfitting: dict[int, OutputValues] = {}  # of runs that failed for having other outputs
+        self.unfitting: dict[int, OutputValues] = {}  # by run, where its outputs made it fail
         self._missing: list[str] = []
-        self._earlier: Mapping[str, Floats] = {}  # the imported columns
+        self._imported_columns: Mapping[str, Floats] = {}
         # Imported rows that are no runs of the campaign, and only inform its fits.
         self.other_points: Floats = np.empty((0, d))
         self.other_columns: Mapping[str, Floats] = {}
         # Where a table is analysed, this says whether it is a fair sample.
         self.table_is_fair: bool | None = None
-        self._named_by_model = False  # until then, the imported columns stand in
+        self._named_by_model = False  # Until then, the imported columns name the outputs.
         self._settled = False  # whether `required` is final
-        self._unsettled: dict[int, OutputValues] = {}  # the results until then
+        self._unsettled: dict[int, OutputValues] = {}  # the results that are held until then
         self._voters: list[int] = []
-        self._ended_below = 0  # all runs below this id have ended; kept up until `_settled`
+        self._ended_below = 0  # All runs below this id have ended. It is kept until `_settled`.
 
     def succeed(self, run: int, outputs: OutputValues) -> None:
         """Store the outputs of a run. It fails after all if they are not the campaign's."""
@@ -61,21 +61,22 @@ class Runs(RunTable):
             self._voters = sorted({*self._voters, run})[:VOTERS]
             self._vote(self._voters)
         self._store(run, outputs)
-        self._settle()
+        self._close_vote()
 
     def fail(self, run: int, error: str, retries: int) -> None:
         self.errors.setdefault(run, []).append(error)
         self.set_status([run], FAILED if len(self.errors[run]) > retries else PENDING)
-        self._settle()
+        self._close_vote()
 
     def outputs(self, run: int) -> OutputValues:
-        """Those of a run whose simulation has succeeded."""
+        """The outputs of a run whose simulation has succeeded."""
         if run in self.unfitting:
             return self.unfitting[run]
         row = zip(self.names, self.values[run].tolist(), strict=True)
         return self._unsettled.get(run) or {name: x for name, x in row if not math.isnan(x)}
 
     def _vote(self, voters: Sequence[int]) -> None:
+        """Name the outputs after the commonest set among these runs."""
         winner = typical([self._unsettled[run] for run in voters], self.rules)
         names = (key.partition("\t")[0] for key in winner)
         required = tuple(name for name in names if not self.rules.is_optional(name))
@@ -86,8 +87,8 @@ class Runs(RunTable):
             for run, outputs in self._unsettled.items():
                 self._store(run, outputs)
 
-    def _settle(self) -> None:
-        """The vote is final once no run that is still to end can be among the voters."""
+    def _close_vote(self) -> None:
+        """Make the vote final, once no run that is still to end can be among the voters."""
         if self._settled:
             return
         while self._ended_below < len(self) and self.status.item(self._ended_below) > RUNNING:
@@ -103,7 +104,7 @@ class Runs(RunTable):
 
     def _store(self, run: int, outputs: OutputValues) -> None:
         self.unfitting.pop(run, None)
-        if tuple(outputs) == self.required == self.names:  # the usual case, quickly
+        if tuple(outputs) == self.required == self.names:  # This is the usual case.
             self.values[run] = list(outputs.values())
             return
         named = aligned(outputs, self.labels)
@@ -139,12 +140,13 @@ class Runs(RunTable):
         return self._settled or (bool(self._voters) and self._voters[0] < self._ended_below)
 
     @property
-    def missing(self) -> list[str]:
+    def missing_columns(self) -> list[str]:
         """Outputs of the model that the imported runs lack."""
         return self._missing if self._settled else []
 
     @property
-    def import_fits(self) -> bool:
+    def import_has_outputs(self) -> bool:
+        """Whether the imported runs have every output that the model has given so far."""
         return not self._missing
 
     def reopen(self, runs: Sequence[int]) -> None:
@@ -159,7 +161,7 @@ class Runs(RunTable):
             self._settled, self._named_by_model = False, bool(self._voters)
 
     def change_rules(self, rules: OutputRules) -> None:
-        """With other optional outputs, other runs fit."""
+        """Adopt new rules. If other outputs are optional now, judge all results again."""
         same_optional, self.rules = rules.optional == self.rules.optional, rules
         if not same_optional:
             runs = sorted([*np.flatnonzero(self.status == DONE).tolist(), *self.unfitting])
@@ -170,7 +172,7 @@ class Runs(RunTable):
 
     def adopt(self, count: int, columns: Mapping[str, Floats]) -> None:
         """Take the first `count` runs from the user, with the columns that may be outputs."""
-        self.own_points, self._earlier = count, columns
+        self.imported_points, self._imported_columns = count, columns
         if self._named_by_model:
             self._take_imported()
         else:
@@ -190,19 +192,22 @@ class Runs(RunTable):
         self._take_imported()
 
     def _take_imported(self) -> None:
-        """Until the model has named its outputs, a row with a value in any column counts."""
-        if not self._earlier:
+        """Mark the imported rows that have all required outputs, and store their values.
+
+        Until the outputs have been named, a value in any column is enough.
+        """
+        if not self._imported_columns:
             return
         self._add_optional(
-            [n for n in self._earlier if self.rules.is_optional(n) and n not in self.names]
+            [n for n in self._imported_columns if self.rules.is_optional(n) and n not in self.names]
         )
-        found = _matching(self.names, self._earlier)
+        found = _matching(self.names, self._imported_columns)
         self._missing = [name for name in self.required if found[name] is None]
         if self._missing:
             return
-        empty = np.full(self.own_points, np.nan)
+        empty = np.full(self.imported_points, np.nan)
         table = np.column_stack([empty if column is None else column for column in found.values()])
-        filled, status = np.isfinite(table), self.status[: self.own_points]
+        filled, status = np.isfinite(table), self.status[: self.imported_points]
         usable = filled.any(axis=1) & (status != DONE) & (status != RUNNING)
         if self._named_by_model or self.rules.declared:
             usable &= filled[:, : len(self.required)].all(axis=1)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-# Seconds that each batch adds to the time between two looks at all of them. A look takes about
+# With n batches under way, all are reviewed every n × _REVIEW_PERIOD seconds. A review takes about
 # 0.2 µs a batch, so its cost stays negligible however many slots there are.
 _REVIEW_PERIOD = 1e-4
 
@@ -15,10 +15,10 @@ class Workload:
 
     batches: int = 0
     runs: int = 0
-    seconds: float = 0.0  # that all batches have taken so far
+    seconds: float = 0.0  # the time that all batches have taken so far
     overrun: float = 0.0  # the part of `seconds` by which batches exceed their expected time
-    oldest: float = 0.0  # the seconds of the batch that started first
-    slowest: float = 0.0  # the most seconds a run of any batch
+    oldest: float = 0.0  # the age of the oldest batch, in seconds
+    slowest: float = 0.0  # the largest age of a batch, divided by its number of runs
 
 
 @dataclass(frozen=True, slots=True)

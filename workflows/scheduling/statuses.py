@@ -7,7 +7,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-_BLOCK = 1024  # runs; about the square root of the largest design, which makes a count cheapest
+# Counts are kept for blocks of this many runs. The root of the largest design is the quickest size.
+_BLOCK = 1024
 
 
 class Status(IntEnum):
@@ -28,7 +29,7 @@ class Statuses:
 
     def __init__(self) -> None:
         self._array = np.empty(0, np.int8)
-        self._never_taken = 0  # the queue has given out no run from this id on
+        self._never_taken = 0  # The queue has given out no run from this id on.
         self._returned: list[int] = []  # a heap of lower ids, which may be pending again
         self.resize(0)
 
@@ -36,7 +37,7 @@ class Statuses:
         """Drop the runs from id `n` on, or add pending ones."""
         self._array = np.pad(self._array[:n], (0, max(0, n - len(self._array))))
         self.array: NDArray[np.int8] = self._array.view()
-        self.array.flags.writeable = False  # only `set` may change it, or the counts go wrong
+        self.array.flags.writeable = False  # Only `set` keeps the counts right.
         starts = np.arange(0, n, _BLOCK)
         self._by_block: list[list[int]] = [
             np.add.reduceat(self._array == status, starts, dtype=int).tolist() for status in Status

@@ -66,9 +66,9 @@ def bases_of(parameter: Parameter) -> list[Basis]:
         found = _of_levels(parameter, parameter.levels)
     elif parameter.discrete and not np.isfinite(parameter.support).all():
         found = [*_of_long_tail(parameter), LEGENDRE]
-    elif parameter.law.dist.name == "uniform":
+    elif parameter.distribution.dist.name == "uniform":
         found = [LEGENDRE]
-    elif parameter.law.dist.name == "norm" and parameter.ends == (0, 1):
+    elif parameter.distribution.dist.name == "norm" and parameter.ends == (0, 1):
         found = [HERMITE, LEGENDRE]
     else:
         unbounded = parameter.ends == (0, 1) and not np.isfinite(parameter.support).all()
@@ -107,7 +107,7 @@ def has_mean(parameter: Parameter) -> bool:
     if np.isfinite(parameter.support).all():
         return True
     if parameter.discrete:
-        return bool(np.isfinite(parameter.law.mean()))
+        return bool(np.isfinite(parameter.distribution.mean()))
     # The mean exists only if a tail's quantiles grow more slowly than its probability shrinks.
     tails = np.array([1e-6, 1e-9, 1 - 1e-6, 1 - 1e-9])
     near, far = (
@@ -161,7 +161,7 @@ def _of_levels(parameter: Parameter, levels: Floats) -> list[Basis]:
 def _of_long_tail(parameter: Parameter) -> list[Basis]:
     """Powers of a whole number with a power-law tail, summed over its first levels."""
     x = np.arange(float(MAX_LEVELS))
-    weights = parameter.law.pmf(parameter.support[0] + x) / abs(np.diff(parameter.ends)[0])
+    weights = parameter.distribution.pmf(parameter.support[0] + x) / abs(np.diff(parameter.ends)[0])
     with np.errstate(all="ignore"):
         moments = weights * x ** np.arange(1, MAX_VALUE_DEGREE + 1)[:, None]
         # A moment that converges fast enough to be used has less beyond the end than in this part.

@@ -56,7 +56,7 @@ def test_a_streak_among_imported_runs_means_nothing():
     assert too_many(marks, 0.1, imported=8) is None
     runs = table(100, 0, range(8))
     assert "8 runs in a row" in reason_to_give_up(runs, 100, 0.1, had_streak=True)
-    runs.own_points = 8
+    runs.imported_points = 8
     assert reason_to_give_up(runs, 100, 0.1, had_streak=True) is None
 
 

@@ -90,6 +90,6 @@ def test_the_size_of_a_focused_stage(need, made, choices, size):
 
 
 def test_runs_that_do_not_divide_evenly_go_to_each_limit_in_turn():
-    shares = np.array([focus._shared_out(7, 3, turn) for turn in range(3)])
+    shares = np.array([focus._split_evenly(7, 3, turn) for turn in range(3)])
     assert shares.sum(0).tolist() == shares.sum(1).tolist() == [7, 7, 7]
     assert np.ptp(shares) == 1

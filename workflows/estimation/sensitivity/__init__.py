@@ -37,11 +37,12 @@ def sensitivity(distribution: Distribution, groups: Groups | None = None) -> dic
     output, space = distribution.output, distribution.output.training.features.space
     variance = Variance(distribution)
     r2, missing = 1 - variance.unexplained_by(output.fit), 1 - output.training.usable.mean()
+    reason: str | None = None
     if missing > MAX_MISSING and output.missing:
         reason = f"{missing:.0%} of the runs failed or lack it, so part of the range has no values"
         return withheld(reason, r2)
 
-    tie, reason = dependence(space), None
+    tie = dependence(space)
     if r2 < GOOD_FIT:
         reason = f"the fit is poor: its cross-validated R² is {r2:.2f}, below {GOOD_FIT}"
         if not variance.relative_error < MAX_VARIANCE_ERROR:
