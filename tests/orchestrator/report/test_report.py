@@ -229,7 +229,7 @@ def test_imported_runs_are_counted_and_drawn(tmp_path):
     state.apply(stage_record(state, 0, points[:0], points, earlier))
     page = report(tmp_path, state)
     assert "<dt>Imported<dd>20" in page
-    assert "left out: rows 21" in page
+    assert "left out of it: rows 21" in page
     assert sections(page) == ["distributions", "responses", "design", "record"]
 
 
