@@ -14,13 +14,15 @@ from scipy import integrate, special, stats
 from benchmarks.measuring import print_table
 from workflows.alternatives import Alternatives
 from workflows.estimation.estimate import Estimate
+from workflows.estimation.goal import Goal
 from workflows.estimation.stopping import assess
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Assess, Grow, Stop
 from workflows.scheduling.focus import focused_points
 from workflows.scheduling.growth import grow
+from workflows.scheduling.settings import Settings
 from workflows.scheduling.situation import Situation
-from workflows.settings import Budget, Design, Goal, Settings, Tolerance
+from workflows.settings import Budget, Design, Tolerance
 from workflows.space import Parameter, Space
 
 DIFFERENCE, CHANCE = "new.y - old.y", "new.y - old.y < 0"

@@ -17,10 +17,11 @@ from scipy import stats
 from benchmarks.measuring import print_table
 from benchmarks.problems import FRESH, HARD, MORE, SIX, Problem
 from workflows.estimation.estimate import Estimate
+from workflows.estimation.goal import Goal
 from workflows.estimation.stopping import assess, verdict
 from workflows.sample import Sample
 from workflows.scheduling.growth import grow, increment
-from workflows.settings import Design, Goal, Tolerance
+from workflows.settings import Design, Tolerance
 
 TABLES = {"six": SIX, "more": MORE, "fresh": FRESH, "hard": HARD}
 BUDGET = 20_000

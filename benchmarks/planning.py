@@ -14,12 +14,13 @@ from scipy import stats
 
 from benchmarks.measuring import print_table
 from benchmarks.problems import SIX
-from workflows.estimation.statistics import describe
+from workflows.estimation.description import describe
+from workflows.estimation.goal import Goal
 from workflows.estimation.stopping import assess
 from workflows.sample import Focus, Focused, Sample
 from workflows.scheduling.focus import focused_points
 from workflows.scheduling.growth import grow
-from workflows.settings import Design, Goal, Tolerance
+from workflows.settings import Design, Tolerance
 from workflows.space import Floats, Parameter, Space
 
 WING, GOAL = SIX["wing"], Goal(Tolerance(1e-12))

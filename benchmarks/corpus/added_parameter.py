@@ -17,9 +17,9 @@ from benchmarks.corpus.cases import Case, cached, published_cases, results_folde
 from benchmarks.corpus.means import Tally, merged, ratio, share
 from benchmarks.measuring import print_table
 from workflows.estimation.estimate import Estimate
+from workflows.estimation.goal import Goal
 from workflows.estimation.stopping import assess
 from workflows.sample import Focused
-from workflows.settings import Goal
 
 EARLIER_RUNS = 64
 SIZES = 24, 64, 156

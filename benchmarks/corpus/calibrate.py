@@ -25,9 +25,10 @@ from benchmarks.measuring import print_table
 from workflows.estimation.assessment import assessment_of
 from workflows.estimation.figures import Figures
 from workflows.estimation.fitting import reproducible
+from workflows.estimation.goal import Goal
 from workflows.estimation.interval import SIGN_FREEDOM, Signs, half_width, student
 from workflows.estimation.plain import Figure
-from workflows.settings import Goal
+from workflows.estimation.statistics.mean import Mean
 
 # Above the nominal 95%, as a campaign stops at the first narrow interval, and as no family may
 # fall far below the average.
@@ -58,11 +59,11 @@ def records_of(case: Case) -> list[Record]:
         ]
 
 
-def _record(case: Case, _: str, figures: Figures) -> Record:
+def _record(case: Case, name: str, figures: Figures) -> Record:
     """The error of the mean and the evidence of it, and the same for the variance."""
     truth = {name: x / figures.scale for name, x in case.truth.items()}
     record = {"family": case.family, "points": figures.design.points, "failure": figures.failure}
-    if (law := figures.law) is None:
+    if (law := figures.distribution) is None:
         return record
     value, evidence = figures.integral
     record |= {
@@ -70,7 +71,7 @@ def _record(case: Case, _: str, figures: Figures) -> Record:
         "reference_error": case.slack("mean") / figures.scale,
         "std": truth["std"][0],
         "evidence": evidence,
-        "doubt": bool(figures.estimate().doubt),
+        "doubt": bool(Mean(name).estimate(figures).doubt),
     }
     if len(law.y) >= 24:
         record["variance"] = law.variance, truth["std"]
@@ -92,7 +93,7 @@ def probability_coverage(case: Case) -> list[list[float]]:
         )
 
     def rows(_: str, figures: Figures) -> list[list[float]]:
-        law, unit = figures.law, figures.scale
+        law, unit = figures.distribution, figures.scale
         if law is None:
             return []
         found = [

@@ -5,9 +5,9 @@ from functools import partial
 from typing import NamedTuple
 
 from benchmarks.corpus.cases import STAGES, TOLERANCES, Case, cached, results_folder
+from workflows.estimation.goal import Goal
 from workflows.estimation.stopping import assess
 from workflows.notices import Code
-from workflows.settings import Goal
 
 
 class Stage(NamedTuple):

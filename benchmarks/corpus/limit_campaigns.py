@@ -10,14 +10,16 @@ import numpy as np
 from benchmarks.corpus.cases import cached, results_folder
 from benchmarks.corpus.limit_cases import LimitCase
 from workflows.estimation.assessment import assessment_of
+from workflows.estimation.goal import Goal
 from workflows.estimation.stopping import assess
 from workflows.notices import Code
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Assess, Grow, Stop
 from workflows.scheduling.focus import focused_points
 from workflows.scheduling.growth import grow
+from workflows.scheduling.settings import Settings
 from workflows.scheduling.situation import Situation
-from workflows.settings import Budget, Design, Goal, Settings, Tolerance
+from workflows.settings import Budget, Design, Tolerance
 
 RTOL, BUDGET = 0.1, 600
 Stage = dict[str, Any]

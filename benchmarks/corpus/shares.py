@@ -15,9 +15,9 @@ from benchmarks.corpus.families import FAMILIES
 from benchmarks.corpus.share_cases import MODELS, SCRAMBLES, SETTINGS, ShareCase
 from benchmarks.measuring import print_table
 from workflows.estimation.assessment import assessment_of
+from workflows.estimation.description import describe
+from workflows.estimation.goal import Goal
 from workflows.estimation.prediction import predict
-from workflows.estimation.statistics import describe
-from workflows.settings import Goal
 from workflows.space import Floats
 
 KINDS = (

@@ -16,9 +16,9 @@ from benchmarks.corpus.cases import LEVELS, Case, cached, chosen_cases, results_
 from benchmarks.corpus.families import FAMILIES
 from benchmarks.corpus.means import Tally, merged, ratio, share
 from benchmarks.measuring import print_table
-from workflows.estimation.statistics import describe
+from workflows.estimation.description import describe
+from workflows.estimation.goal import Goal
 from workflows.sample import Sample
-from workflows.settings import Goal
 from workflows.space import Floats
 
 RUNS = 200

@@ -17,7 +17,10 @@ from workflows.estimation.assessment import assessment_of
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.figures import Figures
 from workflows.estimation.fitting import reproducible
-from workflows.settings import Goal, Statistic
+from workflows.estimation.goal import Goal
+from workflows.estimation.statistics.probability import Above
+from workflows.estimation.statistics.quantile import Quantile
+from workflows.estimation.statistics.standard_deviation import StandardDeviation
 
 TOLERANCES = 0.1, 0.05, 0.02  # of the standard deviation, relative
 LEVELS = 0.9, 0.95, 0.99
@@ -41,10 +44,10 @@ def stages_of(case: Case, seed: int, limits: dict[float, float]) -> list[dict[st
     """Until the tightest tolerance is met."""
 
     def estimates(name: str, figures: Figures) -> dict[str, Estimate]:
-        found = {"std": figures.estimate(Statistic("std", name, 0))}
+        found = {"std": StandardDeviation(name).estimate(figures)}
         for level, t in limits.items():
-            found[f"quantile {level}"] = figures.estimate(Statistic("quantile", name, level))
-            found[f"probability {level}"] = figures.estimate(Statistic(">", name, t))
+            found[f"quantile {level}"] = Quantile(name, level).estimate(figures)
+            found[f"probability {level}"] = Above(name, t).estimate(figures)
         return found
 
     stages = []

@@ -38,7 +38,8 @@ from orchestrator.errors import suggest
 from orchestrator.reading.entries import Outputs
 from orchestrator.simulation.messages import Simulation
 from workflows.notices import Code, Notice
-from workflows.settings import MAX_POINTS, Budget, Design, Settings
+from workflows.scheduling.settings import Settings
+from workflows.settings import MAX_POINTS, Budget, Design
 from workflows.space import Space
 
 MAX_FIRST_COORDINATES = 50_000_000  # points times parameters in the first stage

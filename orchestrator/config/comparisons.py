@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from orchestrator.errors import suggest
 from workflows.alternatives import NAME, Alternatives, Difference
-from workflows.settings import statistic_of
+from workflows.estimation.statistics.kinds import statistic_of
 
 _DASHES = str.maketrans("−–", "--")
 _OPPOSITE = {"<": ">", ">": "<"}

@@ -1,6 +1,5 @@
 """The keys that say what to estimate and how well: `stop` and `statistics`."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,7 +14,10 @@ from orchestrator.config.document import Place, Problem
 from orchestrator.config.section import Level, Number, Section, Texts, as_list, key
 from orchestrator.errors import suggest
 from workflows.alternatives import Alternatives
-from workflows.settings import MAX_FOCUSED, NUMBER, Goal, Tolerance, array_name, statistic_of
+from workflows.estimation.goal import Goal
+from workflows.estimation.statistics.kinds import KINDS, statistic_of
+from workflows.estimation.statistics.protocol import NUMBER
+from workflows.settings import MAX_FOCUSED, Tolerance, array_name
 from workflows.space import Space
 
 MAX_GROUPS = 100
@@ -23,7 +25,9 @@ MAX_GROUPS = 100
 _LIKE_AN_EVENT = re.compile(
     rf"\s[<>](\s|$)|[<>=!]=|[≤≥]|^{NUMBER}\s*[<>]|\s[<>]\S+$|[<>]\s*[-+.\d]"
 )
-_LIKE_A_STATISTIC = re.compile(r"(std|quantile|sobol)\s*\(", re.IGNORECASE)
+# The statistics that are written as functions, by their names.
+_FUNCTIONS = {kind.example.partition("(")[0]: kind.example for kind in KINDS if "(" in kind.example}
+_LIKE_A_STATISTIC = re.compile(rf"({'|'.join(_FUNCTIONS)})\s*\(", re.IGNORECASE)
 
 Value = TypeVar("Value")
 
@@ -84,11 +88,7 @@ def watched(key: str) -> tuple[str, str]:
     The second is the key as written, except that `y>1` becomes `y > 1.0`, as in every release.
     """
     statistic = statistic_of(key.strip())
-    if statistic is None:
-        return key, key
-    if statistic.kind == ">":
-        return statistic.output, f"{statistic.output} > {statistic.number!r}"
-    return statistic.output, key.strip()
+    return (statistic.output, statistic.usual_key) if statistic else (key, key)
 
 
 def _spelled_out(place: Place, alternatives: Alternatives) -> list[str]:
@@ -142,10 +142,8 @@ def _mistake(key: str) -> str | None:
     """Say what is wrong with a key that is meant as a statistic. Any other may name an output."""
     statistic = statistic_of(key)
     subject = statistic.output if statistic else key
-    if statistic and not math.isfinite(statistic.number):
-        return "the number is too large."
-    if statistic and statistic.kind == "quantile" and not 0 < statistic.number < 1:
-        return "the level must lie between 0 and 1, as in quantile(drag, 0.95)."
+    if statistic and (mistake := statistic.mistake()):
+        return mistake
     if statistic and statistic_of(subject):
         return f"'{subject}' is no output. Use a formula under simulation.outputs to combine them."
     if _LIKE_AN_EVENT.search(subject):
@@ -154,7 +152,8 @@ def _mistake(key: str) -> str | None:
             "two outputs, give their difference as a formula under simulation.outputs."
         )
     if _LIKE_A_STATISTIC.match(subject):
-        return "write it as std(drag), quantile(drag, 0.95) or sobol(drag)."
+        *others, last = _FUNCTIONS.values()
+        return f"write it as {', '.join(others)} or {last}."
     return None
 
 

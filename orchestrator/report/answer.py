@@ -11,7 +11,8 @@ from orchestrator.report.labels import clip, percent
 from orchestrator.report.sensitivity import driver
 from orchestrator.report.view import View, evenly, half_width
 from orchestrator.results.limits import runs_past
-from workflows.settings import statistic_of
+from workflows.estimation.statistics.kinds import statistic_of
+from workflows.estimation.statistics.mean import Mean
 from workflows.space import Floats
 
 _ROWS = 250
@@ -74,10 +75,7 @@ def events(view: View) -> list[dict[str, Any]]:
 
 def _heading(view: View, name: str) -> str:
     statistic = None if name in view.columns else statistic_of(name)
-    if statistic is None:
-        return "Mean of"
-    headings = {">": "Probability of", "<": "Probability of", "sobol": "Largest index of"}
-    return headings.get(statistic.kind, "Estimate of")
+    return (statistic or Mean).heading
 
 
 def gaps(view: View, shown: list[dict[str, Any]]) -> list[str]:

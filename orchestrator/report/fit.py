@@ -9,7 +9,7 @@ from orchestrator.report.chart import BLUE, ORANGE, Chart
 from orchestrator.report.view import View, some
 from workflows.estimation.assessment import assessment_of
 from workflows.estimation.prediction import held_out
-from workflows.settings import statistic_of
+from workflows.estimation.statistics.kinds import statistic_of
 
 _DOTS = 1000  # in each chart
 

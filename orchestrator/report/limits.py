@@ -9,8 +9,8 @@ from orchestrator.report import axes
 from orchestrator.report.chart import GREY, ORANGE, PALE, RED, Chart
 from orchestrator.report.view import View, some
 from orchestrator.results.limits import point_text, runs_past, search_text
+from workflows.estimation.description import limit_slices
 from workflows.estimation.limits.description import Slice
-from workflows.estimation.statistics import limit_slices
 from workflows.space import Floats, Space
 
 _LIMITS = 6

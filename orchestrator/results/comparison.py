@@ -12,9 +12,11 @@ from orchestrator.store.state import State
 from workflows.alternatives import Alternatives
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.plain import plain_probability
+from workflows.estimation.statistics.kinds import statistic_of
+from workflows.estimation.statistics.probability import Above, Below
 from workflows.notices import Code, Notice
 from workflows.scheduling.runs import FAILED
-from workflows.settings import array_name, statistic_of
+from workflows.settings import array_name
 
 # These doubts are about the size of the values. A count of their signs holds all the same.
 _DOUBTS_ON_SIZE_ONLY = (
@@ -31,11 +33,7 @@ def comparisons(state: State, outputs: dict[str, dict[str, Any]]) -> dict[str, d
     if not (state.alternatives and campaign.history):
         return {}
     sample, estimates = campaign.sample(len(campaign.history) - 1), campaign.history[-1].estimates
-    watched = {
-        (statistic.output, statistic.kind): estimate
-        for key, estimate in estimates.items()
-        if (statistic := statistic_of(key)) and not statistic.number and not estimate.doubt
-    }
+    watched = {statistic_of(key): found for key, found in estimates.items() if not found.doubt}
     found, is_fair = {}, state.analysis is None or state.analysis.fair
     for name, y in zip(sample.names, sample.values.T, strict=True):
         if not (difference := state.alternatives.difference(name)):
@@ -48,9 +46,9 @@ def comparisons(state: State, outputs: dict[str, dict[str, Any]]) -> dict[str, d
             "runs": {side: int(count) for side, count in runs.items()},
         }
         countable = is_fair and (not estimate.doubt or estimate.doubt.code in _DOUBTS_ON_SIZE_ONLY)
-        for side, kind in (("lower", "<"), ("higher", ">")):
+        for side, event in (("lower", Below(name, 0)), ("higher", Above(name, 0))):
             chance = None
-            if known := watched.get((name, kind)):
+            if known := watched.get(event):
                 chance = _figure(known.estimate, known.interval)
             elif countable:
                 confidence = campaign.settings.goal.confidence

@@ -15,8 +15,8 @@ from orchestrator.results.facts import output_facts
 from orchestrator.results.usage import allocation_summary
 from orchestrator.results.warnings import warnings_of
 from orchestrator.store.state import State
+from workflows.estimation.description import describe
 from workflows.estimation.failures import suspect
-from workflows.estimation.statistics import describe
 from workflows.notices import Code, Notice
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Stop

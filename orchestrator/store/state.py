@@ -28,7 +28,7 @@ from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Stop
 from workflows.scheduling.output_names import OutputRules, OutputValues
 from workflows.scheduling.runs import FAILED, PENDING
-from workflows.settings import Settings
+from workflows.scheduling.settings import Settings
 from workflows.space import Columns
 
 

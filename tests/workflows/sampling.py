@@ -5,10 +5,11 @@ from functools import cache
 import numpy as np
 
 from benchmarks.problems import Problem, cube
+from workflows.estimation.goal import Goal
 from workflows.estimation.stopping import assess, verdict
 from workflows.sample import Sample
 from workflows.scheduling.growth import grow, increment
-from workflows.settings import Design, Goal, Tolerance
+from workflows.settings import Design, Tolerance
 
 DEFAULT, UNWATCHED = Design(), Goal()
 

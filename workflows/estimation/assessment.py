@@ -11,18 +11,19 @@ import numpy as np
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.figures import Figures
 from workflows.estimation.fitting import Fitter, reproducible
+from workflows.estimation.goal import Goal
 from workflows.estimation.guards import MIN_RUNS, check_design, constant_note
-from workflows.estimation.limits.limit import Limit
+from workflows.estimation.limits.limit import Aim, Limit
 from workflows.estimation.output import Output
+from workflows.estimation.statistics.mean import Mean
 from workflows.notices import Code
 from workflows.sample import Focus, Sample
-from workflows.settings import Goal, Statistic, array_name
-from workflows.space import Floats
+from workflows.settings import array_name
 from workflows.surrogates.region import MAX_NODES
 from workflows.surrogates.shared import MANY_RUNS
 from workflows.surrogates.values import plateaus
 
-# How many outputs get fits of their own: as many as make so many runs in all, within these limits.
+# Fit clip(RUNS_FITTED_ALONE // runs, LEAST_ALONE, MOST_ALONE) outputs separately.
 RUNS_FITTED_ALONE, LEAST_ALONE, MOST_ALONE = 2400, 2, 16
 MOST_LIMIT_OUTPUTS = 8
 
@@ -35,7 +36,7 @@ class Assessment:
         self._design = check_design(sample)
         # The runs of a rare choice must test a fit that has not seen them.
         self._fitter = Fitter(sample, informed=not self._design.unmet)
-        self._limits: dict[int, dict[tuple[str, float], Limit]] = {}
+        self._limits: dict[int, dict[Aim, Limit]] = {}
         runs = int(np.isfinite(sample.values).any(1).sum())
         most = int(np.clip(RUNS_FITTED_ALONE // max(runs, 1), LEAST_ALONE, MOST_ALONE))
         # Up to one more output than that is still fitted alone, as shared fits cost as much.
@@ -47,33 +48,34 @@ class Assessment:
 
         Of too many, these are the ones whose limits lie nearest the outermost runs.
         """
-        names, fewest = self.sample.names, {}
-        for column, name in enumerate(names if self.goal.has_limits else ()):
-            y = self.sample.values[:, column]
-            y, asked = y[np.isfinite(y)], self.goal.statistics(name).values()
-            if len(y) >= MIN_RUNS and (ranks := [_rank(y, s) for s in asked if s.is_limit]):
-                fewest[column] = min(ranks)
-        if self.goal.estimator == "mean" or not self.sample.fair:
+        if not self.goal.has_limits or self.goal.estimator == "mean" or not self.sample.fair:
             return []
+        fewest = {}
+        for column, name in enumerate(self.sample.names):
+            y, asked = self.sample.values[:, column], self.goal.limits(name).values()
+            y = y[np.isfinite(y)]
+            if asked and len(y) >= MIN_RUNS:
+                fewest[column] = min(statistic.runs_on_rarer_side(y) for statistic in asked)
         return sorted(fewest, key=fewest.__getitem__)[:MOST_LIMIT_OUTPUTS]
 
-    def limits(self, column: int) -> dict[tuple[str, float], Limit]:
-        """By kind and number."""
+    def limits(self, column: int) -> dict[Aim, Limit]:
+        """The probabilities and quantiles of one output that have fits of their own."""
+        if column not in self._limit_columns:
+            return {}
         if column not in self._limits:
-            name, goal, found = self.sample.names[column], self.goal, {}
-            for key, s in goal.statistics(name).items() if column in self._limit_columns else ():
-                if s.is_limit and (tolerance := goal.tolerance(key)):
-                    output, fair = self._fitter.pooled(column), self._fitter.fair
-                    found[s.kind, s.number] = Limit(output, fair, s, tolerance, goal.confidence)
-            self._limits[column] = found
+            goal, output, fair = self.goal, self._fitter.pooled(column), self._fitter.fair
+            self._limits[column] = {
+                statistic.aim: Limit(output, fair, statistic.aim, tolerance, goal.confidence)
+                for key, statistic in goal.limits(self.sample.names[column]).items()
+                if (tolerance := goal.tolerance(key))
+            }
         return self._limits[column]
 
     def limits_by_key(self) -> dict[str, Limit]:
         return {
-            key: self.limits(column)[s.kind, s.number]
+            key: self.limits(column)[statistic.aim]
             for column in sorted(self._limit_columns)
-            for key, s in self.goal.statistics(self.sample.names[column]).items()
-            if s.is_limit
+            for key, statistic in self.goal.limits(self.sample.names[column]).items()
         }
 
     def limits_in_need(self) -> list[Limit]:
@@ -148,27 +150,46 @@ class Assessment:
         outputs: Iterator[tuple[int, Output | Exception | None]],
         nodes: int,
     ) -> Iterator[tuple[int, Result]]:
+        """`function` of each of `outputs`, which is an exception where its fit raised one."""
         for column, output in outputs:
-            name, values = self.sample.names[column], self.sample.values[:, column]
-            focused = self.sample.focused
-            focused = focused and focused._replace(values=focused.values[:, column])
-            common = self._design, self.goal, nodes
+            name = self.sample.names[column]
             try:
                 if isinstance(output, Exception):
                     raise output
-                limits = self.limits(column)
-                result = function(name, Figures(values, output, *common, None, focused, limits))
+                result = function(name, self._figures(column, output, nodes))
             except Exception as error:  # Hours of runs must not be left without a result.
                 failure = f"{type(error).__name__}: {error}"
-                result = function(name, Figures(values, None, *common, failure, focused))
+                result = function(name, self._figures(column, None, nodes, failure))
             yield column, result
 
+    def _figures(
+        self, column: int, output: Output | None, nodes: int, failure: str | None = None
+    ) -> Figures:
+        sample, goal, focused = self.sample, self.goal, self.sample.focused
+        focused = focused and focused._replace(values=focused.values[:, column])
+        aims = [statistic.aim for statistic in goal.limits(sample.names[column]).values()]
+        fitted = {} if failure else self.limits(column)
+        return Figures(
+            sample.values[:, column],
+            output,
+            self._design,
+            confidence=goal.confidence,
+            plain_only=goal.estimator == "mean",
+            groups=goal.groups,
+            nodes=nodes,
+            focused=focused,
+            limits={aim: fitted.get(aim) for aim in aims},
+            failure=failure,
+        )
+
     def _estimates(self, name: str, figures: Figures) -> dict[str, Estimate]:
-        asked = self.goal.statistics(name)
+        """An output's own name goes before a statistic that is spelled the same."""
         others = {
-            key: figures.estimate(asked[key]) for key in asked if key not in self.sample.names
+            key: statistic.estimate(figures)
+            for key, statistic in self.goal.statistics(name).items()
+            if key not in self.sample.names
         }
-        return {name: figures.estimate(), **others}
+        return {name: Mean(name).estimate(figures), **others}
 
     def _fixed_elements(self, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
         """Constant elements of an array that need no further runs, such as an initial condition.
@@ -195,15 +216,6 @@ class Assessment:
                         notes = (constant_note(n, self.goal.confidence),)
                         fixed[key] = replace(found, doubt=None, notes=notes)
         return fixed
-
-
-def _rank(y: Floats, statistic: Statistic) -> float:
-    """The runs on the rarer side of a limit; with none, more the further off the limit is."""
-    if statistic.kind == "quantile":
-        return len(y) * min(statistic.number, 1 - statistic.number)
-    beyond = min(np.count_nonzero(y > statistic.number), np.count_nonzero(y <= statistic.number))
-    gap = np.abs(y - statistic.number).min()
-    return float(beyond or (len(y) * gap / np.ptp(y) if np.ptp(y) else np.inf))
 
 
 def over_target(half_width: float, target: float) -> float:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 
 from workflows.estimation.assessment import assess, excesses, over_target
 from workflows.estimation.estimate import Estimate
+from workflows.estimation.goal import Goal
+from workflows.estimation.statistics.kinds import statistic_of
 from workflows.notices import Code, Notice
 from workflows.sample import Focus
-from workflows.settings import Goal, statistic_of
 
 __all__ = ["Verdict", "assess", "confirmed", "over_target", "verdict"]
 

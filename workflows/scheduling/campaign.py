@@ -25,8 +25,9 @@ from workflows.scheduling.pacing import Pacing
 from workflows.scheduling.run_times import RunTimes
 from workflows.scheduling.runs import FAILED, IMPORTED, PENDING, RUNNING, Runs
 from workflows.scheduling.sampling import outputs_with_values, sample_of
+from workflows.scheduling.settings import Settings
 from workflows.scheduling.situation import Situation
-from workflows.settings import MAX_POINTS, Settings
+from workflows.settings import MAX_POINTS
 from workflows.space import Floats, Space
 
 # A half-width of more than this many times its target will hardly be met by the next stages.

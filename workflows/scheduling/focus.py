@@ -9,13 +9,15 @@ from workflows.estimation.assessment import assessment_of, over_target
 from workflows.estimation.choices import Choice, scarce_choices, with_choice
 from workflows.estimation.estimate import Estimate
 from workflows.estimation.fitting import reproducible
+from workflows.estimation.goal import Goal
 from workflows.estimation.limits.placing import place
 from workflows.estimation.limits.scores import Scores
 from workflows.sample import Focus, Sample
 from workflows.scheduling.decisions import Grow
 from workflows.scheduling.growth import stream
 from workflows.scheduling.run_table import RunTable
-from workflows.settings import MAX_FOCUSED, Design, Goal, Settings
+from workflows.scheduling.settings import Settings
+from workflows.settings import MAX_FOCUSED, Design
 from workflows.space import Floats, Space
 
 LEAST_STAGE = 16  # A focused stage has at least this many runs, unless the user sets its size.

@@ -8,8 +8,8 @@ import math
 
 from workflows.scheduling.growth import increment
 from workflows.scheduling.run_times import RunTimes
+from workflows.scheduling.settings import Settings
 from workflows.scheduling.situation import Situation
-from workflows.settings import Settings
 
 # For runs that take fewer seconds than this, an idle slot costs less than a needless run.
 _WORTH_RUNNING_AHEAD = 0.05

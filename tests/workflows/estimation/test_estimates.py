@@ -21,12 +21,13 @@ from tests.workflows.sampling import (
     sampled,
 )
 from workflows.estimation import control
-from workflows.estimation.statistics import describe
+from workflows.estimation.description import describe
+from workflows.estimation.goal import Goal
 from workflows.estimation.stopping import assess, verdict
 from workflows.notices import Code
 from workflows.parameter import Tabulated
 from workflows.scheduling.growth import grow
-from workflows.settings import Design, Goal, Tolerance
+from workflows.settings import Design, Tolerance
 from workflows.space import Formula, Parameter, Space
 from workflows.surrogates.region import Region
 

@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 from tests.workflows.sampling import covers, design_of, sample_of
+from workflows.estimation.description import describe
 from workflows.estimation.estimate import Estimate
-from workflows.estimation.statistics import describe
+from workflows.estimation.goal import Goal
 from workflows.estimation.stopping import assess, confirmed
 from workflows.notices import Code
 from workflows.parameter import Tabulated
@@ -15,8 +16,9 @@ from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Assess, Grow, Stop
 from workflows.scheduling.focus import focused_points
 from workflows.scheduling.growth import grow_within
+from workflows.scheduling.settings import Settings
 from workflows.scheduling.situation import Situation
-from workflows.settings import Budget, Design, Goal, Settings, Tolerance
+from workflows.settings import Budget, Design, Tolerance
 from workflows.space import Formula, Parameter, Space
 
 NORMAL, TENTH = stats.norm(), Tolerance(0.1)

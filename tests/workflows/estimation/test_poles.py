@@ -6,9 +6,10 @@ from scipy import special, stats
 
 from kernels.fitting.pole import fit_pole, held_out_residuals, span
 from tests.workflows.sampling import covers, design_of, sample_of
+from workflows.estimation.goal import Goal
 from workflows.estimation.stopping import assess
 from workflows.notices import Code
-from workflows.settings import Goal, Tolerance
+from workflows.settings import Tolerance
 from workflows.space import Parameter, Space
 
 NORMALS = Space(tuple(Parameter(name, stats.norm()) for name in "abc"))

@@ -9,8 +9,8 @@ from scipy import stats
 
 from benchmarks.problems import PROBLEMS, cube, normals, space
 from tests.workflows.sampling import covers, design_of, sample_of
-from workflows.estimation.statistics import describe
-from workflows.settings import Goal
+from workflows.estimation.description import describe
+from workflows.estimation.goal import Goal
 from workflows.space import Formula, Parameter, Space
 from workflows.surrogates.shared import SharedBasis
 

@@ -1,14 +1,19 @@
 """Spread, quantiles, exceedance and Sobol' indices against closed forms."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from benchmarks.problems import PROBLEMS, Problem, cube, normals, space
 from tests.workflows.sampling import UNWATCHED, campaign, covers, design_of, sample_of, sampled
-from workflows.estimation.statistics import describe
+from workflows.estimation.description import describe
+from workflows.estimation.goal import Goal
+from workflows.estimation.statistics import kinds
+from workflows.estimation.statistics.protocol import Statistic
 from workflows.estimation.stopping import assess
-from workflows.settings import Design, Goal, Tolerance
+from workflows.settings import Design, Tolerance
 
 
 def sensitivity(sample):
@@ -143,3 +148,22 @@ def test_a_statistic_of_an_array_is_watched_for_each_element():
     found = assess(sample_of(cube(2), points, points * [1, 4]), goal)
     assert found["quantile(y[1], 0.5)"].estimate == pytest.approx(2, abs=0.01)
     assert goal.target("quantile(y[1], 0.5)", 2) == 0.2
+
+
+def test_a_new_statistic_needs_one_class_and_a_line(monkeypatch):
+    class Median(Statistic):
+        pattern = re.compile(r"(median\()(.+)(\))()")
+        example = "median(drag)"
+
+        def plain(self, figures):
+            return float(np.median(figures.y))
+
+        def best(self, figures):
+            return figures.distribution.quantile(0.5)
+
+    monkeypatch.setattr(kinds, "KINDS", [*kinds.KINDS, Median])
+    points = design_of(2, 64)
+    sample = sample_of(cube(2), points, 1000 * points.sum(1))
+    found = assess(sample, Goal(outputs={"median(y)": Tolerance(0.01)}))["median(y)"]
+    assert found.mean == pytest.approx(np.median(sample.values))
+    assert covers(found.interval, 1000) and found.half_width < 10 and not found.doubt

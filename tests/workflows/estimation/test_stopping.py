@@ -18,9 +18,10 @@ from tests.workflows.sampling import (
     sampled,
 )
 from workflows.estimation.estimate import Estimate
+from workflows.estimation.goal import Goal
 from workflows.estimation.stopping import assess, verdict
 from workflows.notices import Code, Notice
-from workflows.settings import Design, Goal, Tolerance
+from workflows.settings import Design, Tolerance
 
 # Guards
 

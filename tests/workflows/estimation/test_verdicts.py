@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from workflows.estimation.estimate import Estimate
+from workflows.estimation.goal import Goal
 from workflows.estimation.limits.limit import RUNS_A_SIDE
 from workflows.estimation.limits.verdict import judge
 from workflows.estimation.plain import Figure
 from workflows.estimation.stopping import confirmed, runs_range, verdict
 from workflows.notices import Code, Notice
-from workflows.settings import Goal, Tolerance
+from workflows.settings import Tolerance
 
 GOAL = Goal(Tolerance(atol=1))
 

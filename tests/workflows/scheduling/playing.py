@@ -7,12 +7,14 @@ from itertools import count
 import numpy as np
 from scipy import stats
 
+from workflows.estimation.goal import Goal
 from workflows.estimation.stopping import assess
 from workflows.scheduling.campaign import Campaign
 from workflows.scheduling.decisions import Assess, Grow, Stop, Wait
 from workflows.scheduling.growth import grow
+from workflows.scheduling.settings import Settings
 from workflows.scheduling.situation import Situation, WorkloadMeter
-from workflows.settings import Budget, Design, Goal, Settings, Tolerance
+from workflows.settings import Budget, Design, Tolerance
 from workflows.space import Parameter, Space
 
 SPACE = Space((Parameter("a", stats.uniform()), Parameter("b", stats.uniform())))

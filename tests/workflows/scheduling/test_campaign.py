@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from tests.workflows.scheduling.playing import make, play, rough, uneven
+from workflows.estimation.goal import Goal
 from workflows.scheduling.failure_limit import in_unlikely_streak, too_many, unlikely_streak
 from workflows.scheduling.runs import DONE, FAILED, PENDING
-from workflows.settings import Budget, Goal, Tolerance
+from workflows.settings import Budget, Tolerance
 
 
 @pytest.mark.parametrize(

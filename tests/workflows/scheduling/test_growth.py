@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from workflows.estimation.estimate import Estimate
+from workflows.estimation.goal import Goal
 from workflows.sample import Focus
 from workflows.scheduling import focus
 from workflows.scheduling.decisions import Grow
 from workflows.scheduling.growth import grow, grow_within, start_from
 from workflows.scheduling.run_table import RunTable
-from workflows.settings import MAX_FOCUSED, Budget, Design, Goal, Settings, Tolerance
+from workflows.scheduling.settings import Settings
+from workflows.settings import MAX_FOCUSED, Budget, Design, Tolerance
 
 NONE, DESIGN, TENTH = np.empty((0, 2)), Design(criterion="none"), Tolerance(0.1)
 

@@ -7,12 +7,13 @@ import pytest
 
 from tests.workflows.scheduling.playing import UNREACHABLE, make, play, rough, uneven
 from workflows.alternatives import Alternatives
+from workflows.estimation.goal import Goal
 from workflows.estimation.stopping import assess
 from workflows.scheduling.decisions import Grow, Wait
 from workflows.scheduling.growth import grow
 from workflows.scheduling.runs import DONE, FAILED
 from workflows.scheduling.situation import Situation, Workload, WorkloadMeter
-from workflows.settings import Goal, Tolerance
+from workflows.settings import Tolerance
 
 
 def test_no_slot_idles_between_stages():

@@ -22,7 +22,7 @@ from workflows.estimation.limits.strata import NEAR, Strata, stratify
 from workflows.estimation.missing import shows_pattern
 from workflows.estimation.output import Output
 from workflows.estimation.plain import Figure
-from workflows.settings import Statistic, Tolerance
+from workflows.settings import Tolerance
 from workflows.space import Floats
 from workflows.surrogates.values import rounding
 
@@ -36,6 +36,14 @@ MAX_AMPLIFICATION = 20  # That allowance is at most so many times the error that
 NODE_FREEDOM, EXACT_NODES = 7, 2**13
 FIRST_DEPTH, DEPTH_A_RUN = 3.5, 1 / 24  # how far the search goes while no run is past the limit
 BISECTIONS = 22
+
+
+class Aim(NamedTuple):
+    """The probability of passing a threshold, or the quantile at a level."""
+
+    number: float  # that threshold, in the user's units, or that level
+    is_quantile: bool
+    above: bool  # whether it is about the values above the limit
 
 
 class Tail(NamedTuple):
@@ -55,22 +63,19 @@ class Limit:
         self,
         output: Output,
         fair: int,
-        statistic: Statistic,
+        aim: Aim,
         tolerance: Tolerance,
         confidence: float,
     ) -> None:
-        self.statistic, self.tolerance, self.confidence = statistic, tolerance, confidence
+        self.tolerance, self.confidence = tolerance, confidence
         self.space, self.scale = output.training.features.space, output.scale
         self.runs = Scores(self.space).of(output.training.points)
-        self.is_quantile = statistic.kind == "quantile"
+        self.is_quantile, sign = aim.is_quantile, 1 if aim.above else -1
         self.complement = False  # whether the event that was asked for is the more likely side
         if self.is_quantile:
-            sign, self._level = (1, 1 - statistic.number)
-            if statistic.number < 0.5:
-                sign, self._level = -1, statistic.number
+            self._level = 1 - aim.number if aim.above else aim.number
         else:
-            sign = 1 if statistic.kind == ">" else -1
-            self._threshold = sign * statistic.number / output.scale
+            self._threshold = sign * aim.number / output.scale
             y = sign * output.y[:fair][output.training.usable[:fair]]
             if np.mean(y > self._threshold) > 0.5:
                 self.complement, sign = True, -sign

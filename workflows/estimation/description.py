@@ -8,6 +8,7 @@ import numpy as np
 from workflows.estimation.assessment import assessment_of
 from workflows.estimation.figures import Figures
 from workflows.estimation.fitting import reproducible
+from workflows.estimation.goal import Goal
 from workflows.estimation.limits.description import (
     Slice,
     describe_limit,
@@ -15,8 +16,13 @@ from workflows.estimation.limits.description import (
     slice_of,
 )
 from workflows.estimation.prediction import prediction_error
+from workflows.estimation.statistics.at_limit import AtLimit
+from workflows.estimation.statistics.probability import Above
+from workflows.estimation.statistics.protocol import Statistic
+from workflows.estimation.statistics.quantile import Quantile
+from workflows.estimation.statistics.standard_deviation import StandardDeviation
 from workflows.sample import Sample
-from workflows.settings import Goal, Statistic, array_name
+from workflows.settings import array_name
 from workflows.surrogates.region import MAX_NODES
 
 # Nodes times runs times outputs, which is about the cost of evaluating the fits. Each output
@@ -34,8 +40,8 @@ def describe(
     limits: dict[str, dict[str, Any]] = {}
 
     def described(name: str, figures: Figures) -> dict[str, Any]:
-        def entry(kind: str, number: float = 0.0) -> dict[str, Any]:
-            value, interval = figures.figure(Statistic(kind, name, number))[1]
+        def entry(statistic: Statistic) -> dict[str, Any]:
+            _, (value, interval) = statistic.reported(figures)
             return {
                 "estimate": value if len(figures.y) else None,
                 "interval": interval and [*interval],
@@ -43,16 +49,17 @@ def describe(
 
         if goal.statistics(name):  # The figures then agree with the estimates that were watched.
             figures.nodes = MAX_NODES
-        for key, statistic in goal.statistics(name).items():
-            if statistic.is_limit and key not in sample.names:
+        for key, statistic in goal.limits(name).items():
+            if key not in sample.names:
                 limits[key] = _limit(figures, statistic)
-        std, thresholds = entry("std"), exceedance.get(name, exceedance.get(array_name(name), ()))
+        std = entry(StandardDeviation(name))
+        thresholds = exceedance.get(name, exceedance.get(array_name(name), ()))
         return {
             "std": std["estimate"],
             "std_interval": std["interval"],
-            "quantiles": [{"level": level, **entry("quantile", level)} for level in quantiles],
+            "quantiles": [{"level": level, **entry(Quantile(name, level))} for level in quantiles],
             "exceedance": [
-                {"threshold": t, **entry(">", t), "runs_past": figures.runs_above(t)}
+                {"threshold": t, **entry(Above(name, t)), "runs_past": figures.runs_above(t)}
                 for t in thresholds
             ],
             "sensitivity": figures.sensitivity,
@@ -66,11 +73,12 @@ def describe(
         return assessment.each(described, nodes) | limits
 
 
-def _limit(figures: Figures, statistic: Statistic) -> dict[str, Any]:
+def _limit(figures: Figures, statistic: AtLimit) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    if statistic.kind != "quantile":
-        found["reliability_index"] = reliability_index(figures.figure(statistic)[1].value)
-    if limit := figures.limits.get((statistic.kind, statistic.number)):
+    if not statistic.aim.is_quantile:
+        _, probability = statistic.reported(figures)
+        found["reliability_index"] = reliability_index(probability.value)
+    if limit := statistic.limit(figures):
         found["limit"] = describe_limit(limit)
     return found
 

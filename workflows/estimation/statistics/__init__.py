@@ -1,0 +1,1 @@
+"""What can be estimated of an output: one file a statistic, behind `protocol.py`."""
