@@ -26,7 +26,7 @@ from workflows.estimation.assessment import assessment_of
 from workflows.estimation.figures import Figures
 from workflows.estimation.fitting import reproducible
 from workflows.estimation.goal import Goal
-from workflows.estimation.interval import SIGN_FREEDOM, Signs, half_width, student
+from workflows.estimation.interval import TERM_FREEDOM, ErrorTerms, half_width, student
 from workflows.estimation.plain import Figure
 from workflows.estimation.statistics.mean import Mean
 
@@ -63,7 +63,7 @@ def _record(case: Case, name: str, figures: Figures) -> Record:
     """The error of the mean and the evidence of it, and the same for the variance."""
     truth = {name: x / figures.scale for name, x in case.truth.items()}
     record = {"family": case.family, "points": figures.design.points, "failure": figures.failure}
-    if (law := figures.distribution) is None:
+    if (distribution := figures.distribution) is None:
         return record
     value, evidence = figures.integral
     record |= {
@@ -73,8 +73,8 @@ def _record(case: Case, name: str, figures: Figures) -> Record:
         "evidence": evidence,
         "doubt": bool(Mean(name).estimate(figures).doubt),
     }
-    if len(law.y) >= 24:
-        record["variance"] = law.variance, truth["std"]
+    if len(distribution.y) >= 24:
+        record["variance"] = distribution.variance, truth["std"]
     return record
 
 
@@ -93,15 +93,19 @@ def probability_coverage(case: Case) -> list[list[float]]:
         )
 
     def rows(_: str, figures: Figures) -> list[list[float]]:
-        law, unit = figures.distribution, figures.scale
-        if law is None:
+        distribution, unit = figures.distribution, figures.scale
+        if distribution is None:
             return []
         found = [
-            [covers(law.quantile(q, s), f"quantile {q}", unit) for s in SHARES] for q in LEVELS
+            [covers(distribution.quantile(q, s), f"quantile {q}", unit) for s in SHARES]
+            for q in LEVELS
         ]
-        if (law.y > (threshold := case.truth["threshold"][0] / unit)).any():
+        if (distribution.y > (threshold := case.truth["threshold"][0] / unit)).any():
             found.append(
-                [covers(law.probability(threshold, True, s), "exceedance", 1) for s in SHARES]
+                [
+                    covers(distribution.probability(threshold, True, s), "exceedance", 1)
+                    for s in SHARES
+                ]
             )
         return found
 
@@ -109,27 +113,27 @@ def probability_coverage(case: Case) -> list[list[float]]:
         return assessment_of(sample, Goal()).each(rows, 2**14)["y"]
 
 
-def fit_weights(records: list[Record]) -> Signs:
+def fit_weights(records: list[Record]) -> ErrorTerms:
     """Quantile regression of the logarithm of the error on that of the half-width."""
     errors = np.log([record["error"] + 1e-300 for record in records])
     found = [record["evidence"] for record in records]
-    least = np.array([half_width(e, 0.95, Signs(0, 0, 0, 0, 0)) for e in found])
-    signs = student(SIGN_FREEDOM, 0.95) * np.array([e.signs for e in found])
+    least = np.array([half_width(e, 0.95, ErrorTerms(0, 0, 0, 0, 0)) for e in found])
+    terms = student(TERM_FREEDOM, 0.95) * np.array([e.terms for e in found])
 
     def loss(weights: np.ndarray) -> float:
-        over = errors - np.log(least**2 + signs**2 @ weights**2) / 2
+        over = errors - np.log(least**2 + terms**2 @ weights**2) / 2
         # The pinball loss, with its corner rounded. An error of over e² half-widths comes from
         # what no run has met, which no weight can mend.
         return np.mean(
             CORNER * np.logaddexp(0, np.minimum(over, 2) / CORNER) - (1 - COVERAGE) * over
         )
 
-    start = np.full(len(Signs._fields), 0.5)
+    start = np.full(len(ErrorTerms._fields), 0.5)
     best = optimize.minimize(loss, start, bounds=[(0, 20)] * len(start), tol=1e-10).x
-    return Signs(*best.round(2).tolist())
+    return ErrorTerms(*best.round(2).tolist())
 
 
-def variance_factor(records: list[Record], weights: Signs) -> float:
+def variance_factor(records: list[Record], weights: ErrorTerms) -> float:
     covered = []
     for (variance, evidence), (std, error) in (r["variance"] for r in records if "variance" in r):
         if variance > 0:
@@ -153,6 +157,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=40, help="in each family")
     cases = tuning_cases(parser.parse_args().problems)
+    # No weight can mend a pole that the runs do not show. Poles have an allowance of their own.
+    cases = [case for case in cases if case.family != "weak pole"]
     campaigns = [cached(results_folder("tuning"), str(c), partial(records_of, c)) for c in cases]
     records = [record for campaign in campaigns for record in campaign if "evidence" in record]
     # An error counts only where a campaign could stop, and the reference answer can measure it.

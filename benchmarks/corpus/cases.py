@@ -154,7 +154,7 @@ def chosen_cases(parser: argparse.ArgumentParser) -> tuple[list[Case], int]:
     parser.add_argument("--problems", type=int, default=10, help="in each family")
     parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("--tuning", action="store_true", help="in place of the published part")
+    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=FAMILIES, metavar="NAME")
     arguments = parser.parse_args()
-    return (tuning_cases if arguments.tuning else published_cases)(
-        arguments.problems
-    ), arguments.seeds
+    cases = (tuning_cases if arguments.tuning else published_cases)(arguments.problems)
+    return [case for case in cases if case.family in arguments.families], arguments.seeds

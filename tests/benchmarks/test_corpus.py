@@ -6,7 +6,7 @@ import pytest
 from benchmarks.corpus.calibrate import COVERAGE, fit_weights
 from benchmarks.corpus.cases import Case, published_cases, tuning_cases
 from benchmarks.corpus.families import FAMILIES
-from workflows.estimation.interval import Evidence, Signs, half_width
+from workflows.estimation.interval import ErrorTerms, Evidence, half_width
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -27,9 +27,9 @@ def test_the_published_part_shares_no_problem_with_the_tuning_part():
 
 def test_the_calibration_finds_the_sign_that_matters():
     rng, records = np.random.default_rng(0), []
-    for signs in rng.exponential(size=(3000, len(Signs._fields))):
-        error = abs(rng.normal()) * np.hypot(0.1, signs[1])
-        records.append({"error": error, "evidence": Evidence(100, 0.1, Signs(*signs), 0.0)})
+    for terms in rng.exponential(size=(3000, len(ErrorTerms._fields))):
+        error = abs(rng.normal()) * np.hypot(0.1, terms[1])
+        records.append({"error": error, "evidence": Evidence(100, 0.1, ErrorTerms(*terms), 0.0)})
     weights = fit_weights(records)
     assert weights.jump > 10 * max(weights._replace(jump=0))
     covered = [r["error"] <= half_width(r["evidence"], 0.95, weights) for r in records]

@@ -25,12 +25,14 @@ from workflows.surrogates.values import plateaus
 
 # Fit clip(RUNS_FITTED_ALONE // runs, LEAST_ALONE, MOST_ALONE) outputs separately.
 RUNS_FITTED_ALONE, LEAST_ALONE, MOST_ALONE = 2400, 2, 16
-MOST_LIMIT_OUTPUTS = 8
+MOST_LIMIT_OUTPUTS = 8  # The probabilities and quantiles of this many get fits of their own.
 
 Result = TypeVar("Result")
 
 
 class Assessment:
+    """Fits the outputs of one sample as they are needed, and keeps the fits."""
+
     def __init__(self, sample: Sample, goal: Goal) -> None:
         self.sample, self.goal = sample, goal
         self._design = check_design(sample)
@@ -79,7 +81,7 @@ class Assessment:
         }
 
     def limits_in_need(self) -> list[Limit]:
-        """Those that focused runs would bring nearer to their tolerances, or else confirm."""
+        """The limits that focused runs would bring nearer to their tolerances, or else confirm."""
         estimates, excess = self.estimates, excesses(self.estimates, self.goal)
         limits = self.limits_by_key()
         keys = [key for key in limits if estimates[key].needs == Focus.LIMITS]
@@ -88,7 +90,7 @@ class Assessment:
 
     @cached_property
     def _shared_estimates(self) -> dict[int, dict[str, Estimate]]:
-        """From the shared fits, where there are too many outputs to fit each alone."""
+        """The estimates from the shared fits, if there are too many outputs to fit each alone."""
         if len(self.sample.names) <= self._most_unshared:
             return {}
         return dict(self._apply(self._estimates, self._shared(), MAX_NODES))
@@ -219,8 +221,10 @@ class Assessment:
 
 
 def over_target(half_width: float, target: float) -> float:
-    """Above 1, the tolerance is not met."""
-    return half_width / target if target else np.inf if half_width else 0.0
+    """half_width / target. Above 1, the tolerance is not met."""
+    if target:
+        return half_width / target
+    return np.inf if half_width else 0.0
 
 
 def excesses(estimates: dict[str, Estimate], goal: Goal) -> dict[str, float]:

@@ -17,7 +17,7 @@ from workflows.space import Floats, Parameter, Space
 from workflows.surrogates.bases import level_edges
 
 MAX_LISTED_NUMBERS = 32  # A longer list of numbers is taken for a measured distribution.
-SURVEYED = 2**9  # points that show how much of a choice meets the constraints
+SURVEYED = 2**9  # This many points show how much of a choice meets the constraints.
 LEAST_SHARE = 1e-15
 LUCKY = 0.7  # One run of a choice that is expected less often than this is too few to fit it.
 
@@ -26,7 +26,7 @@ class Choice(NamedTuple):
     axis: int
     level: int
     share: float  # its probability, among the points that meet the constraints
-    met: int  # by so many points of the hypercube
+    met: int  # how many points of the hypercube have it
 
     def label(self, space: Space) -> str:
         parameter = space.parameters[self.axis]
@@ -38,6 +38,7 @@ class Choice(NamedTuple):
 
 
 def _is_listed(parameter: Parameter) -> bool:
+    """Whether it has choices, two values, or a short list of numbers that the user gave."""
     if parameter.levels is None:
         return False
     given = (
@@ -52,7 +53,7 @@ def _levels(space: Space, axis: int, points: Floats) -> NDArray[np.intp]:
 
 
 def scarce_choices(space: Space, points: Floats) -> list[Choice]:
-    """Those that can be run, and that the `points` within the constraints lack or met by luck."""
+    """The choices that the constraints allow, and that the `points` lack or met only by luck."""
     axes = [j for j, parameter in enumerate(space.parameters) if _is_listed(parameter)]
     if axes and space.constrained:
         points = points[space.feasible(points)]
@@ -66,7 +67,8 @@ def scarce_choices(space: Space, points: Floats) -> list[Choice]:
             if space.constrained:
                 allowed = space.feasible(with_choice(space, choice, _survey(space.d))).mean()
                 choice = choice._replace(share=choice.share * allowed / space.feasible_share)
-            found += [choice] if choice.share else []
+            if choice.share:
+                found.append(choice)
     return found
 
 
@@ -98,7 +100,7 @@ class ChoiceRuns(NamedTuple):
 
 
 def choice_runs(sample: Sample) -> list[ChoiceRuns]:
-    """For each scarce choice."""
+    """Each scarce choice, with the focused runs that were made for it."""
     scarce, focused = scarce_choices(sample.space, sample.points), sample.focused
     if focused is None:
         return [ChoiceRuns(choice, np.empty(0, np.intp)) for choice in scarce]

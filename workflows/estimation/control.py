@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workflows.estimation.interval import Evidence, Signs, standard_error, tail_signs
+from workflows.estimation.interval import ErrorTerms, Evidence, standard_error, tail_terms
 from workflows.estimation.output import Output
 from workflows.space import Floats
 from workflows.surrogates.region import FIRST_NODES
@@ -15,8 +15,8 @@ FEW_EVENTS = 10
 # Among fewer runs every event has few, so none can be told to be rare.
 RUNS_TO_TELL_RARE = 4 * FEW_EVENTS
 SURPRISE = 1.5  # standard deviations of the output
-# The border of a region without values is known to within so many runs. Fitted apart on the
-# corpus, it needs twice the weight of a jump.
+# The border of a region without values is known to within this many runs. On the corpus
+# it needs twice the weight of a jump.
 BORDER_RUNS = 2
 
 
@@ -46,14 +46,14 @@ def integrate(output: Output) -> Integral:
     residuals = y - fit.held_out[usable]
     at_nodes, within = output.training.region.tabulate(fit, FIRST_NODES)
     error = standard_error(residuals)
-    signs = Signs(
+    terms = ErrorTerms(
         error * np.sqrt(max(fit.inflation - 1, 0)),
         (np.ptp(y) if is_binary(y) else fit.jump) / len(y),
         float(disagreement),
-        *tail_signs(y, residuals, at_nodes[within] if within.any() else y),
+        *tail_terms(y, residuals, at_nodes[within] if within.any() else y),
     )
     pole = output.pole_allowance(lambda g: g)
-    evidence = Evidence(len(y), error, signs, integration_error, _rare_event(output), pole)
+    evidence = Evidence(len(y), error, terms, integration_error, _rare_event(output), pole)
     whole = Integral(value, evidence)
     return without_missing_region(output, whole, lambda g: g)
 
@@ -74,7 +74,7 @@ def _rare_event(output: Output) -> float:
 
 
 def few_runs_factor(n: int) -> float:
-    """Widens the interval of a fit to so few runs that it gets no room for a rare event."""
+    """√(40/n) below 40 runs, where it takes the place of the allowance for a rare event."""
     return float(np.sqrt(max(1, RUNS_TO_TELL_RARE / n)))
 
 
@@ -82,8 +82,8 @@ def plain_integral(y: Floats) -> Integral:
     """The plain mean of at least two values."""
     mean, n = sample_mean(y), len(y)
     residuals = (y - mean) * n / (n - 1)
-    signs = Signs(0, np.ptp(y) / n if is_binary(y) else 0, 0, *tail_signs(y, residuals, y))
-    return Integral(mean, Evidence(n, standard_error(residuals), signs, 0.0))
+    terms = ErrorTerms(0, np.ptp(y) / n if is_binary(y) else 0, 0, *tail_terms(y, residuals, y))
+    return Integral(mean, Evidence(n, standard_error(residuals), terms, 0.0))
 
 
 def without_missing_region(
@@ -116,7 +116,7 @@ def without_missing_region(
         float(whole.value - lost / share),
         evidence._replace(
             standard_error=float(np.hypot(evidence.standard_error, boundary_error)),
-            signs=evidence.signs._replace(jump=float(np.hypot(evidence.signs.jump, jump))),
+            terms=evidence.terms._replace(jump=float(np.hypot(evidence.terms.jump, jump))),
             integration_error=evidence.integration_error + lost_error / share,
         ),
     )

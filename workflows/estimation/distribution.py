@@ -10,13 +10,13 @@ from workflows.estimation.control import Integral
 from workflows.estimation.interval import (
     NET_SHARE,
     VARIANCE_FACTOR,
+    ErrorTerms,
     Evidence,
-    Signs,
     half_width,
     standard_error,
     student,
     tail_index,
-    tail_signs,
+    tail_terms,
 )
 from workflows.estimation.output import Output
 from workflows.estimation.plain import Figure
@@ -41,7 +41,7 @@ class Correction(NamedTuple):
 
 
 class Distribution:
-    """The fit's values at `nodes` points of each Sobol' sequence stand for the output's law."""
+    """The fit's values at `nodes` points of each Sobol' sequence stand for the output itself."""
 
     def __init__(self, output: Output, mean: float, confidence: float, nodes: int) -> None:
         self.output, self.mean, self.confidence = output, mean, confidence
@@ -93,8 +93,8 @@ class Distribution:
         seen = np.mean(squares - (self._snapped(fit.fitted[usable]) - self.mean) ** 2)
         value = integrals.mean() + (residuals.mean() + seen) / 2 + boundary.mean()
         error = math.hypot(standard_error(residuals - residuals.mean()), standard_error(boundary))
-        beyond, far = tail_signs(squares, residuals, at_nodes[self.weights > 0], of_mean=False)
-        signs = Signs(
+        beyond, far = tail_terms(squares, residuals, at_nodes[self.weights > 0], of_mean=False)
+        terms = ErrorTerms(
             error * math.sqrt(max(fit.inflation - 1, 0)),
             (JUMP_FACTOR * fit.jump * np.ptp(self.y) + bool(self.output.missing) * squares.max())
             / n,
@@ -103,7 +103,7 @@ class Distribution:
             far * float(np.interp(tail_index(self.y), HEAVY_INDICES, [1, HEAVY_FACTOR])),
         )
         pole = self.output.pole_allowance(lambda g: (g - self.mean) ** 2)
-        return Integral(float(value), Evidence(n, error, signs, spread(integrals), pole=pole))
+        return Integral(float(value), Evidence(n, error, terms, spread(integrals), pole=pole))
 
     def relative_variance_error(self) -> float:
         value, evidence = self.variance
@@ -111,7 +111,7 @@ class Distribution:
         return half / value if value > 0 else math.inf
 
     def std(self) -> Figure | None:
-        """On a log scale, as a variance is skewed. None where the fit tells nothing."""
+        """The interval is on a log scale, as a variance is skewed. None if it is too wide."""
         ratio = self.relative_variance_error() + rounding(self.y) / self.y.std()
         if not ratio < 20:
             return None
@@ -122,7 +122,7 @@ class Distribution:
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
-        """The fit's values in rising order, and the probability up to each; first a 0."""
+        """The fit's values in rising order, and the probability up to each after a leading 0."""
         order = np.argsort(self.at_nodes, axis=None)
         cumulative = np.cumsum(self.weights.ravel()[order]) / len(self.weights)
         return self.at_nodes.ravel()[order], np.append(0, cumulative)
@@ -165,7 +165,7 @@ class Distribution:
         )
 
     def probability(self, t: float, above: bool, net: float = NET_SHARE) -> Figure:
-        """Of a value strictly above `t`, or strictly below it."""
+        """The probability of a value strictly above `t`, or strictly below it."""
         t = t if above else float(np.nextafter(t, -np.inf))
         shift, half = self._correction(t, net)
         below = float(self._cdf(t)) + shift

@@ -29,7 +29,7 @@ def suspect(space: Space, points: Floats, failed: NDArray[np.bool_]) -> Suspect 
 
 def _where(parameter: Parameter, u: Floats) -> str:
     u, share = np.sort(u), "all"
-    if np.ptp(u) > 0.75:  # another cause has its share, so give the densest half
+    if np.ptp(u) > 0.75:  # Some have another cause, so describe the densest half.
         half = (len(u) + 1) // 2
         first = np.argmin(u[half - 1 :] - u[: len(u) - half + 1])
         u, share = u[first : first + half], "half"

@@ -22,7 +22,7 @@ from workflows.surrogates.shared import Remembered, SharedBasis, fit_shared
 from workflows.surrogates.training import TrainingSet
 from workflows.surrogates.values import is_constant, rounding, scaled
 
-# Outputs that different runs lack cannot share a fit. So many such groups get a polynomial.
+# Outputs that different runs lack cannot share a fit. This many such groups are fitted.
 MAX_GROUPS = 12
 _thread_pools = cache(ThreadpoolController)
 

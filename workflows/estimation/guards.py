@@ -17,14 +17,16 @@ from workflows.space import Floats
 from workflows.surrogates.bases import has_mean
 from workflows.surrogates.values import is_binary, rounding
 
-MIN_RUNS = 12  # for a fit, and for convergence where the user asked for a small first stage
+# A fit takes this many runs, and so does convergence if the user asked for a small first stage.
+MIN_RUNS = 12
 USUAL_MIN_RUNS = 30
 RARE = 0.01  # Where the runs hint at something unseen, an event this likely must be ruled out.
 TAIL_RUNS = 10
 # There is no mean from a tail index of 1 on. Ten runs of such a tail give less one time in six.
 HEAVY_TAIL = 0.7
 EXPLAINED = 0.01  # A fit that leaves no more of the variance has explained a tail.
-FEW_CHOICES = 5  # So many that the hypercube lacks get runs of their own, however likely they are.
+# If the hypercube lacks at most this many choices, they get runs of their own, however likely.
+FEW_CHOICES = 5
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ def _import_doubt(sample: Sample, bias: float) -> Notice | None:
 
 
 def runs_to_rule_out(confidence: float) -> int:
-    """So many runs all miss a RARE region less often than the confidence allows."""
+    """The least n for which (1 − RARE)^n ≤ 1 − confidence, with a confidence of at least 95%."""
     return math.ceil(math.log(min(1 - confidence, 0.05)) / math.log(1 - RARE))
 
 

@@ -1,7 +1,7 @@
-"""The half-width of an interval, from the signs of error that the runs and the fit show.
+"""The half-width of an interval, from what the runs and the fit show of the error.
 
 Student's interval of the held-out residuals is the least that it can be. `WEIGHTS` says how much
-each further sign adds. `python -m benchmarks.corpus.calibrate` fits those weights and the two
+each further error term adds. `python -m benchmarks.corpus.calibrate` fits those weights and the two
 constants that follow them.
 """
 
@@ -16,8 +16,8 @@ from workflows.space import Floats
 from workflows.surrogates.values import rounding
 
 
-class Signs(NamedTuple):
-    """Each is on the scale of an error in the mean."""
+class ErrorTerms(NamedTuple):
+    """Errors that the held-out residuals miss, each on the scale of an error in the mean."""
 
     optimism: float  # what choosing terms on the same runs hides from the held-out residuals
     jump: float  # one run's worth of a discontinuity
@@ -26,15 +26,15 @@ class Signs(NamedTuple):
     tail: float  # residuals at the extreme runs, by how heavy the output's tail is
 
 
-WEIGHTS = Signs(optimism=0.35, jump=0.23, disagreement=0.67, extrapolation=1.43, tail=0.15)
+WEIGHTS = ErrorTerms(optimism=0.35, jump=0.23, disagreement=0.67, extrapolation=1.43, tail=0.15)
 VARIANCE_FACTOR = 1.5  # on the half-width that the same rule gives a variance
 # A fit puts some probability on the wrong side of a threshold, partly on each. This share of it
 # does not cancel.
 NET_SHARE = 0.5
 
-# The errors that the signs stand for have heavier tails than the normal law. Student's law with
-# these degrees of freedom carries the calibration, made at 95%, to other confidence levels.
-SIGN_FREEDOM = 4
+# The errors that the terms stand for have heavier tails than a normal distribution. Student's,
+# with these degrees of freedom, carries the calibration at 95% to other confidence levels.
+TERM_FREEDOM = 4
 EXTREME_RUNS = 5
 # The relative error beyond the extreme runs lies between that at them, r, and 1, so it is taken as
 # √r. For the extrapolated part of a mean, this lower power predicts the corpus's errors better.
@@ -44,19 +44,21 @@ MAX_TAIL_INDEX = 0.8  # Beyond it the guards take over.
 
 
 class Evidence(NamedTuple):
+    """All that the half-width of a mean is made from."""
+
     runs: int
     standard_error: float  # of the mean of the held-out residuals
-    signs: Signs
+    terms: ErrorTerms
     integration_error: float
     rare_event: float = 0.0  # one run's worth of an event that few runs have met
     pole: float = 0.0  # what a pole beyond the runs may add
 
 
-def half_width(evidence: Evidence, confidence: float, weights: Signs = WEIGHTS) -> float:
-    """The parts are taken as independent, so they add in squares."""
+def half_width(evidence: Evidence, confidence: float, weights: ErrorTerms = WEIGHTS) -> float:
+    """The half-width of a mean. Its parts are taken as independent, so they add in squares."""
     sampling = student(evidence.runs - 1, confidence) * evidence.standard_error
-    further = student(SIGN_FREEDOM, confidence) * np.linalg.norm(
-        np.multiply(weights, evidence.signs)
+    further = student(TERM_FREEDOM, confidence) * np.linalg.norm(
+        np.multiply(weights, evidence.terms)
     )
     # By Poisson's law, such an event may be worth 3 runs more than it seems, at 95% confidence.
     rare = -np.log(1 - confidence) * evidence.rare_event
@@ -79,10 +81,10 @@ def tail_index(y: Floats) -> float:
     return tail(y, count, rounding(y)).index
 
 
-def tail_signs(
+def tail_terms(
     y: Floats, residuals: Floats, at_nodes: Floats, *, of_mean: bool = True
 ) -> tuple[float, float]:
-    """`Signs.extrapolation` and `Signs.tail`, given the surrogate's values over the region.
+    """The terms `extrapolation` and `tail`, given the surrogate's values over the region.
 
     As the tail index nears 1, where an output has no mean, a good fit at the runs says ever less
     of what lies beyond them. Squared deviations have twice the index, so they are exempt.

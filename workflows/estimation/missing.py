@@ -9,11 +9,11 @@ from workflows.surrogates.classifiers import fit_classifier
 from workflows.surrogates.protocol import Surrogate
 
 SHUFFLES = 400
-MAX_TESTED = 1000  # runs, of which at most half are without a value
+MAX_TESTED = 1000  # The test takes this many runs, of which at most half are without a value.
 # Beyond this share, missing values are never taken for accidents.
 MAX_ACCIDENTS = 0.25
-# A few failures cannot show a pattern clearly, so a faint one counts: the test's level is this
-# over their number, and never less than the second.
+# A few failures cannot show a pattern clearly, so a faint one counts: the level of the test is
+# alpha = max(LEVEL / failed runs, LEAST_LEVEL).
 LEVEL, LEAST_LEVEL = 0.4, 0.02
 
 

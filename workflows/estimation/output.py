@@ -15,7 +15,7 @@ from workflows.surrogates.polynomial import Polynomial, fit_constant
 from workflows.surrogates.protocol import Surrogate
 from workflows.surrogates.training import TrainingSet
 
-# A surrogate whose squared residuals are more times the best one's is not worth integrating.
+# A surrogate is not worth integrating if its squared residuals are over this many times the best.
 CONTENDER = 9.0
 
 

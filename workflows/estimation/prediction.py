@@ -16,7 +16,7 @@ from workflows.space import Space
 from workflows.surrogates.region import FIRST_NODES
 from workflows.surrogates.values import sample_mean
 
-# A value this share of the runs' span beyond them still counts as among them.
+# A value counts as among the runs if it lies at most this share of their span beyond them.
 RANGE_MARGIN = 0.05
 _NEGLIGIBLE = 1e-6  # of an output's size
 
@@ -26,9 +26,8 @@ class Predicted(NamedTuple):
     error: float  # the root mean square error to expect at a new point within the ranges
     fitted: bool  # False where the values are just the plain mean
     unlikely: NDArray[np.bool_]  # the points at which a run would probably give no value
-    between: NDArray[
-        np.bool_
-    ]  # those whose value between two levels may be off by more than `error`
+    # The points between two levels of a parameter, whose value may be off by more than `error`.
+    between: NDArray[np.bool_]
 
 
 def predict(assessment: Assessment, numbers: Floats) -> dict[str, Predicted]:

@@ -16,9 +16,9 @@ from workflows.space import Floats
 
 
 class RareChoice(NamedTuple):
-    share: float
-    y: Floats  # of its runs, at least two
-    g: Floats
+    share: float  # its probability
+    y: Floats  # the output at its runs, which are at least two
+    g: Floats  # the hypercube's fit at the same points
 
 
 class RareChoices:
@@ -42,7 +42,7 @@ class RareChoices:
         return Figure(value, figure.interval and (value - half, value + half))
 
     def std(self, figure: Figure, mean: float) -> Figure:
-        """`mean` is that without these choices."""
+        """`figure` and `mean` are the standard deviation and the mean without these choices."""
         moved, _ = self.added(np.asarray)
         shift, half = self.added(lambda y: (y - mean) ** 2)
         shift -= moved**2

@@ -17,8 +17,8 @@ __all__ = ["Verdict", "assess", "confirmed", "over_target", "verdict"]
 # fit improves. It also scatters from stage to stage by about the given factor.
 SLOW_RATE, FAST_RATE, SCATTER = 0.5, 3.0, 1.2
 MAX_FORECAST_EXCESS = 10  # From further off, the range would be too wide to be of use.
-# A limit may stop if, in units of its target, it has moved no more than the first since the stage
-# before, and its half-width then was no more than the second.
+# A probability or a quantile may converge only if it has moved by at most MAX_MOVE targets since
+# the stage before, and its half-width then was at most MAX_EXCESS_BEFORE targets.
 MAX_MOVE, MAX_EXCESS_BEFORE = 0.8, 2.5
 
 History = Sequence[tuple[int, dict[str, Estimate]]]

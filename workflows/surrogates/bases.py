@@ -12,7 +12,7 @@ from workflows.parameter import EDGE, MAX_LEVELS, Floats, Parameter
 
 MAX_DEGREE = 40
 MAX_DISCRETE_DEGREE = 12
-MAX_VALUE_DEGREE = 6  # for a continuous law other than the uniform
+MAX_VALUE_DEGREE = 6  # for a continuous distribution other than the uniform
 MAX_LOGARITHM_DEGREE = 3  # Higher powers of a logarithm run wild near a value of zero.
 MAX_CHOICES = 64  # the most probable, which get an indicator each
 SCORES = np.linspace(-8.2, 8.2, 2049)  # the normal scores that a float in (0, 1) can have
@@ -40,7 +40,7 @@ class Basis:
 
     @property
     def skewness(self) -> float:
-        """Of the variable. Infinite where it has too few moments or values for a second degree."""
+        """The variable's skewness, or infinity if it has too few moments or values for one."""
         return (
             (self.centres[1] - self.centres[0]) / self.norms[0] if len(self.norms) > 1 else np.inf
         )
@@ -103,7 +103,7 @@ def level_edges(parameter: Parameter) -> Floats:
 
 @lru_cache(maxsize=1024)
 def has_mean(parameter: Parameter) -> bool:
-    """False for a law such as Cauchy's, unless it is cut off on both sides."""
+    """False for a distribution such as Cauchy's, unless it is cut off on both sides."""
     if np.isfinite(parameter.support).all():
         return True
     if parameter.discrete:
@@ -172,7 +172,7 @@ def _of_long_tail(parameter: Parameter) -> list[Basis]:
 
 
 def _of_steps(edges: Floats, x: Floats, degree: int) -> list[Basis]:
-    """For a variable that steps through the values `x` as the CDF passes `edges`."""
+    """The basis of a variable that steps through the values `x` as the CDF passes `edges`."""
     weights = np.diff(edges, prepend=0, append=1).clip(0)
     return _orthonormalise(lambda u: x[np.searchsorted(edges, u)], x, weights, degree)
 

@@ -16,7 +16,7 @@ from workflows.surrogates.values import rounding
 
 MAX_PARAMETERS = 24  # Of more, the planes take those that matter most.
 MIN_BRANCH_RUNS = 5
-ROUNDS = 3  # of fitting a polynomial to each branch, and sorting the runs again
+ROUNDS = 3  # Each round fits a polynomial to each branch, and sorts the runs again.
 
 
 @dataclass(frozen=True, eq=False)

@@ -103,7 +103,7 @@ class Smoother:
 
 
 def tune_smoother(polynomial: Polynomial) -> Smoother | None:
-    """With the hyperparameters that suit the polynomial's output, and its linear terms."""
+    """Choose the hyperparameters for the polynomial's output. Its linear terms are the trend."""
     training, y, terms = polynomial.training, polynomial.y, polynomial.expansion.terms
     features, d = training.features, training.points.shape[1]
     axes = np.arange(d) if d <= MAX_AXES else np.sort(polynomial.axes[:MAX_AXES])

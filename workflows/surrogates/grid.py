@@ -4,7 +4,8 @@ import numpy as np
 
 from workflows.space import Floats
 
-NEAREST_VALUES = 12  # that show the grid near a value; printed digits make it coarser further out
+# This many values show the grid near a point. Printed digits make it coarser further out.
+NEAREST_VALUES = 12
 
 
 class Grid:
@@ -20,7 +21,8 @@ class Grid:
         steps = gaps / gaps.min()
         on_grid = np.abs(steps - steps.round()).max() < 1e-4 and steps.max() < 1e3
         # Any two values lie on a grid, so both must have come up more than once.
-        return float(gaps.min()) * bool(on_grid and (len(gaps) > 1 or self._counts.min() > 1))
+        is_repeated = len(gaps) > 1 or self._counts.min() > 1
+        return float(gaps.min()) if on_grid and is_repeated else 0.0
 
     def cut(self, t: float) -> float:
         """Where a smooth fit tells y > t from y ≤ t: halfway between two values of the grid."""
@@ -31,7 +33,7 @@ class Grid:
         return float(min(low + step * (np.floor((t - low) / step + 1e-9) + 0.5), high - step / 2))
 
     def rounded(self, g: Floats, step: float) -> Floats:
-        """To the grid. A value that a run has is given exactly."""
+        """Round `g` to the grid. A value that a run has is given exactly."""
         middles = (self.values[1:] + self.values[:-1]) / 2
         nearest = self.values[np.searchsorted(middles, g)]
         return nearest + step * np.rint((g - nearest) / step)

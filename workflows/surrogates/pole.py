@@ -21,7 +21,7 @@ from workflows.surrogates.values import is_binary, rounding
 MAX_INPUTS, RUNS_PER_WEIGHT = 10, 4
 FIRST_REACH = 0.7  # A fit starts with the outermost run at this share of the way to the pole.
 FIRST_POWER = 0.5
-ROUNDS = 2  # of choosing the polynomial's terms for what the pole leaves
+ROUNDS = 2  # The polynomial's terms are chosen this often, for what the pole leaves.
 CUT_OFF = 0.03  # The pole levels off at this share of its distance from the outermost run.
 
 
@@ -36,7 +36,7 @@ class Pole(Surrogate):
 
 
 def fit_poles(polynomial: Polynomial) -> list[Pole]:
-    """One that is added to the output, and for an output of one sign, one that multiplies it."""
+    """Fit a pole that is added to the output, and if that has one sign, one that multiplies it."""
     training, y = polynomial.training, polynomial.y
     known = y[training.usable]
     exact = np.abs(known - polynomial.held_out[training.usable]).max() <= rounding(known)

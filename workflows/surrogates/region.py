@@ -10,10 +10,9 @@ from scipy.stats import qmc
 from kernels.fitting.tails import tail
 from workflows.space import Floats, Space
 
-SCRAMBLES = 8  # independent Sobol' sequences, whose spread gives the error
-FIRST_NODES = 512  # in each
-MAX_NODES = 2**15
-MAX_COORDINATES = 2**19  # in each, which limits the nodes in many dimensions
+SCRAMBLES = 8  # The spread of this many independent Sobol' sequences gives the error.
+# Each sequence has from FIRST_NODES to MAX_NODES nodes, and at most MAX_COORDINATES / d.
+FIRST_NODES, MAX_NODES, MAX_COORDINATES = 512, 2**15, 2**19
 # The error is this many standard errors: more than usual, as the same nodes serve every campaign.
 STANDARD_ERRORS = 3.5
 TAIL_NODES = 32

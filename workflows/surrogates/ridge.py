@@ -29,7 +29,7 @@ class Ridge(Surrogate):
 
 
 def fit_ridges(polynomial: Polynomial) -> list[Surrogate]:
-    """One in the parameters' values, and one in their values and squares."""
+    """Fit one ridge in the parameters' values, and one in their values and squares."""
     training, y = polynomial.training, polynomial.y
     if is_binary(y[training.rows]):
         return []

@@ -25,7 +25,7 @@ from workflows.surrogates.values import scaled
 COMPONENTS = 6  # The terms and the kernel are chosen for this many principal components,
 SAMPLED_OUTPUTS = 64  # of at most this many of the outputs.
 BLOCK_VALUES = 2**21  # 16 MB of outputs are fitted at a time.
-MAX_KERNEL_VALUES = 2**22  # Runs times outputs. More go without the kernel, which would take long.
+MAX_KERNEL_VALUES = 2**22  # With more runs times outputs, the kernel would take too long.
 MANY_RUNS = 20_000  # Beyond this, evaluating a kernel at every run takes seconds.
 
 

@@ -13,8 +13,10 @@ def rounding(y: Floats) -> float:
 
 
 def sample_mean(y: Floats) -> float:
-    """Exact where all values are equal, and 0 where there are none."""
-    return float(y[:1].sum() if (y == y[:1]).all() else y.mean())
+    """The mean, which is exact where all values are equal, and 0 where there are none."""
+    if not len(y):
+        return 0.0
+    return float(y[0] if (y == y[0]).all() else y.mean())
 
 
 def is_constant(y: Floats) -> bool:

@@ -105,7 +105,7 @@ class Side:
         return output.candidates
 
     def fit(self, t: float, thorough: bool = True) -> LimitFit:
-        """For the limit `t`. A `thorough` fit also tries surrogates of the warped output itself."""
+        """Fit for the limit `t`. A `thorough` fit also tries surrogates of the warped output."""
         cut, training = self.grid.cut(t), self.training
         y = self.sign * self._unfolded.y
         usual = y[: self.fair][training.usable[: self.fair]]

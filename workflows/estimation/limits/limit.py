@@ -26,13 +26,14 @@ from workflows.settings import Tolerance
 from workflows.space import Floats
 from workflows.surrogates.values import rounding
 
-RUNS_A_SIDE = 5  # near the limit, before the fit counts as tested there
-RUNS_A_REGION, LARGE_REGION = 4, 0.05  # the same for each further region, and its least share
-REMOTE = 0.5  # in normal scores
+RUNS_A_SIDE = 5  # The fit counts as tested with this many runs near the limit on each side.
+RUNS_A_REGION = 4  # A further region needs this many on each side,
+LARGE_REGION = 0.05  # if it holds this share of the probability or a run has met it.
+REMOTE = 0.5  # A region is remote if it lies this many normal scores beyond the search's depth.
 # Weights on the parts of the error. benchmarks/corpus/limits.py measures what they give.
 COUNTED_WEIGHT, EXPECTED_WEIGHT, SHIFT_WEIGHT = 1.1, 1.1, 0.3
 UNTESTED_RUNS = 1.5  # Of m runs along the limit, this many may stand for a part that is all wrong.
-MAX_AMPLIFICATION = 20  # That allowance is at most so many times the error that the fit shows.
+MAX_AMPLIFICATION = 20  # That allowance is at most this many times the error that the fit shows.
 NODE_FREEDOM, EXACT_NODES = 7, 2**13
 FIRST_DEPTH, DEPTH_A_RUN = 3.5, 1 / 24  # how far the search goes while no run is past the limit
 BISECTIONS = 22
@@ -47,7 +48,7 @@ class Aim(NamedTuple):
 
 
 class Tail(NamedTuple):
-    """The probability of passing some value."""
+    """The probability of passing some value, and its error."""
 
     probability: float
     half_width: float
@@ -159,7 +160,7 @@ class Limit:
 
     @property
     def figure(self) -> Figure:
-        """For a quantile, in units of the output's scale."""
+        """The probability, or the quantile in units of the output's scale."""
         return self._settled[2]
 
     def _probability(self) -> tuple[float, Tail, Figure]:
@@ -234,7 +235,7 @@ class Limit:
 
     @cached_property
     def regions(self) -> list[FailureRegion]:
-        """There are none until a run has passed the limit."""
+        """The separate regions past the limit. There are none until a run has passed it."""
         if not self.past.any():
             return []
         usable = self.side.training.usable
@@ -242,7 +243,7 @@ class Limit:
 
     @property
     def untested_regions(self) -> list[FailureRegion]:
-        """Beside the largest, those that count or that a run has met, and that few runs outline."""
+        """The regions beside the largest that matter, and that too few runs outline."""
         found = []
         for region in self.regions[1:]:
             # Where the limit lies beyond the search's depth, it is enough to have runs short of it.
@@ -281,7 +282,7 @@ class Limit:
 
     @property
     def needs_search(self) -> bool:
-        """Not where the hypercube alone rules out a region as large as the allowed error."""
+        """False once it is done, or if the hypercube rules out a region of the allowed error."""
         allowed = self.allowed_error(self.figure.value)
         if self.is_quantile:
             further = self.nodes.above(self.cut(self.value + allowed))

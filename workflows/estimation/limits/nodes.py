@@ -11,7 +11,7 @@ from workflows.estimation.limits.scores import Scores
 from workflows.space import Floats, Space
 from workflows.surrogates.region import MAX_COORDINATES
 
-LEAST_PROBABILITY = 1e-9  # that is resolved
+LEAST_PROBABILITY = 1e-9  # Anything rarer is not resolved.
 PARTICLES = 600
 PILOT_NODES, FIRST_NODES, MAX_NODES = 2**8, 2**10, 2**15  # in each sequence
 ERROR_NODES = 2**12  # in all, at which the fit's local error is worked out
@@ -19,7 +19,7 @@ MAX_ERRORS = 3.0  # A node that is further from the limit, in local errors, is l
 
 
 class Nodes:
-    """They gather where the fit passes `level`, or where it is as rarely high as `least`."""
+    """The nodes gather where the fit passes `level`, or else at the tail probability `least`."""
 
     def __init__(
         self, space: Space, fit: LimitFit, level: float, least: float, hints: Floats
@@ -50,7 +50,7 @@ class Nodes:
         self._tail = np.append(np.cumsum(self.shares.ravel()[order][::-1])[::-1], 0)
 
     def double(self) -> bool:
-        """False if there are as many nodes as there may be."""
+        """Double the nodes. Return False if there are as many as there may be."""
         count = 2 * self.z.shape[1]
         if more := count <= min(MAX_NODES, MAX_COORDINATES // self.space.d):
             self._add(count)
@@ -71,7 +71,7 @@ class Nodes:
         return self._sorted[k.clip(np.isneginf(self._sorted).sum(), len(self._sorted) - 1)]
 
     def standard_error(self, g: float) -> float:
-        """Of `above(g)`."""
+        """The standard error of `above(g)`."""
         return float(self.shares.sum(1, where=self.values > g).std(ddof=1) * np.sqrt(SEQUENCES))
 
     @cached_property

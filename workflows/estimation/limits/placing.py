@@ -25,7 +25,7 @@ def place(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
 
 
 def _around_regions(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
-    """On both sides of the limit, in the regions that too few runs have tested."""
+    """Points on both sides of the limit, in the regions that too few runs have tested."""
     points = np.array([region.scores for region in limit.untested_regions])
     if not len(points):
         return limit.runs[:0]
@@ -53,7 +53,7 @@ def _follow_up(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
 
 
 def _near_the_limit(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
-    """Drawn from the inputs' own distribution, weighted in three ways that share the runs."""
+    """Points from the inputs' own distribution, under three weightings that share them equally."""
     nodes, strata = limit.nodes, limit.tail.strata
     z, shares, values, chances = nodes.unsure(limit.cut(limit.value))
     order = np.argsort(-values, kind="stable")

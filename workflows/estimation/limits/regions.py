@@ -9,7 +9,7 @@ from kernels.fitting.rare_events import centres_of, differences, squared_distanc
 from workflows.estimation.limits.nodes import Nodes
 from workflows.space import Floats
 
-SAME_REGION = 0.8  # the cosine between two likeliest points
+SAME_REGION = 0.8  # Two likeliest points are of one region from this cosine on.
 REACHES = 0.8  # A run that goes this share of the way to a likeliest point belongs to its region.
 STRAY_RUNS = 6  # the most runs, past the limit and in no likely region, that are followed up
 NEAR = 0.7  # how far short of its likeliest point a run still tests a region, in normal scores
@@ -29,7 +29,7 @@ class FailureRegion(NamedTuple):
 def regions_of(
     nodes: Nodes, cut: float, runs: Floats, past: NDArray[np.bool_]
 ) -> list[FailureRegion]:
-    """The largest first. A run past the limit has a region, however unlikely the fit finds it."""
+    """The regions, largest first. A run past the limit has one, however unlikely by the fit."""
     beyond = (nodes.values > cut) & (nodes.weights > 0)
     z, shares = nodes.z[beyond], nodes.shares[beyond] / nodes.shares[beyond].sum()
     points = runs[:0]
@@ -55,7 +55,7 @@ def regions_of(
 
 
 def sharpened(nodes: Nodes, cut: float, region: FailureRegion) -> FailureRegion:
-    """With its likeliest point to the digits that a reader is shown."""
+    """The same region, with its likeliest point found to the digits that a reader is shown."""
     start = region.scores[None]
     return region._replace(scores=_likeliest(nodes, cut, start, start, rounds=5)[0])
 
@@ -70,7 +70,7 @@ def _units(z: Floats) -> Floats:
 
 
 def _distinct(points: Floats) -> Floats:
-    """Of those in about the same direction, the nearest to the origin."""
+    """Of the points in about the same direction, keep the one nearest the origin."""
     points = points[np.argsort(np.linalg.norm(points, axis=1), kind="stable")]
     units, kept = _units(points), np.zeros(len(points), bool)
     for k in range(len(points)):

@@ -16,16 +16,17 @@ from workflows.space import Floats, Space
 
 SHARE = 0.05  # of the probability: the least region that is looked for
 MAX_DEPTH = 5.7
-REACHED = 0.93  # of the depth
-# After 4 far runs an input, within these bounds, only the inputs' own directions must be reached.
+REACHED = 0.93  # A direction is searched once a run has gone this share of the depth in it.
+# After clip(4d, *FAR_RUNS) far runs, only the inputs' own directions must still be reached.
 FAR_RUNS = 20, 28
-INPUTS_A_DIRECTION = 2.5  # A run goes out in one of so many inputs.
+INPUTS_A_DIRECTION = 2.5  # A run goes far out in d / 2.5 inputs at once.
 DIRECTIONS, POOL = 256, 1024
 MAX_RUNS = 10_000
 STEPS = np.array([0.4, 0.65, 0.8, REACHED, 1])  # of the depth, at which a run's reach is measured
 
 
 def depth_for(probability: float) -> float:
+    """How far out the search goes, in normal scores."""
     return float(min(-special.ndtri(SHARE * probability), MAX_DEPTH))
 
 
@@ -47,7 +48,7 @@ class Search:
         self.radius = depth * np.sqrt(self._inputs_a_run)
 
     def _open(self, directions: Floats) -> Floats:
-        """Those that no run has gone far enough in, and that the fit calls safe that far out."""
+        """The directions that no run has gone far enough in, and that the fit calls safe."""
         planes = self._planes
         reached = (planes.values(self.runs) @ directions.T).max(0)
         left = directions[reached < planes.heights(directions, REACHED * self.depth)]
@@ -58,7 +59,7 @@ class Search:
         return self._open(np.vstack([np.eye(self.d), -np.eye(self.d)]))
 
     def _mixed_directions(self, rng: np.random.Generator) -> Floats:
-        """Most are of a few inputs, as most ways to fail are."""
+        """Random directions. Most take a few inputs, as most ways to fail do."""
         shape, sizes = (DIRECTIONS, self.d), rng.choice([2, 2, 3, 4, self.d], (DIRECTIONS, 1))
         mixed = rng.uniform(0.2, 1, shape) * rng.choice([-1, 1], shape)
         mixed *= rng.random(shape).argsort(1) < sizes
@@ -66,7 +67,7 @@ class Search:
 
     @cached_property
     def runs_lacking(self) -> int:
-        """About how many more the search needs."""
+        """About how many more runs the search needs."""
         wide = np.linalg.norm(self.runs, axis=1) >= max(0.7 * self.radius, 0.99 * self.depth)
         far = self.runs[wide | (np.abs(self.runs).max(1) >= REACHED * self.depth)]
         made = int((self.margin(far) > 0.1).sum())
