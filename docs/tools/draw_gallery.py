@@ -28,15 +28,22 @@ class Picture(NamedTuple):
     example: str
     sections: tuple[str, ...]  # the ids of the report's sections that it shows
     command: tuple[str, ...] = ("run", "campaign.yaml")
+    left_out: str = "nav"  # a CSS selector for the parts of those sections that it does not show
 
 
 PICTURES = {
+    "report": Picture("recoil", ("answer", "convergence", "distributions")),
     "mean": Picture("circuit", ("answer", "fit")),
-    "spread": Picture("recoil", ("answer", "distributions", "sensitivity")),
+    "spread": Picture("recoil", ("distributions", "sensitivity")),
     "failure": Picture("swmm", ("answer", "limits")),
-    "curve": Picture("openfoam", ("distributions",)),
+    "alternatives": Picture(
+        "alternatives", ("alternatives",), left_out="h3:nth-of-type(2), h3:nth-of-type(2) ~ *"
+    ),
+    "analyze": Picture("analyze", ("answer", "fit"), ("analyze", "campaign.yaml", "runs.csv")),
+    "groups": Picture("groups", ("sensitivity",)),
+    "curve": Picture("openfoam", ("distributions",), left_out=".charts ~ .charts ~ .charts"),
     "noise": Picture("lammps", ("answer", "sensitivity")),
-    "table": Picture("epanet", ("answer", "sources")),
+    "table": Picture("epanet", ("sources",)),
 }
 
 
@@ -49,16 +56,17 @@ def make_report(picture: Picture, resume: bool) -> Path:
     return out / "report.html"
 
 
-def screenshot(report: Path, sections: tuple[str, ...]) -> Image.Image:
-    """The report with only these sections, cut to its content."""
-    shown = ", ".join(f"#{section}" for section in sections)
-    style = f"<style>body > :not({shown}), nav {{ display: none }} h2 {{ border: 0; margin: 0 }}"
+def screenshot(report: Path, picture: Picture) -> Image.Image:
+    """The report with only the picture's sections, cut to its content."""
+    shown = ", ".join(f"#{section}" for section in picture.sections)
+    hidden = f"body > :not({shown}), {picture.left_out}"
+    style = f"<style>{hidden} {{ display: none }} h2 {{ border: 0; margin: 0 }}</style>"
     page = report.read_text("utf-8")
-    if missing := [section for section in sections if f'id="{section}"' not in page]:
+    if missing := [name for name in picture.sections if f'id="{name}"' not in page]:
         sys.exit(f"{report} has no section {missing[0]}.")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "page.html").write_text(f"{page}{style}</style>", "utf-8")
+        (folder / "page.html").write_text(page + style, "utf-8")
         command = [
             "chromium",
             *FLAGS.split(),
@@ -83,9 +91,12 @@ def main() -> None:
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     if shutil.which("icoFoam") == "/usr/bin/icoFoam":  # Debian's OpenFOAM needs this.
         os.environ.setdefault("WM_PROJECT_DIR", "/usr/share/openfoam")
+    reports: dict[str, Path] = {}
     for name in arguments.pictures or PICTURES:
         picture = PICTURES[name]
-        image = screenshot(make_report(picture, arguments.resume), picture.sections)
+        if picture.example not in reports:
+            reports[picture.example] = make_report(picture, arguments.resume)
+        image = screenshot(reports[picture.example], picture)
         few_colours = image.quantize(dither=Image.Dither.NONE)
         few_colours.save(ROOT / f"docs/pictures/{name}.png", optimize=True)
 
