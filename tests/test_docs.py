@@ -8,8 +8,10 @@ a campaign. `.ci/run` covers the README's `bash` blocks, which install.
 import re
 import sys
 
+import click
 import pytest
 
+from orchestrator.cli.main import main
 from orchestrator.config.campaign_file import load
 from orchestrator.config.document import read_document
 from orchestrator.config.schema import json_schema
@@ -69,3 +71,21 @@ def test_the_readme_leads_to_every_page():
 def test_the_readme_shows_the_example_as_it_is():
     example = (ROOT / "examples/calculix/campaign.yaml").read_text()
     assert example in (ROOT / "README.md").read_text()
+
+
+def test_every_command_and_option_is_in_the_manual():
+    manual = "".join(page.read_text() for page in PAGES)
+    commands = main.commands | main.commands["design"].commands
+    for name, command in commands.items():
+        assert re.search(rf"orchestrate (design )?{name}\b", manual), name
+        for option in (option for option in command.params if isinstance(option, click.Option)):
+            assert any(re.search(rf"[ `\[]{flag}\b", manual) for flag in option.opts), option.opts
+
+
+def test_the_architecture_page_names_only_files_that_exist():
+    folders = ("orchestrator", "workflows", "kernels", "tests", "docs")
+    paths = [path for folder in folders for path in (ROOT / folder).glob("**/*")]
+    page = (ROOT / "docs/architecture.md").read_text()
+    for name in re.findall(r"`([a-z_/]+(?:\.py|/))`", page):
+        if name.rstrip("/") not in (*folders, "kernels.py"):  # That one is a user's.
+            assert any(str(path).endswith(f"/{name.rstrip('/')}") for path in paths), name

@@ -27,6 +27,28 @@ def test_the_circuit_agrees_with_the_closed_form(tmp_path):
 
 
 @pytest.mark.long
+def test_the_groups_of_the_tea_agree_with_plain_sampling(tmp_path):
+    wait = orchestrator.run(ROOT / "examples/groups/campaign.yaml", tmp_path).summary["outputs"][
+        "wait"
+    ]
+    rng, n = np.random.default_rng(1), 1_000_000
+
+    def lognormal(mean, std, score):
+        variance = math.log1p((std / mean) ** 2)
+        return mean * np.exp(math.sqrt(variance) * score - variance / 2)
+
+    a, b, c = rng.normal(size=(3, n))
+    r = 2 * math.sin(0.8 * math.pi / 6)  # of the normal scores, for a rank correlation of 0.8
+    cup = lognormal(0.25, 0.05, a) / lognormal(0.03, 0.004, r * a + math.sqrt(1 - r**2) * b)
+    start, air = rng.uniform(85, 95, n), rng.uniform(16, 26, n)
+    rest = 4190 / 60 / lognormal(14, 2, c) * np.log((start - air) / (55 - air))
+    # The wait is the product of the two, which are independent.
+    share = np.var(cup * rest.mean()) / np.var(cup * rest)
+    assert wait["estimate"] == pytest.approx(cup.mean() * rest.mean(), rel=0.002)
+    assert wait["sensitivity"]["groups"]["first_order"]["cup"] == pytest.approx(share, abs=0.02)
+
+
+@pytest.mark.long
 def test_the_recoil_agrees_with_plain_monte_carlo(tmp_path):
     precession = require_package("precession")
     summary = orchestrator.run(ROOT / "examples/recoil/campaign.yaml", tmp_path).summary
