@@ -56,7 +56,10 @@ def sensitivity(distribution: Distribution, groups: Groups | None = None) -> dic
             reason = f"the parameters are {tie}, and Sobol' indices need independent ones"
             kinds = {"correlation_ratio": correlation_ratios(distribution, variance)}
         else:
-            kinds = sobol_indices(distribution, variance, [[name] for name in space.names])
+            try:
+                kinds = sobol_indices(distribution, variance, [[name] for name in space.names])
+            except Unavailable as error:
+                return withheld(str(error), r2)
         found = withheld(reason, r2) | _shapley(distribution, variance)
         for key, shares in kinds.items():
             found |= _entry(key, space.names, shares)

@@ -42,8 +42,8 @@ class BinMeans(NamedTuple):
 
 
 def correlation_ratios(distribution: Distribution, variance: Variance) -> Shares:
-    """Those of a good fit."""
-    fine, fit_variance = _bin_means(distribution)
+    """The correlation ratios of an output with a good fit."""
+    fine, fit_variance = _bin_means(distribution, distribution.at_nodes)
     space = distribution.output.training.features.space
     ratios = fine.variances() / fit_variance
     coarse = fine.merged(_wider(space, np.arange(BINS) // 2)).variances() / fit_variance
@@ -69,7 +69,11 @@ def noisy_first_order(distribution: Distribution, variance: Variance) -> Shares:
     residuals = output.y[rows] - output.fit.held_out[rows]
     residuals -= residuals.mean()
 
-    fine, fit_variance = _bin_means(distribution)
+    at_nodes = distribution.at_nodes
+    if not np.array_equal(distribution.everywhere, output.fit.held_out):
+        # Those values are rounded to what the output can take, but a mean of counts need not be.
+        at_nodes = output.training.region.tabulate(output.fit, at_nodes.shape[1])[0]
+    fine, fit_variance = _bin_means(distribution, at_nodes)
     count = int(np.clip(round(n**0.5), *RUN_BINS))
     into = _wider(space, np.minimum(count * np.append(0, BIN_EDGES), count - 1).astype(int))
     coarse = fine.merged(into)
@@ -96,11 +100,11 @@ def noisy_first_order(distribution: Distribution, variance: Variance) -> Shares:
     return Shares(values, values - half - of_nodes, values + half + skew)
 
 
-def _bin_means(distribution: Distribution) -> tuple[BinMeans, float]:
-    """Those of the fit in the narrow bins, and the fit's variance."""
+def _bin_means(distribution: Distribution, at_nodes: Floats) -> tuple[BinMeans, float]:
+    """The means of the fit's values `at_nodes` in the narrow bins, and their variance."""
     weights = distribution.weights.ravel() / len(distribution.weights)
-    deviations = distribution.at_nodes.ravel() - weights @ distribution.at_nodes.ravel()
-    bins = _node_bins(distribution.output.training.region, distribution.at_nodes.shape[1])
+    deviations = at_nodes.ravel() - weights @ at_nodes.ravel()
+    bins = _node_bins(distribution.output.training.region, at_nodes.shape[1])
     probabilities = _sums(bins, weights)
     means = _sums(bins, weights * deviations) / probabilities.clip(1e-300)
     return BinMeans(probabilities, means), float(weights @ deviations**2)

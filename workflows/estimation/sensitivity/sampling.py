@@ -87,6 +87,6 @@ def most_precise(trials: Sequence[Floats], count: int) -> Indices:
     values = estimates.mean(0)
     errors = STANDARD_ERRORS * estimates.std(0, ddof=1) / math.sqrt(SCRAMBLES)
     if not np.isfinite(errors).all():
-        raise FloatingPointError("the fit gives no finite sensitivity index")
+        raise Unavailable("the fit is not finite everywhere")
     # The sequences can all lack the same rare, extreme pairs, and then agree too well.
     return Indices(values, errors + UNSEEN_PAIRS * np.sqrt(np.abs(values)) / count)
