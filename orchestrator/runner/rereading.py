@@ -39,7 +39,7 @@ def read_again(
 ) -> Rereading:
     """Read new outputs for the runs that a change concerns. Nothing is simulated."""
     runs, model, old = state.campaign.runs, config.simulation.model, state.outputs
-    succeeded = sorted([*np.flatnonzero(runs.status == DONE).tolist(), *runs.unfitting])
+    succeeded = sorted([*np.flatnonzero(runs.status == DONE).tolist(), *runs.mismatched])
     other_readers = old.readers != model.outputs.readers
     if not isinstance(model, Program):
         if other_readers and runs.count(DONE):

@@ -35,7 +35,7 @@ class Runs(RunTable):
         self.names: tuple[str, ...] = ()  # those, and the optional ones that any run has had
         self.labels: Labels = {}
         self.errors: dict[int, list[str]] = {}  # of failed attempts, until the run is done
-        self.unfitting: dict[int, OutputValues] = {}  # by run, where its outputs made it fail
+        self.mismatched: dict[int, OutputValues] = {}  # by run, where its outputs made it fail
         self._missing: list[str] = []
         self._imported_columns: Mapping[str, Floats] = {}
         # Imported rows that are no runs of the campaign, and only inform its fits.
@@ -70,8 +70,8 @@ class Runs(RunTable):
 
     def outputs(self, run: int) -> OutputValues:
         """The outputs of a run whose simulation has succeeded."""
-        if run in self.unfitting:
-            return self.unfitting[run]
+        if run in self.mismatched:
+            return self.mismatched[run]
         row = zip(self.names, self.values[run].tolist(), strict=True)
         return self._unsettled.get(run) or {name: x for name, x in row if not math.isnan(x)}
 
@@ -103,7 +103,7 @@ class Runs(RunTable):
                 self._store(run, outputs)
 
     def _store(self, run: int, outputs: OutputValues) -> None:
-        self.unfitting.pop(run, None)
+        self.mismatched.pop(run, None)
         if tuple(outputs) == self.required == self.names:  # This is the usual case.
             self.values[run] = list(outputs.values())
             return
@@ -118,7 +118,7 @@ class Runs(RunTable):
                 return
             named = mismatch(given, self.required)
         if self._settled:
-            self.unfitting[run], self.errors[run] = outputs, [named]
+            self.mismatched[run], self.errors[run] = outputs, [named]
             self.set_status([run], FAILED)
 
     def _add_optional(self, names: Collection[str]) -> None:
@@ -154,7 +154,7 @@ class Runs(RunTable):
         self.set_status(runs, PENDING)
         for run in runs:
             self.values[run] = np.nan
-            for by_run in (self.errors, self.unfitting, self._unsettled):
+            for by_run in (self.errors, self.mismatched, self._unsettled):
                 by_run.pop(run, None)
         if not self.count(DONE) or not self._settled:
             self._voters, self._ended_below = sorted(self._unsettled)[:VOTERS], 0
@@ -164,7 +164,7 @@ class Runs(RunTable):
         """Adopt new rules. If other outputs are optional now, judge all results again."""
         same_optional, self.rules = rules.optional == self.rules.optional, rules
         if not same_optional:
-            runs = sorted([*np.flatnonzero(self.status == DONE).tolist(), *self.unfitting])
+            runs = sorted([*np.flatnonzero(self.status == DONE).tolist(), *self.mismatched])
             results = [self.outputs(run) for run in runs]
             self.reopen(runs)
             for run, outputs in zip(runs, results, strict=True):

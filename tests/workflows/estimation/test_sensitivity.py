@@ -209,6 +209,17 @@ def test_a_stochastic_model_of_correlated_parameters():
     assert found["first_order"] is None
 
 
+@pytest.mark.parametrize(
+    ("draw", "share"),
+    [(lambda rng, p: rng.random(len(p)) < p, 1 / 3), (lambda rng, p: rng.poisson(2 * p), 1 / 4)],
+    ids=["events", "counts"],
+)
+def test_a_stochastic_output_of_whole_numbers(draw, share):
+    found = sensitivity(cube(2), lambda a, b: draw(np.random.default_rng(4), a), 300)
+    assert_right(found, "first_order", [share, 0], 0.07)
+    assert covers(found["unexplained_interval"], 1 - share)
+
+
 def test_pure_noise_is_given_to_no_parameter():
     noise = np.random.default_rng(3).normal(size=200)
     found = sensitivity(cube(3), lambda *x: noise, 200, pair=["x0", "x1"])
