@@ -10,8 +10,9 @@ from scipy import linalg
 
 from kernels.arrays import Floats
 
-STEPS = 10  # of Levenberg–Marquardt
-MIN_GAIN = 0.02  # They end with one that removes a smaller share of the squared residuals.
+# Levenberg–Marquardt takes up to STEPS steps, and ends once a step removes less than MIN_GAIN of
+# the squared residuals.
+STEPS, MIN_GAIN = 10, 0.02
 POWERS = 0.02, 2.0  # the least and the largest p
 NEAREST = 0.97  # the largest w·x that a point may have
 
@@ -40,22 +41,25 @@ def span(columns: Floats) -> Floats:
 
 
 def fit_pole(basis: Floats, x: Floats, y: Floats, weights: Floats, power: float) -> PoleFit:
-    """From a start of w and p. `basis` is the `span` of the columns, which are projected out."""
+    """Fit the pole, starting from these w and p.
 
-    def beside(values: Floats) -> Floats:
+    `basis` is the `span` of the other columns, which are projected out.
+    """
+
+    def projected_out(values: Floats) -> Floats:
         return values - basis @ (basis.T @ values)
 
-    rest = beside(y)
+    rest = projected_out(y)
 
     def trial(weights: Floats, power: float) -> PoleFit:
         weights = weights * NEAREST / max((x @ weights).max(), NEAREST)
-        shape = beside(pole_shape(x @ weights, power))
+        shape = projected_out(pole_shape(x @ weights, power))
         size = float(shape @ rest / (shape @ shape + 1e-300))
         return PoleFit(weights, power, size, rest - size * shape)
 
     best, damping = trial(weights, power), 1e-3
     for _ in range(STEPS):
-        jacobian = beside(_derivatives(x, best))
+        jacobian = projected_out(_derivatives(x, best))
         gram = jacobian.T @ jacobian
         gram += np.diag(damping * gram.diagonal() + 1e-300)
         step = np.linalg.solve(gram, jacobian.T @ best.residuals)
@@ -76,7 +80,7 @@ def held_out_residuals(basis: Floats, x: Floats, fit: PoleFit) -> tuple[Floats, 
 
 
 def _derivatives(x: Floats, fit: PoleFit) -> Floats:
-    """Of the pole's term at each point, by each weight, by p and by c."""
+    """The derivatives of the pole's term at each point: by each weight, by p and by c."""
     index = x @ fit.weights
     shape, logarithm = pole_shape(index, fit.power), -np.log1p(-index)
     grown = 1 + fit.power * shape

@@ -20,7 +20,10 @@ from orchestrator.store.names import SEAL, SUMMARY
 
 @cache
 def code_digest() -> bytes:
-    """A version alone does not tell two commits apart. Call early: the files may be upgraded."""
+    """A digest of the source, as a version alone does not tell two commits apart.
+
+    Call it early, since the installed files may be upgraded while a campaign runs.
+    """
     digest, root = hashlib.sha256(__version__.encode()), Path(__file__).parents[2]
     for package in ("orchestrator", *internal_packages.NAMES):
         for path in sorted((root / package).rglob("*.py")):
@@ -36,7 +39,7 @@ def _digest(root: Path, summary: bytes) -> str:
 
 
 def seal_summary(root: Path) -> None:
-    """Call while the folder is owned. The seal only saves time, so it may fail."""
+    """Store the digest, while owning the folder. It only saves time, so an error is ignored."""
     with suppress(OSError):
         digest = _digest(root, (root / SUMMARY).read_bytes())
         with replacing(root / SEAL) as file:
@@ -44,7 +47,7 @@ def seal_summary(root: Path) -> None:
 
 
 def sealed_summary(root: Path) -> dict[str, Any] | None:
-    """None unless the stored summary is current."""
+    """Return the stored summary if it is current, and else None."""
     with suppress(OSError):
         seal, summary = (root / SEAL).read_bytes(), (root / SUMMARY).read_bytes()
         if seal == _digest(root, summary).encode():
