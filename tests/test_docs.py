@@ -21,7 +21,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r'(?ms)^```(\w+)(?: title="(.+?)")?\n(.*?)^```')
 
 
-@pytest.mark.long(unless="^(?!tutorial|designs|results|solvers|storage|manual-runs|outputs)")
+@pytest.mark.long(
+    unless="^(?!tutorial|designs|results|solvers|storage|manual-runs|outputs|alternatives|analyze|python)"
+)
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_snippets_run_and_links_lead_somewhere(project, page, monkeypatch):
     monkeypatch.chdir(project.folder)

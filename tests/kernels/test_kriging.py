@@ -50,6 +50,7 @@ def test_the_gradient_of_the_likelihood(smoothness):
     assert _loss(theta, *data)[1] == pytest.approx(numerical, abs=1e-4)
 
 
+@pytest.mark.long
 def test_the_search_finds_smoothness_noise_and_idle_coordinates():
     z, trend, free = RNG(0).uniform(-1.7, 1.7, (2, 150)), np.ones((1, 150)), np.zeros(2, bool)
     z[0].sort()

@@ -51,6 +51,7 @@ def reading(project, regex):
     )
 
 
+@pytest.mark.long
 def test_a_slow_run_is_paid_for_once_even_if_its_output_was_misnamed(slow):
     assert (
         "nothing matches"

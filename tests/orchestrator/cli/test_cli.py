@@ -56,6 +56,7 @@ def test_a_probability_is_shown_to_the_digits_of_its_interval(project, capsys):
     assert "P(y > 1) = 0.18247 ± 0.00011\n" in capsys.readouterr().out
 
 
+@pytest.mark.long
 def test_progress_moves_on_a_terminal(project):
     project.pace(0.05)
     project.env["TERM"] = "xterm"
@@ -96,6 +97,7 @@ def test_init_replaces_its_own_schema_but_not_the_users(project):
     project.cli("init", "new")
 
 
+@pytest.mark.long
 def test_check_shows_a_failure(project):
     project.write("model.py", "def f(a, b): return 1 / 0")
     project.env["TMPDIR"] = str(project.folder)
@@ -132,6 +134,7 @@ def test_the_schema_takes_our_campaigns_and_refuses_a_typo():
         jsonschema.validate(yaml.safe_load(files[0].read_text()) | {"stopp": {}}, schema)
 
 
+@pytest.mark.long
 def test_the_answer_says_what_it_covers_in_80_columns_and_in_a_notebook(project, monkeypatch):
     monkeypatch.delenv("LINES", raising=False)
     name = "<b>ignited" + "_very" * 20

@@ -288,6 +288,7 @@ def test_an_allocation_that_is_cancelled_early_only_pauses(project):
     pause_after_a_start(project)
 
 
+@pytest.mark.long
 def test_a_grace_that_leaves_no_time_is_named(project):
     restartable(project)
     in_an_allocation(project, 15)

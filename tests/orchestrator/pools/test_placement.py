@@ -128,6 +128,7 @@ def test_under_lsf_no_run_binds_by_the_whole_job_s_cores(tmp_path, monkeypatch):
     assert variables["LSB_DJOB_NUMPROC"] == "2" and "LSB_AFFINITY_HOSTFILE" not in variables
 
 
+@pytest.mark.long(unless="cluster0")
 @pytest.mark.parametrize("cluster", [{"kind": "serial"}, {"workers": 1}])
 def test_under_flux_it_says_that_only_this_node_is_used(project, monkeypatch, cluster):
     monkeypatch.setenv("FLUX_JOB_ID", "f1234")

@@ -2,6 +2,8 @@
 
 import sys
 
+import pytest
+
 from tests.support import call
 
 TWO_CAMPAIGNS = """
@@ -35,6 +37,7 @@ TWO_CAMPAIGNS = """
 """
 
 
+@pytest.mark.long
 def test_the_caller_s_interpreter_is_left_as_it_was(project):
     project.write("helper.py", "FACTOR = 2")
     project.write("sub/sibling.py", "")

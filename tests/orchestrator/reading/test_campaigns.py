@@ -52,6 +52,7 @@ def test_a_doubt_is_said_once_and_marks_the_answer_until_it_is_settled(project):
     assert len(project.records("attempt")) == 12
 
 
+@pytest.mark.long
 def test_check_shows_every_source_and_names_every_bad_output(project):
     outputs = {"p": {"column": "Pressure", "row": 11}, "n": {"regex": r"^(\d+)"}}
     shown = program(project, NODES, outputs, keep="failed").cli("check", "campaign.yaml").stdout
@@ -194,6 +195,7 @@ def test_a_later_version_of_the_reading_reads_again(project, monkeypatch):
     assert project.result().runs["p"][2] == 1.5
 
 
+@pytest.mark.long
 def test_a_folder_of_the_users_own_keeps_all_its_files(project):
     own = ["owner.txt", "owner.1", "receipts/invoice.txt", "receipts/1-1", "receipts/2024-01"]
     own += [

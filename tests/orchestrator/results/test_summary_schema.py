@@ -27,6 +27,7 @@ def differences(old, new, place=""):
             yield from differences(old[key], new[key], inner) if key in new else [inner]
 
 
+@pytest.mark.long(unless="program|dropped")
 @pytest.mark.parametrize("name", NAMES)
 def test_a_released_summary_and_todays_have_the_same_types(tmp_path, name):
     project = stored_by(name, tmp_path)

@@ -24,6 +24,7 @@ def hook(monkeypatch, module, name, before):
     monkeypatch.setattr(module, name, hooked)
 
 
+@pytest.mark.long
 def test_results_are_recorded_while_planning_and_estimating_are_under_way(project, monkeypatch):
     def done(count):
         wait_for(lambda: len(project.attempts("done")) >= count)

@@ -99,6 +99,7 @@ def test_a_signal_to_every_process_fails_no_run(project, number):
     project.assert_no_orphan()
 
 
+@pytest.mark.long
 def test_a_live_campaign_is_private_and_has_one_controller(project):
     project.pace(600)
     controller = project.set(cluster=LOCAL).start()
@@ -248,6 +249,7 @@ def test_core_hours_end_even_a_run_of_unknown_length(project):
     assert not project.processes()
 
 
+@pytest.mark.long
 def test_runs_made_ahead_are_counted_and_kept(project):
     model = """
         import os, time

@@ -68,6 +68,7 @@ def test_focused_runs_stay_out_of_all_that_needs_a_fair_sample(whole):
     assert loaded.summary["outputs"] == result.summary["outputs"]
 
 
+@pytest.mark.long
 def test_the_terminal_and_the_report_show_the_limit(whole):
     project, result = whole
     past = f"{result.summary['outputs'][EVENT]['limit']['runs_past']} of "
@@ -105,6 +106,7 @@ def test_a_manual_campaign_gets_the_same_runs(whole, project):
     assert np.array_equal(result.focused["a"], whole[1].focused["a"])
 
 
+@pytest.mark.long
 def test_without_focus_the_same_hypercube_grows_and_does_not_converge(project, tmp_path):
     result = rare(project, design={"focus": False}, budget={"runs": 100}).result()
     assert result.summary["status"] == "budget_exhausted" and not result.summary["runs"]["focused"]

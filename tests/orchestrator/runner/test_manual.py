@@ -32,6 +32,7 @@ def save(lab, rows, encoding="utf-8", **dialect):
     return lab.pending.read_bytes()
 
 
+@pytest.mark.long
 def test_the_command_pauses_until_all_rows_have_come_back(lab):
     assert list(listed(lab)[0]) == ["id", "a", "way", "g", "drag", "lift"]
     assert "Waiting for 12 runs" in lab.cli(code=75).stdout

@@ -50,6 +50,7 @@ def test_every_pool_gives_the_same_points_and_result(project, dask_cluster):
     assert not project.running("orchestrator.")
 
 
+@pytest.mark.long
 def test_a_mapping_with_a_closure_and_many_outputs(tmp_path):
     pd = require_package("pandas")
     scale = 3
@@ -160,6 +161,7 @@ def test_failures_are_counted_located_and_warned_of(project):
         assert "NaN" in (project.out / run["folder"] / "error.txt").read_text()
 
 
+@pytest.mark.long
 def test_each_fault_costs_one_attempt(project):
     model = """
         import ctypes, os, signal, subprocess, sys, time

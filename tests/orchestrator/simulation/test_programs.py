@@ -16,6 +16,7 @@ SOLVER = """
 """
 
 
+@pytest.mark.long
 def test_values_reach_the_program_exactly_and_stay_text(project):
     nasty = ["$(touch owned); `id` 'x' \"y\" {{a}}", "=1+1"]
     solver = """
@@ -216,6 +217,7 @@ def test_a_readers_fault_is_not_retried_but_a_missing_file_is(project):
     assert reading(project, "lift", retries=3).run()["runs"]["done"] == 12
 
 
+@pytest.mark.long
 def test_each_attempt_has_its_own_copy_of_the_case_and_a_failure_names_its_step(project):
     project.write("shared/mesh", "mine")
     project.write("case/0/U", "{{a}}")

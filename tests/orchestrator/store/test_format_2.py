@@ -18,6 +18,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.long(unless="^(?!formulas)")
 @pytest.mark.parametrize("name", [*ENDED, "manual", "callable"])
 def test_it_opens_whole_and_is_not_written_to(tmp_path, name):
     project = stored_by(f"c38f25c/{name}", tmp_path)

@@ -140,6 +140,7 @@ def test_a_journal_that_does_not_replay_is_reported_and_its_runs_are_kept(projec
     assert len(project.calls()) == 60 - kept
 
 
+@pytest.mark.long
 def test_no_run_is_kept_whose_id_two_controllers_gave_to_different_points(project):
     lines = lines_of(project)
     project.out = project.folder / "other"

@@ -79,6 +79,7 @@ def test_a_usual_first_stage_with_few_values_is_not_a_small_one():
     assert "it takes 30" in assess(sample_of(cube(2), points, values), UNWATCHED)["y"].doubt.text
 
 
+@pytest.mark.long(unless="cauchy|ratio")
 @pytest.mark.parametrize(
     ("law", "function"),
     [(stats.cauchy(5), lambda x: x[:, 0]), (stats.cauchy(), lambda x: 5 + x[:, 1] + x[:, 0] / 1000),
@@ -158,6 +159,7 @@ def test_the_worst_watched_output_decides():
     assert not verdict([(100, {"a": about(0)})], UNWATCHED).converged
 
 
+@pytest.mark.long
 def test_four_ranges_of_runs_needed_in_five_hold_the_truth():
     held = []
     for name in "noisy", "step", "maximum":
@@ -188,6 +190,7 @@ def test_an_unseen_exceedance_keeps_an_upper_bound():
     assert estimates["y > 99.0"].interval == pytest.approx((0, 3 / n), rel=0.05)
 
 
+@pytest.mark.long
 def test_a_run_that_equals_the_threshold_does_not_exceed_it():
     problem = Problem("", "", space(stats.randint(0, 4), (0, 1)), lambda x: 0.1 * x[:, 0], 0, 0)
     goal = Goal(outputs={"y > 0.1": Tolerance(0.1)})
