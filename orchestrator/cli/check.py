@@ -11,7 +11,7 @@ from pathlib import Path
 from orchestrator.cli.placement import Preview
 from orchestrator.cli.probing import attempts, probe
 from orchestrator.config.campaign_file import Config, load, located, settings_of, unknown_name
-from orchestrator.formats.formatting import counted, duration, near, percent_below
+from orchestrator.formats.formatting import counted, duration, percent_below, short_path
 from orchestrator.formats.terminal import say
 from orchestrator.formats.text import decode
 from orchestrator.reading.entries import LABEL
@@ -81,7 +81,7 @@ def check(file: Path) -> bool:
         if (result := results[-1]).outputs is None:
             _print(f"It failed: {(result.error or 'it was interrupted').rstrip()}")
             if result.folder:
-                _print(f"Its files are in {near(root / result.folder)}")
+                _print(f"Its files are in {short_path(root / result.folder)}")
                 if (root / result.folder).is_relative_to(root):
                     removal.pop_all()
             return False

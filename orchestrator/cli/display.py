@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from orchestrator.formats.formatting import counted, near, plus_minus, printable
+from orchestrator.formats.formatting import counted, plus_minus, printable, short_path
 from orchestrator.formats.terminal import say, table_lines
 from orchestrator.results.findings import finding_lines
 from orchestrator.results.limits import limit_lines
@@ -48,7 +48,9 @@ def show_summary(summary: dict[str, Any], folder: Path, as_json: bool, usage: bo
         f"{n:,} {kind}" for kind, n in summary["runs"].items() if n or kind == "done"
     )
     cost = f"; {summary['core_hours']:.2g} core-hours" if summary["core_hours"] else ""
-    say("\n".join([*lines, f"runs: {counts}{cost}", f"results in {near(folder)}"]), sys.stdout)
+    say(
+        "\n".join([*lines, f"runs: {counts}{cost}", f"results in {short_path(folder)}"]), sys.stdout
+    )
 
 
 def _show_failures(summary: dict[str, Any], folder: Path) -> None:
@@ -62,7 +64,7 @@ def _show_failures(summary: dict[str, Any], folder: Path) -> None:
     if summary["status"] == "failed" or only_imported:
         lines += first["error"].rstrip().split("\n")[1:][-_LOG_LINES:]
     if first["folder"]:
-        lines.append(f"Its logs are in {near(folder / first['folder'])}")
+        lines.append(f"Its logs are in {short_path(folder / first['folder'])}")
     if summary["runs"]["done"]:
         lines.append("Once the cause is mended, --retry-failed tries the failed runs again.")
     say("\n".join(lines), sys.stderr)

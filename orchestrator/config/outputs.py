@@ -15,7 +15,7 @@ from orchestrator.config.document import Place, Problem
 from orchestrator.config.formulas import formula_at, in_order
 from orchestrator.config.section import NUMBER_OR_TEXT, Number, Section, Text, Word, as_list, key
 from orchestrator.errors import suggest
-from orchestrator.formats.expression import Expression, normal
+from orchestrator.formats.expression import Expression, normal_name
 from orchestrator.reading.entries import MAX_OUTPUTS, Outputs, Reader
 
 _PLACE = ("simulation", "outputs")
@@ -123,7 +123,9 @@ def build_outputs(
     formulas = _formulas(given, [*readers, *parameters] if all_named else None)
     lacking = set(optional)  # A formula of an optional output is optional too.
     for name, formula in formulas.items():
-        if not {normal(other.partition("[")[0]) for other in lacking}.isdisjoint(formula.names):
+        if not {normal_name(other.partition("[")[0]) for other in lacking}.isdisjoint(
+            formula.names
+        ):
             lacking.add(name)
     for i, name in enumerate(optional):
         if (
@@ -144,7 +146,7 @@ def _formulas(given: Mapping[str, OutputSection], known: list[str] | None) -> di
         with formula_at((*_PLACE, name, "formula")):
             if known is not None:
                 expression.reads([*known, *(other for other in found if other != name)])
-            reads[name] = [o for o in found if o != name and normal(o) in expression.names]
+            reads[name] = [o for o in found if o != name and normal_name(o) in expression.names]
     return {name: found[name] for name in in_order(reads, _PLACE)}
 
 

@@ -59,7 +59,7 @@ class Expression:
 
     def reads(self, known: Collection[str]) -> list[str]:
         """Those of the `known` names that it reads. Any other name but a constant is an error."""
-        spelled = {normal(name): name for name in known}
+        spelled = {normal_name(name): name for name in known}
         for name in self.names:
             if name not in spelled and name not in CONSTANTS:
                 raise ExpressionError(f"'{name}' is unknown. {suggest(name, known)}")
@@ -67,7 +67,7 @@ class Expression:
 
     def is_whole(self, whole: Collection[str]) -> bool:
         """Whether its value is an integer wherever those named in `whole` are."""
-        return is_whole(self.tree, set(map(normal, whole)))
+        return is_whole(self.tree, set(map(normal_name, whole)))
 
     def __call__(self, values: Mapping[str, Any], *, arrays: bool = False) -> Any:
         """Its value, element by element. With `arrays`, a value is an array to index or reduce."""
@@ -76,7 +76,7 @@ class Expression:
 
         from orchestrator.formats.formula_values import as_floats, evaluate
 
-        known = {**CONSTANTS, **{normal(name): values[name] for name in self.reads(values)}}
+        known = {**CONSTANTS, **{normal_name(name): values[name] for name in self.reads(values)}}
         try:
             with np.errstate(all="ignore"):
                 return as_floats(evaluate(self.tree, known, arrays, self.decimal))
@@ -88,6 +88,6 @@ class Expression:
             raise ExpressionError("it combines arrays of different lengths.") from None
 
 
-def normal(name: str) -> str:
+def normal_name(name: str) -> str:
     """A name as Python's parser spells it: the micro sign becomes the letter mu."""
     return unicodedata.normalize("NFKC", name)

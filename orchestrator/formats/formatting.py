@@ -94,6 +94,6 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c in "\n\t" else "?" for c in text)
 
 
-def near(path: Path) -> Path:
+def short_path(path: Path) -> Path:
     """The path relative to the working folder if it lies within that, and else as it is."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

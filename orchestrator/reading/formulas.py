@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from orchestrator.errors import Failure, FinalFailure
-from orchestrator.formats.expression import Expression, ExpressionError, MissingElement, normal
+from orchestrator.formats.expression import Expression, ExpressionError, MissingElement, normal_name
 from orchestrator.reading.entries import LABEL, Outputs
 from orchestrator.reading.values import flatten
 
@@ -23,7 +23,7 @@ def with_formulas(
     """
     for name, formula in outputs.formulas.items():
         known = {**values, **_regrouped(flat, outputs)}
-        present = set(map(normal, known))
+        present = set(map(normal_name, known))
         if any(outputs.is_optional(n) and n not in present for n in formula.names):
             continue
         try:

@@ -18,8 +18,9 @@ def read(path: Path, reader: Reader, reading: Reading) -> Value:
     with refusing_damage("HDF5"), h5py.File(path, "r", locking=False) as file:
         names: list[str] = []
         file.visititems(lambda name, x: names.append(name) if isinstance(x, h5py.Dataset) else None)
+        # `visititems` does not follow links, so a wanted link is added by its name.
         keys = (key.strip("/").partition("[")[0] for key in (reader.key, reader.axis) if key)
-        names += [key for key in keys if key and isinstance(file.get(key), h5py.Dataset)]  # links
+        names += [key for key in keys if key and isinstance(file.get(key), h5py.Dataset)]
         return read_variable(names, lambda name: _variable(file[name], reading), reader, reading)
 
 

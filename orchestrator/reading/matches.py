@@ -63,7 +63,8 @@ def _searchable(lines: Iterator[Line], folder: Path) -> Iterator[str | mmap.mmap
     with tempfile.TemporaryFile(dir=folder if os.access(folder, os.W_OK) else None) as file:
         file.writelines(map(str.encode, chain(chunks, (text for _, text in lines))))
         file.flush()
-        yield mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)  # closed with its last match
+        # The map closes by itself once no match refers to it.
+        yield mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
 
 def _spot(lines: Iterable[Line], offset: int, in_bytes: bool) -> Spot:
@@ -110,7 +111,7 @@ def _row(text: Any, pattern: str, match: Any, reading: Reading) -> Row:
     start, end = match.span(1 if match.re.groups else 0)
     taken = _slice(text, start, end)
     value = printed_number(taken)
-    if re.search(r"\{\d", pattern) or taken != taken.strip():  # fields of fixed width may touch
+    if re.search(r"\{\d", pattern) or taken != taken.strip():  # Fixed-width fields may touch.
         return value, 0.0, max(start, 0)
     before = _slice(text, start - _AROUND, start)
     after = _slice(text, end, end + _AROUND) if end == match.end() else ""

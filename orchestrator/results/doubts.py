@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from orchestrator.config.goal import watched
-from orchestrator.formats.expression import normal
+from orchestrator.formats.expression import normal_name
 from orchestrator.formats.formatting import counted, listed
 from orchestrator.reading.remarks import Doubt, Interpolated
 from orchestrator.store.state import State
@@ -88,7 +88,7 @@ def doubtful_outputs(state: State) -> set[str]:
     names = {name for notice in reading_warnings(state) for name in notice.outputs or ("",)}
     names = set(map(state.alternatives.plain, names))
     for name, formula in state.outputs.formulas.items():
-        if not {*map(normal, names)}.isdisjoint(formula.names):
+        if not {*map(normal_name, names)}.isdisjoint(formula.names):
             names.add(name)
     return names
 

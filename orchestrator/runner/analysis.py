@@ -38,7 +38,7 @@ from workflows.estimation.assessment import excesses
 from workflows.estimation.stopping import assess
 from workflows.given_rows import Split, excluded_points, split_table, unit_points
 from workflows.notices import Code, Notice
-from workflows.scheduling.decisions import Ending, Stop
+from workflows.scheduling.decisions import Ending, Stop, range_in_words
 from workflows.scheduling.growth import stream
 
 
@@ -163,7 +163,7 @@ def _ending(state: State, name: str, used: int, rows: int) -> Stop:
     excess = excesses(estimates, campaign.settings.goal)
     short = [f"'{key}'" for key in excess if excess[key] > 1 or estimates[key].doubt]
     more = campaign.verdict.runs_range
-    advice = f" It probably needs {more[0]:,} to {more[1]:,} more runs." if more else ""
+    advice = f" It probably needs {range_in_words(*more)} more runs." if more else ""
     return Stop(
         Ending.FINISHED, f"{reason} The tolerance is not met for {listed(short, 3)}.{advice}"
     )

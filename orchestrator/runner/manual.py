@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.formats.formatting import counted, near
+from orchestrator.formats.formatting import counted, short_path
 from orchestrator.runner.pending import Returned, read_pending, write_pending
 from orchestrator.runner.planning import stage_planner
 from orchestrator.store.folder import Store
@@ -48,6 +48,6 @@ def _advance(store: Store) -> Stop | None:
 
 def _instructions(count: int, path: Path) -> str:
     return (
-        f"Waiting for {counted(count, 'run')}. Fill in the outputs in {near(path)} ('failed' "
+        f"Waiting for {counted(count, 'run')}. Fill in the outputs in {short_path(path)} ('failed' "
         "for a run that has none), and run the same command."
     )

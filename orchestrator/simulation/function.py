@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.errors import Failure, suggest
-from orchestrator.formats.expression import normal
+from orchestrator.formats.expression import normal_name
 from orchestrator.reading.returned import function_outputs
 from orchestrator.simulation.messages import Function, Run
 from orchestrator.simulation.vectorized import Vectorized
@@ -94,7 +94,7 @@ def _match(
         return {name: name for name in names}, []
     named = [p.name for p in signature if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     # Python spells the argument of `def f(µ)` with the Greek letter, not the micro sign.
-    keywords = {name: normal(name) if normal(name) in named else name for name in names}
+    keywords = {name: normal_name(name) if normal_name(name) in named else name for name in names}
     takes_any = any(p.kind == p.VAR_KEYWORD for p in signature)
     keywords = {
         n: k for n, k in keywords.items() if takes_any or k in named or n not in dispensable

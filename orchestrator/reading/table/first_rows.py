@@ -127,17 +127,17 @@ def _typical_rows(splitter: Splitter, sample: list[SplitLine]) -> Iterator[list[
         yield typical
         # A header may also name a column of words that only some rows have.
         wordy = max((row for row in sample if size_of(row) == commonest), key=_body_width)
-        yield from ([[wordy]] if _body_width(wordy) > _body_width(typical[0]) else ())
+        if _body_width(wordy) > _body_width(typical[0]):
+            yield [wordy]
         return
     full = _trimmed([row for row in fuller if size_of(row) == max(map(size_of, fuller))])
     leaves_blanks = all(_lines_up_with(splitter, row, full[0]) for row in typical[:3])
     is_first_row = full[0].number == sample[0].number
     fuller_come_first = len(full) > 1 and (is_first_row or not splitter.by_blanks)
-    yield from (
-        (full, typical)
-        if fuller_come_first or (leaves_blanks and splitter.by_blanks)
-        else (typical, full)
-    )
+    if fuller_come_first or (leaves_blanks and splitter.by_blanks):
+        yield from (full, typical)
+    else:
+        yield from (typical, full)
 
 
 def _body_width(row: SplitLine) -> int:
@@ -148,11 +148,10 @@ def _trimmed(rows: list[SplitLine]) -> list[SplitLine]:
     """The rows cut to one width, without trailing words. Rows with a longer label are left out."""
     ends = list(map(_body_width, rows))
     end = _fewest_before_footer(ends)
-    alike = (
-        [row for row, n in zip(rows, ends, strict=True) if n == end] if _is_ragged(rows) else rows
-    )
-    width = _fewest_before_footer([len(row.cells) for row in alike])
-    return [row.first(width) for row in alike if row.cells[width - 1 :]]
+    if _is_ragged(rows):
+        rows = [row for row, n in zip(rows, ends, strict=True) if n == end]
+    width = _fewest_before_footer([len(row.cells) for row in rows])
+    return [row.first(width) for row in rows if row.cells[width - 1 :]]
 
 
 def _fewest_before_footer(counts: list[int]) -> int:

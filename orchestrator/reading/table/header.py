@@ -175,7 +175,7 @@ def _below_an_index(text: str, shape: Shape) -> list[list[str]]:
 def _ways_to_split(text: str, bare: str, splitter: Splitter) -> Iterator[list[str]]:
     """The ways to cut a header into names. It need not have the separator of its rows."""
     yield splitter.cells(_LONE_UNIT.sub("", bare) if splitter.vectors else bare)
-    if text.lstrip()[:1] == "#" and not splitter.by_blanks:  # a column may be named # or #id
+    if text.lstrip()[:1] == "#" and not splitter.by_blanks:  # A column may be named # or #id.
         yield splitter.cells(text)
     if splitter.by_blanks or splitter.separator not in bare:
         yield from (Splitter(mark).cells(bare) for mark in ",\t;" if mark in bare.strip())

@@ -51,7 +51,9 @@ def footer_start(tail: Sequence[LabelledRow], context: Context) -> int:
     numbers = [list(map(shape.parse_number, row)) for row in cells]
     for k, held in enumerate(tail):
         first = len(cells) - len(tail) + k
-        if not first or [label_stem(labels[k])] == [*map(label_stem, [*above, *labels[:k]][-1:])]:
+        previous = [*above, *labels[:k]][-1:]
+        is_like_previous = bool(previous) and label_stem(previous[0]) == label_stem(labels[k])
+        if not first or is_like_previous:
             continue
         if not labels[k] and context.has_blank_labels and not held.is_set_apart:
             continue
@@ -82,6 +84,7 @@ def is_data_row(held: LabelledRow, context: Context, in_footer: bool, ends: bool
         and deviation in (Deviation.NONE, Deviation.TRAILING_WORDS)
         and not label.endswith(":")
     )
+    # A user who gives `skip` has looked at the table, and has left out what is not a row.
     is_settled = is_regular and reader.skip is not None
     if not label and alike and (not ends or context.has_blank_labels):
         context.has_blank_labels = True
@@ -93,7 +96,8 @@ def is_data_row(held: LabelledRow, context: Context, in_footer: bool, ends: bool
         is_odd = (stands_out or not alike) if ends else not (alike or is_aligned)
         is_plain = is_known or is_settled or not is_odd
         return is_plain or context.reading.assume(IS_ROW, alike or is_aligned, number)
-    # Among numbers a word may name an item, if those numbers name items too.
+    # In a first column of numbers a word may name an item, if the numbers are names too, as
+    # those of nodes are.
     j = shape.first_column
     firsts = [row.cells[j] for row in shape.rows if row.pattern[j] == NUMBER]
     are_names = (

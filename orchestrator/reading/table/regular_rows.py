@@ -17,6 +17,7 @@ def row_matcher(table: PrintedTable) -> Callable[[str], re.Match[str] | None]:
         return lambda text: None
     point = "[.,]" if shape.marks.decimal == "," and splitter.separator != "," else r"\."
     number = rf"[-+]?+(?:\d++(?:{point}\d*+)?+|{point}\d++)(?:[eEdD][-+]?+\d{{1,3}}+)?+"
+    # `cell` has a pattern for each kind of cell that is used, and `others` for those passed over.
     if splitter.by_blanks:
         blank = r"[\s()\[\],;]" if splitter.vectors else r"\s"
         edge, gap, quote = f"{blank}*", rf"(?:{blank}++|(?<=[eEdD][-+]\d\d)(?=-))", ""
@@ -27,7 +28,8 @@ def row_matcher(table: PrintedTable) -> Callable[[str], re.Match[str] | None]:
         }
         others = cell
         if shape.is_labelled and shape.column_spans and not has_numbered_label(shape.rows[0]):
-            cell = cell | {WORD: cell[WORD] + r"(?! \d+  )"}  # as in `Tank 2`, above a blank cell
+            # The 2 of `Tank 2` must not be taken for the value of a cell that is blank.
+            cell = cell | {WORD: cell[WORD] + r"(?! \d+  )"}
     else:
         mark = re.escape(splitter.separator)
         edge, gap, quote = " *+", f" *+{mark} *+", '"?+' if '"' in shape.rows[0].text else ""
@@ -38,8 +40,7 @@ def row_matcher(table: PrintedTable) -> Callable[[str], re.Match[str] | None]:
         (cell if j == shape.first_column or j in table.columns else others).get(kind, "")
         for j, kind in enumerate(shape.pattern)
     ]
-    for name, j in zip(
-        ("first", "value", "axis"), (shape.first_column, *table.columns), strict=False
-    ):
+    grouped = shape.first_column, *table.columns
+    for name, j in zip(("first", "value", "axis"), grouped, strict=False):
         cells[j] = f"(?P<{name}>{cells[j]})"
     return re.compile(edge + gap.join(quote + x + quote for x in cells) + edge + r"\n").fullmatch

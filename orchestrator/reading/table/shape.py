@@ -61,7 +61,8 @@ class Shape:
             Counter(pattern_of(c).replace(NAN, NUMBER).replace(EMPTY, "")) for c in self._columns
         )
         kinds = [max(sorted(found), key=found.__getitem__, default=EMPTY) for found in counts]
-        if self.rows[0].pattern[self.first_column] == NUMBER:  # however long its footer is
+        # A long footer with labels must not turn a first column of numbers into one of words.
+        if self.rows[0].pattern[self.first_column] == NUMBER:
             kinds[self.first_column] = NUMBER
         return "".join(kinds)
 
