@@ -26,7 +26,8 @@ from orchestrator.simulation.messages import AttemptResult, Program, Run
 from orchestrator.simulation.placeholders import fill
 from orchestrator.simulation.program import placeholder_values
 from orchestrator.simulation.slots import Slots
-from orchestrator.store.folder import default_folder, stored_defaults
+from orchestrator.store.folder import stored_defaults
+from orchestrator.store.names import default_folder
 from orchestrator.store.state import State
 from workflows.notices import Code, Notice
 from workflows.settings import MAX_POINTS, array_name

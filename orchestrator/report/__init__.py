@@ -23,7 +23,7 @@ from orchestrator.report import (
     spending,
 )
 from orchestrator.report.view import View
-from orchestrator.store.folder import REPORT
+from orchestrator.store.names import REPORT
 from orchestrator.store.state import State
 
 

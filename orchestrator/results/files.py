@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from orchestrator.config.parameters import RESERVED
 from orchestrator.formats.table import write_table
 from orchestrator.formats.text import replacing
-from orchestrator.store.folder import RESULTS, SUMMARY
+from orchestrator.store.names import RESULTS, SUMMARY
 from orchestrator.store.records import OtherRows
 from orchestrator.store.state import State
 from workflows.scheduling.runs import Status

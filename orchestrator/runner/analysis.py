@@ -29,9 +29,10 @@ from orchestrator.runner.given_runs import GivenRuns, left_out, read_runs
 from orchestrator.runner.invocation import write_result_files
 from orchestrator.runner.planning import stage_record
 from orchestrator.runner.resume import stored_campaign, versions
-from orchestrator.store.folder import RESULTS, refuse_foreign
+from orchestrator.store.folder import refuse_foreign
 from orchestrator.store.journal import NAME, Journal
 from orchestrator.store.lock import Lock
+from orchestrator.store.names import RESULTS
 from orchestrator.store.records import Analysis, Estimates, Record, Start, Stopped, encode
 from orchestrator.store.state import State, replay
 from workflows.estimation.assessment import excesses

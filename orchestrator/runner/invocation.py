@@ -29,7 +29,8 @@ from orchestrator.runner.signals import Signals
 from orchestrator.runner.stalling import unless_stalled
 from orchestrator.runner.status_line import StatusLine
 from orchestrator.simulation import receipts
-from orchestrator.store.folder import REPORT, Store, default_folder, refuse_foreign, stored_defaults
+from orchestrator.store.folder import Store, refuse_foreign, stored_defaults
+from orchestrator.store.names import REPORT, default_folder
 from orchestrator.store.state import State
 from workflows.notices import Code, Notice
 from workflows.scheduling.decisions import Ending, Stop

@@ -18,7 +18,8 @@ from orchestrator.runner.changes import adapt_runs, other_points, remarks_on_edi
 from orchestrator.runner.earlier_runs import EarlierRuns, first_stage
 from orchestrator.simulation import receipts
 from orchestrator.simulation.messages import AttemptResult
-from orchestrator.store.folder import RESULTS, Store
+from orchestrator.store.folder import Store
+from orchestrator.store.names import RESULTS
 from orchestrator.store.records import Json, Start, Stopped
 from orchestrator.store.state import State
 from orchestrator.store.upgrade import REMADE, missing_inputs

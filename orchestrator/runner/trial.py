@@ -17,7 +17,8 @@ from orchestrator.runner.planning import stage_planner
 from orchestrator.simulation.attempts import new_folder
 from orchestrator.simulation.messages import AttemptResult, Outcome, Program, Run
 from orchestrator.simulation.program import read_attempt
-from orchestrator.store.folder import Store, default_folder
+from orchestrator.store.folder import Store
+from orchestrator.store.names import default_folder
 from orchestrator.store.records import Stage
 from orchestrator.store.state import State
 from workflows.scheduling.decisions import Grow

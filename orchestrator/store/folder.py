@@ -14,17 +14,13 @@ from orchestrator.reading.remarks import without_sources
 from orchestrator.simulation.messages import AttemptResult
 from orchestrator.store.journal import NAME, Journal
 from orchestrator.store.lock import Lock
+from orchestrator.store.names import REPORT, RESULTS, SUMMARY
 from orchestrator.store.records import Record, Start, encode
 from orchestrator.store.state import State, read_records, replay
 from orchestrator.store.upgrade import NOT_READ_AGAIN, is_read_otherwise, missing_inputs
 from workflows.scheduling.campaign import Campaign
 
-RESULTS, SUMMARY, REPORT = "results.csv", "summary.json", "report.html"
 _FOLDERS = ("runs", "receipts")
-
-
-def default_folder(file: Path) -> Path:
-    return file.with_name(f"{file.stem}.out")
 
 
 def read_state(folder: Path) -> State:
