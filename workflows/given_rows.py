@@ -15,6 +15,8 @@ from kernels.design.fairness import (
     Fault,
     Unfairness,
     crowding,
+    has_copies,
+    is_stratified,
     ranks_in,
     repeats,
     thinned,
@@ -40,7 +42,7 @@ class Split(NamedTuple):
     sample: Rows  # These give the estimates.
     informing: Rows  # These only inform the fits.
     repeated: Rows  # These equal an earlier row, and are not used.
-    dependent: Rows  # These differ from an earlier row in one parameter only, and are not used.
+    dependent: Rows  # These are near copies of another row, and are not used.
     flaw: str | None  # why the table as a whole is no fair sample
     fair: bool  # whether `sample` is one
 
@@ -102,7 +104,7 @@ def split_table(
     order = np.argsort(~has_result, kind="stable")  # A failed run may have been made again.
     repeated = _repeated(space, numbers[order])[np.argsort(order)]
     rows, copies = np.flatnonzero(~repeated), np.flatnonzero(repeated)
-    tests, none = _Tests(space, points), rows[:0]
+    tests, none = _Tests(space, numbers, points), rows[:0]
     found = tests.unfairness(rows, rows)
     if found is None:
         return Split(rows, none, copies, none, None, fair=True)
@@ -112,9 +114,11 @@ def split_table(
         return len(part) >= LEAST_FAIR_PART and tests.unfairness(part, fitted) is None
 
     # A design for Sobol' indices holds a fair sample, and copies of it with one value changed.
-    dependent = _near_copies(space, numbers[rows], least_axes=2)
-    if dependent.any() and is_fair(rows[~dependent], rows[~dependent]):
-        return Split(rows[~dependent], none, copies, rows[dependent], flaw, fair=True)
+    # Where each point was run with every choice, a random one of its rows must stand for it.
+    for order in rows, np.random.default_rng(0).permutation(rows):
+        dependent = np.sort(order[_near_copies(space, numbers[order], least_axes=2)])
+        if len(dependent) and is_fair(part := np.setdiff1d(rows, dependent), part):
+            return Split(part, none, copies, dependent, flaw, fair=True)
     if found.fault is not Fault.GAP:  # No choice of rows can fill a gap.
         kept = thinned(tests.ranks[rows], tests.reference_ranks, rng)
         if is_fair(rows[kept], rows):
@@ -136,14 +140,17 @@ def may_inform(space: Space, numbers: Floats, tested: Rows, others: Rows, size: 
 
 
 def _near_copies(space: Space, numbers: Floats, least_axes: int) -> NDArray[np.bool_]:
-    """The rows that differ from an earlier row in at most one continuous parameter."""
+    """Mark the rows that have an earlier row's values of the continuous parameters.
+
+    If at least `least_axes` of those vary, one of them may differ.
+    """
     varies = np.ptp(numbers, axis=0) > 0
     axes = [
         j for j, parameter in enumerate(space.parameters) if varies[j] and not parameter.discrete
     ]
-    if len(axes) < least_axes:
+    if not axes:
         return np.zeros(len(numbers), bool)
-    return repeats(numbers[:, axes], but_for_one=True)
+    return repeats(numbers[:, axes], but_for_one=len(axes) >= least_axes)
 
 
 def _repeated(space: Space, numbers: Floats) -> NDArray[np.bool_]:
@@ -161,8 +168,8 @@ def _repeated(space: Space, numbers: Floats) -> NDArray[np.bool_]:
 class _Tests:
     """Tests whether a part of the table is a fair sample."""
 
-    def __init__(self, space: Space, points: Floats) -> None:
-        self.space, self.points = space, points
+    def __init__(self, space: Space, numbers: Floats, points: Floats) -> None:
+        self.space, self.numbers, self.points = space, numbers, points
         survey = space.survey(int(max(_REFERENCE_POINTS, 8 * len(points)) / space.feasible_share))
         self.reference = survey[space.feasible(survey)]
         self.ranks, self.reference_ranks = points, self.reference
@@ -177,14 +184,21 @@ class _Tests:
         )
         if found or len(part) < 2:
             return found
+        for j, parameter in enumerate(self.space.parameters):
+            if not parameter.discrete and has_copies(self.numbers[fitted, j]):
+                return Unfairness(Fault.COPIES, (j,))
         design = np.vstack([self.points[part], excluded_points(self.space, len(part))])
-        if len(design) * distortion(design) ** 2 > _MOST_EXCESS:
+        is_distorted = len(design) * distortion(design) ** 2 > _MOST_EXCESS
+        # In many dimensions some pairs of Sobol' axes have patterns, for which the interval widens.
+        if is_distorted and not is_stratified(self.ranks[part], self.reference_ranks):
             return Unfairness(Fault.DEPENDENCE)
         return crowding(self.points[part], self.points[fitted], self.reference)
 
 
 def _in_words(found: Unfairness, space: Space) -> str:
     names = " and ".join(f"'{space.names[j]}'" for j in found.axes)
+    if found.fault is Fault.COPIES:
+        return f"most rows share their value of {names} with other rows"
     if set(found.axes) & set(space.copula[0]):
         return f"the values of {names} do not follow the stated distributions and correlations"
     if found.fault is Fault.GAP:

@@ -1,7 +1,7 @@
 """Whether given points could be a random sample of a region, and which part of them could.
 
 The region is known by `reference`, many points that are spread evenly over it. Latin hypercubes and
-Sobol' points are more even than random ones, so they pass every test here.
+Sobol' points are more even than random ones, so they pass unless two of their axes are correlated.
 """
 
 from enum import Enum, auto
@@ -21,6 +21,8 @@ LEAST_END_GAP, LEAST_INNER_GAP = 0.002, 0.045
 PROBES = 512  # points whose nearest neighbours are looked up
 # The mean rank of n distances to a nearest neighbour scatters by about this over √n.
 RANK_SCATTER = 0.5
+LEAST_EQUAL_STEPS = 0.1  # Where rounding ties half of the values, a third of the steps are equal.
+STRATIFIED = 0.25  # The mean squared score of a random sample's moments is 1.
 MOST_MOMENTS = 200  # The weights of `thinned` correct at most this many moments.
 UNCOVERED = 0.01  # the share of the region in which `thinned` may keep too few points
 
@@ -29,6 +31,7 @@ class Fault(Enum):
     GAP = auto()  # part of an axis has no point
     MARGINAL = auto()  # the points are not uniform along an axis
     DEPENDENCE = auto()  # two or more axes vary together
+    COPIES = auto()  # the points share their coordinates on an axis
     CROWDING = auto()  # the points lie nearer to each other than fresh points do to them
 
 
@@ -115,6 +118,11 @@ def wrong_moments(u: Floats, reference: Floats) -> Unfairness | None:
     return None
 
 
+def is_stratified(u: Floats, reference: Floats) -> bool:
+    """Say whether the axes are covered far more evenly than by chance, as by Sobol' points."""
+    return bool(np.mean(_Moments(u, reference).marginal ** 2) < STRATIFIED)
+
+
 def crowding(tested: Floats, points: Floats, reference: Floats) -> Unfairness | None:
     """Whether the `tested` ones among the `points` have nearer neighbours than fresh points have.
 
@@ -149,6 +157,18 @@ def thinned(u: Floats, reference: Floats, rng: np.random.Generator) -> NDArray[n
     exponents, elsewhere = columns @ slopes, moments.furthest_off(reference) @ slopes
     largest = max(exponents.max(), np.quantile(elsewhere, 1 - UNCOVERED))
     return rng.random(len(u)) < np.exp(exponents - largest)
+
+
+def has_copies(x: Floats) -> bool:
+    """Whether most of these values occur more than once, and rounding does not explain that.
+
+    Rounding that makes so many ties leaves the distinct values on a grid, with equal steps.
+    """
+    distinct, counts = np.unique(x, return_counts=True)
+    steps = np.diff(distinct)
+    if len(steps) < 2 or 2 * counts[counts > 1].sum() <= len(x):
+        return False
+    return bool(np.isclose(steps[1:], steps[:-1], rtol=1e-3, atol=0).mean() < LEAST_EQUAL_STEPS)
 
 
 def repeats(values: Floats, but_for_one: bool = False) -> NDArray[np.bool_]:

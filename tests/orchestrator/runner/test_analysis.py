@@ -10,6 +10,7 @@ from scipy import stats
 from scipy.stats import qmc
 
 import orchestrator
+from kernels.design.evenness import distortion
 from orchestrator import InputError
 from tests.support import ROOT, require_package
 
@@ -65,6 +66,14 @@ def test_a_fair_table_gives_every_figure_and_writes_nothing(points, tmp_path, mo
     assert (result.folder, list(tmp_path.iterdir())) == (None, [])
     copy = pickle.loads(pickle.dumps(result))
     assert copy.predict(a=0.2, b=0.3, c=0.4)["y"] == pytest.approx([0.9])
+
+
+def test_the_patterns_of_sobol_points_in_many_dimensions_are_no_flaw():
+    runs = {f"x{j}": x for j, x in enumerate(qmc.Sobol(20, rng=0).random(256).T)}
+    campaign = {"parameters": {name: [0, 1] for name in runs}}
+    result = orchestrator.analyze(campaign, runs | {"y": sum(runs.values())})
+    assert distortion(np.column_stack([*runs.values()])) > 0.4
+    assert (codes(result), holds(result.summary["outputs"]["y"]["interval"], 10)) == ([], True)
 
 
 def factorial(levels):
@@ -143,6 +152,14 @@ def test_copies_of_rows_do_not_narrow_the_interval():
     assert twice.summary["rows_left_out"] == list(range(65, 129))
     saltelli = np.vstack([a, *(np.where(row, b, a) for row in np.eye(3)), b])
     assert orchestrator.analyze(CAMPAIGN, table(saltelli)).summary["runs"]["imported"] == 128
+
+
+def test_points_that_were_run_under_each_choice_count_once_but_rounded_ones_all_count():
+    campaign = {"parameters": {"a": [0, 1], "b": [0, 1], "c": {"choices": [0, 1]}}}
+    points = np.column_stack([np.repeat(drawn()[:, :2], 2, axis=0), np.tile([0, 1], 64)])
+    result = orchestrator.analyze(campaign, table(points))
+    assert (codes(result), len(result.runs["y"])) == (["table_rows_left_out"], 64)
+    assert codes(orchestrator.analyze(CAMPAIGN, table(drawn(128).round(2)))) == []
 
 
 def test_discrete_rows_may_repeat_by_chance():
