@@ -45,18 +45,24 @@ def judge(limit: Limit, counted: Figure, can_focus: bool) -> Judged:
 def is_common(limit: Limit, counted: Figure) -> bool:
     """Whether this is the probability of an event that the hypercube has met and missed often.
 
-    A few such runs are enough once the focused runs have become half of all.
+    Once half of all runs are focused, a few such runs are enough, and so is a count that comes
+    within twice the tolerance.
     """
     share, fair = min(counted.value, 1 - counted.value), limit.side.fair
-    had_turn = len(limit.runs) >= 2 * fair and round(share * fair) >= RUNS_A_SIDE
-    return not limit.is_quantile and (share >= COMMON or had_turn)
+    within_reach = counted.error <= 2 * limit.allowed_error(counted.value)
+    countable = round(share * fair) >= RUNS_A_SIDE or within_reach
+    return not limit.is_quantile and (
+        share >= COMMON or (len(limit.runs) >= 2 * fair and countable)
+    )
 
 
-def better_of(focused: Judged, ordinary: Judged, limit: Limit) -> Judged:
-    """For a common event, whose figure can also be had from the hypercube as any other is.
+def better_of(focused: Judged, fitted: Figure, counted: Figure, limit: Limit) -> Judged:
+    """For a common event, whose figure can also be had from the hypercube, `fitted` or `counted`.
 
     With noise or ties there is no line to place runs along, so a larger hypercube does better.
     """
+    # A fit that gains little on the count is narrower mostly where it is wrong.
+    ordinary = Judged(fitted if 2 * fitted.width < counted.width else counted)
     if any(note.code is Code.FAILURES_NEAR_LIMIT for note in focused.notes):
         return focused
     is_enough = ordinary.figure.error <= limit.allowed_error(ordinary.figure.value)

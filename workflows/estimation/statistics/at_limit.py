@@ -54,7 +54,7 @@ class AtLimit(Statistic):
         counted = self.counted(figures)
         judged = judge(limit, counted, figures.design.can_focus)
         if is_common(limit, counted):
-            return better_of(judged, Judged(self.from_hypercube(figures, least_runs)), limit)
+            return better_of(judged, self.from_hypercube(figures, least_runs), counted, limit)
         return judged
 
 
