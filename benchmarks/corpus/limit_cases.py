@@ -20,7 +20,7 @@ from kernels.fitting.rare_events import Function, adapted_mixture, climb
 from workflows.parameter import EDGE
 from workflows.space import Floats, Space
 
-FIRST_TEST = 3000
+FIRST_TEST = 4002
 TEST_PROBLEMS = 12  # two at each of the probabilities 1e-1 to 1e-6
 KINDS = {"normal": 0.35, "mixed": 0.35, "correlated": 0.12, "discrete": 0.1, "uniform": 0.08}
 REFERENCE_NODES = 2**15  # in each of 8 sequences

@@ -180,5 +180,5 @@ LIMIT_FAMILIES = {
     "failing": LimitFamily(gentle, "rough", failing=True),
     "longest path": LimitFamily(longest_path, "rough", 4, 20, held_out=True),
     "counted": LimitFamily(counted, "rough", held_out=True),
-    "snap": LimitFamily(snap, "rough", held_out=True),
+    "snap": LimitFamily(snap, "rough"),
 }

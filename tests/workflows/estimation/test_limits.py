@@ -137,6 +137,22 @@ def test_the_search_meets_a_jump_in_a_corner_of_bounded_inputs(seed):
     assert status != "converged" or covers(found[f"y > {3 - side}"].interval, 2e-5)
 
 
+@pytest.mark.long(unless="0")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_jump_that_the_search_meets_short_of_the_limit_is_followed(seed):
+    """Far out beyond the jump, a is low. Only a narrow wedge of that regime passes the limit."""
+
+    def model(a, b, c):
+        return a + 3.5 * (0.8 * b - 0.6 * a > 2.6)
+
+    a = np.linspace(-0.4, 3.1, 10_001)
+    truth = sf(3.1) + np.trapezoid(NORMAL.pdf(a) * sf((2.6 + 0.6 * a) / 0.8), a)
+    status, found, campaign = played(space_of(*[NORMAL] * 3), model, {"y > 3.1": TENTH}, 200, seed)
+    z = NORMAL.ppf(campaign.runs.points).T
+    assert ((model(*z) > 3.1) & (z[0] < 3.1)).any()
+    assert status != "converged" or found["y > 3.1"].estimate == pytest.approx(truth, rel=0.1)
+
+
 def test_a_limit_can_be_given_a_single_run_of_a_stage():
     points = design_of(2, 64)
     sample = sample_of(PLANE, points, np.abs(NORMAL.ppf(points)).max(1))

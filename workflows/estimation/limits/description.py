@@ -45,7 +45,7 @@ def describe_limit(limit: Limit) -> dict[str, Any]:
         )
     search = limit.search
     reach = np.minimum(limit.runs.max(0), -limit.runs.min(0)).min()
-    done = not search.runs_lacking
+    done = limit.is_searched
     return {
         "side": "above" if limit.side.sign > 0 else "below",
         "runs": int(usable.sum()),

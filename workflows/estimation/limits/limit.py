@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from workflows.estimation.interval import student
 from workflows.estimation.limits.fit import Side
+from workflows.estimation.limits.jumps import Regime, beyond_a_jump
 from workflows.estimation.limits.nodes import LEAST_PROBABILITY, Nodes
 from workflows.estimation.limits.regions import FailureRegion, regions_of
 from workflows.estimation.limits.scores import Scores
@@ -270,6 +271,18 @@ class Limit:
 
         return Search(self.space, self.runs[~self.past], self._depth, margin)
 
+    @cached_property
+    def open_regime(self) -> Regime | None:
+        """Beyond a jump that the search met, while it is unknown whether that passes the limit."""
+        if not self.regions:
+            return None
+        regime = beyond_a_jump(self.side, self.runs, self.past, self.value)
+        return regime if regime.is_open else None
+
+    @property
+    def is_searched(self) -> bool:
+        return not self.search.runs_lacking and not self.open_regime
+
     @property
     def _depth(self) -> float:
         if self.is_quantile:
@@ -288,4 +301,4 @@ class Limit:
             further = self.nodes.above(self.cut(self.value + allowed))
             allowed = self._level - float(further)
         unseen = -math.log(1 - self.confidence) / len(self.side.hypercube)
-        return allowed < unseen and self.search.runs_lacking > 0
+        return allowed < unseen and not self.is_searched

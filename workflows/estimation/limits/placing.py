@@ -7,7 +7,7 @@ from workflows.estimation.limits.nodes import LEAST_PROBABILITY
 from workflows.space import Floats
 
 SEARCH_SHARE, LEAST_SEARCH_SHARE = 0.65, 0.15  # of a stage: at most, and at least
-FOLLOW_UP_SHARE, REGION_SHARE = 0.25, 0.6
+JUMP_SHARE, FOLLOW_UP_SHARE, REGION_SHARE = 0.5, 0.25, 0.6
 BAND = 0.3  # the width of the band that is always tested, in the logarithm of the probability
 
 
@@ -16,12 +16,23 @@ def place(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
     search = limit.search
     if not limit.fitted:
         return search.place(count, rng)
+    jumped = _beyond_a_jump(limit, int(JUMP_SHARE * count + rng.random()), rng)
+    count -= len(jumped)
     wanted = min(search.runs_lacking + LEAST_SEARCH_SHARE * count, SEARCH_SHARE * count)
     far = search.place(int(wanted + rng.random()), rng)
     inward = _follow_up(limit, int(FOLLOW_UP_SHARE * count + rng.random()), rng)[: count - len(far)]
     around = _around_regions(limit, int(REGION_SHARE * (count - len(far) - len(inward))), rng)
     placed = np.vstack([far, inward, around])
-    return np.vstack([placed, _near_the_limit(limit, count - len(placed), rng)])
+    return np.vstack([jumped, placed, _near_the_limit(limit, count - len(placed), rng)])
+
+
+def _beyond_a_jump(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
+    """Points that climb towards the limit within a regime that the search has met."""
+    if not limit.open_regime:
+        return limit.runs[:0]
+    depth = limit.search.depth
+    z = limit.open_regime.place(count, limit.regions[0].scores, rng).clip(-depth, depth)
+    return z[np.isfinite(limit.nodes.at(z))]
 
 
 def _around_regions(limit: Limit, count: int, rng: np.random.Generator) -> Floats:
