@@ -1,6 +1,6 @@
 """What 64 earlier runs are worth once a parameter has been added, which they all had at its median.
 
-python -m benchmarks.corpus.added_parameter [--problems 2] [--tuning]
+python -m benchmarks.corpus.added_parameter [--problems 5] [--tuning]
 
 Each estimate is made with and without those runs informing its fits.
 """
@@ -57,7 +57,7 @@ def tally(case: Case) -> Tally:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=2, help="in each family")
+    parser.add_argument("--problems", type=int, default=5, help="in each family")
     parser.add_argument("--tuning", action="store_true", help="in place of the published part")
     arguments = parser.parse_args()
     cases = (tuning_cases if arguments.tuning else published_cases)(arguments.problems)

@@ -146,7 +146,7 @@ def _on_copies(split: Split, given: GivenRuns) -> Iterator[Notice]:
         advice = " Each point counts once, with its first result."
         yield left_out(lines[split.repeated].tolist(), "repeat an earlier row's values", advice)
     if len(split.dependent):
-        reason = "differ from an earlier row in one parameter only"
+        reason = "share most of their values with another row"
         advice = f" The other {len(split.sample):,} are a fair sample."
         yield left_out(lines[split.dependent].tolist(), reason, advice)
 
