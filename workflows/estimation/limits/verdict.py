@@ -92,10 +92,10 @@ def _untested(limit: Limit) -> Notice:
 
 def _unsearched(limit: Limit, can_focus: bool) -> Notice | None:
     if can_focus and limit.needs_search:
-        return Notice(
-            Code.LIMIT_SEARCH_UNFINISHED,
-            "the search for other ways to pass the limit is not finished",
-        )
+        text = "the search for other ways to pass the limit is not finished"
+        if limit.open_regime:
+            text += ", as it met a jump towards the limit that too few runs have followed"
+        return Notice(Code.LIMIT_SEARCH_UNFINISHED, text)
     if limit.untested_regions:
         return Notice(
             Code.LIMIT_UNTESTED,
