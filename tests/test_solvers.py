@@ -64,6 +64,7 @@ def test_openfoam_from_its_mesh(example, tmp_path):
         assert (least, mean) == pytest.approx((along.min(), along.mean()), rel=1e-5)
 
 
+@pytest.mark.long
 def test_epanet(example):
     toolkit = require_package("epanet.toolkit")
     result, folders = example("epanet", **FEW)
@@ -77,6 +78,7 @@ def test_epanet(example):
         assert least == pytest.approx(min(pressures), abs=0.006)
 
 
+@pytest.mark.long
 def test_calculix(example):
     require("ccx")
     result, _ = example("calculix")

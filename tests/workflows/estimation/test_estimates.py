@@ -47,7 +47,7 @@ def test_campaigns_converge_soon_and_rightly(name, most):
     assert estimates["y"].estimate == pytest.approx(problem.mean, rel=problem.rtol)
 
 
-@pytest.mark.long(unless="paired-.*-(thesis|noisy)")
+@pytest.mark.long(unless="paired-auto-thesis|paired-mean-noisy")
 @pytest.mark.parametrize("name", ["thesis", "step", "keister", "pole", "noisy", "chaotic"])
 @pytest.mark.parametrize("estimator", ["auto", "mean"])
 @pytest.mark.parametrize("design", [DEFAULT, Design(criterion="none")], ids=["paired", "random"])

@@ -121,6 +121,7 @@ def test_each_region_has_its_likeliest_point():
     assert [region["share"] for region in regions] == pytest.approx([0.25] * 4, abs=0.05)
 
 
+@pytest.mark.long(unless="0")
 @pytest.mark.parametrize("seed", range(3))
 def test_the_search_meets_a_jump_in_a_corner_of_bounded_inputs(seed):
     """The corner holds 1e-5, and nothing hints at it. The plain way to fail holds as much."""

@@ -164,6 +164,7 @@ def test_choices_get_exact_shares():
     assert found["shapley"]["kind"] == pytest.approx(share, abs=1e-9)
 
 
+@pytest.mark.long
 def test_many_correlated_parameters():
     where, matrix = gaussian(80, *[(j, j + 1, 0.6) for j in range(0, 80, 2)])
     slopes = np.zeros(80)

@@ -62,6 +62,7 @@ def test_a_jump_that_two_runs_have_met_gets_room_for_three_more():
     assert assess(sample_of(cube(3), points, y), UNWATCHED)["y"].half_width > 0.95 * 3 * 10 / 100
 
 
+@pytest.mark.long
 def test_an_output_without_a_mean_does_not_converge():
     problem = problem_of(lambda x: 1 / x[:, 0], rtol=0.2)
     assert not any(campaign(problem, seed, budget=250)[2].converged for seed in range(2))
@@ -183,6 +184,7 @@ def test_a_tolerance_on_an_exceedance_uses_the_fit_of_its_output():
     assert covers(estimates["y > 3.0"].interval, special.ndtr(-math.log(3) / 0.8))
 
 
+@pytest.mark.long
 def test_an_unseen_exceedance_keeps_an_upper_bound():
     goal = Goal(outputs={"y > 99.0": Tolerance(0.1)})
     n, estimates, found = campaign(PROBLEMS["thesis"], goal=goal, budget=400)

@@ -122,6 +122,7 @@ def test_telling_twice_is_harmless_and_an_interruption_is_no_failure():
     assert campaign.runs.status.tolist() == [DONE, PENDING]
 
 
+@pytest.mark.long
 def test_a_budget_that_was_nearly_spent_leaves_no_trace_in_a_continuation():
     loose, tight = (Goal(Tolerance(rtol=rtol), estimator="mean") for rtol in (0.04, 0.025))
     play(probe := make(goal=loose))
