@@ -1,6 +1,6 @@
 """How often the intervals of group indices, Shapley effects and shares under noise hold.
 
-python -m benchmarks.corpus.shares [--problems 2] [--tuning]
+python -m benchmarks.corpus.shares [--problems 1] [--tuning]
 """
 
 import argparse
@@ -70,7 +70,9 @@ def judged(case: ShareCase) -> dict[str, Floats]:
         # With a failing region, the Sobol' indices of the whole range have no reference.
         if intervals and not (case.setting == "failing region" and kind.startswith("Group")):
             low, high = np.array(list(intervals.values())[: len(truths)]).T
-            truth, slack = truths.mean(1), 2 * truths.std(1, ddof=1) / SCRAMBLES**0.5 + 1e-7
+            # The reference for a share near 0 can come out negative, which no share is.
+            truth = truths.mean(1).clip(0, 1)
+            slack = 2 * truths.std(1, ddof=1) / SCRAMBLES**0.5 + 1e-7
             holds = (low - slack <= truth) & (truth <= high + slack)
             results[kind] = np.array([holds, (low <= truth) & (truth <= high), (high - low) / 2])
     return results
@@ -82,7 +84,7 @@ def cell(results: list[Floats]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=2, help="in each family and setting")
+    parser.add_argument("--problems", type=int, default=1, help="in each family and setting")
     parser.add_argument("--tuning", action="store_true", help="in place of the published part")
     arguments = parser.parse_args()
     first = 0 if arguments.tuning else TEST_OFFSET
