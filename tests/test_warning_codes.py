@@ -32,8 +32,9 @@ def test_no_code_is_unused():
 
 
 def test_no_warning_is_printed_without_a_code():
-    printing = [path.name for path in SOURCES if re.search(r'"warning: ', path.read_text())]
-    assert printing == ["notices.py"]
+    lines = [x for path in SOURCES for x in re.findall(r'"[Ww]arning: .*', path.read_text())]
+    assert lines
+    assert [line for line in lines if not re.search(r"labelled|\['code'\]", line)] == []
 
 
 def test_a_notice_comes_back_from_json_and_a_stored_text_keeps_its_words():

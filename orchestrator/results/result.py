@@ -96,7 +96,7 @@ class Result:
         lines = [("th", header), *(("td", row) for row in rows)]
         cells = ("".join(f"<{tag}>{escape(x)}</{tag}>" for x in row) for tag, row in lines)
         notes = [f"{found.output}: {found.sentence}" for found in findings(summary)[:_ROWS]]
-        notes += [f"Warning: {warning}" for warning in summary["warnings"][:_ROWS]]
+        notes += [f"Warning: {x['message']} [{x['code']}]" for x in summary["notices"][:_ROWS]]
         if len(summary["outputs"]) > _ROWS:
             notes.append(f"{len(summary['outputs']) - _ROWS:,} more are in summary['outputs'].")
         return (
