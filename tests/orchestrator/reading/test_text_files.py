@@ -229,7 +229,8 @@ CHATTER = st.lists(st.sampled_from(["", "Reading the mesh", "Elapsed 12.5 s in a
 def test_a_solvers_table_gives_the_column_written(read, rows, gap, form, mark, j, above, below):
     cells = [[form.format(x) for x in row] for row in rows]
     header = [] if mark is None else [mark + gap.join(["t", "lift", "drag"])]
-    text = "\n".join([*above, *header, *map(gap.join, cells), *below])
+    # Without its line end, a last row with other decimals than the rest would count as cut off.
+    text = "\n".join([*above, *header, *map(gap.join, cells), *below, ""])
     column = ["t", "lift", "drag"][j] if header else j + 1
     expected = [float(row[j]) for row in cells]
     if not (above or header) and expected == [j] * len(rows):  # may be pandas's header 0,1,2
