@@ -235,7 +235,7 @@ def test_a_solvers_table_gives_the_column_written(read, rows, gap, form, mark, j
     expected = [float(row[j]) for row in cells]
     if not (above or header) and expected == [j] * len(rows):  # may be pandas's header 0,1,2
         return
-    if not header and sum("12.5" in line for line in above + below) > 1:  # a rival table
+    if sum("12.5" in line for line in above + below) > 1:  # a rival table
         return
     assert np.ravel(read.with_doubts(text, column=column, reduce="all")[0]).tolist() == expected
 

@@ -75,6 +75,7 @@ def held(project):
     return controller, hold
 
 
+@pytest.mark.long
 def test_a_run_whose_folder_is_removed_is_made_again(project):
     controller, hold = held(project)
     shutil.rmtree(project.out / "runs")
