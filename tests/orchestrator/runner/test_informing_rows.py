@@ -11,12 +11,20 @@ from orchestrator import design
 from orchestrator.store.folder import read_state
 from tests.support import require_package
 from workflows.estimation.assessment import Assessment
+from workflows.estimation.fitting import reproducible
 
 MEAN = np.sinc(2 / np.pi) ** 3 * np.sin(6) + 0.25 * (np.e - 1) * special.exprel(0.5)
 
 
 def model(a, b, c, d):
     return np.sin(4 * (a + b + c)) + 0.25 * np.exp(a + 0.5 * d)
+
+
+@pytest.fixture(autouse=True)
+def one_blas_thread():
+    """The tests fit again what a campaign has fitted, and rounding depends on the threads."""
+    with reproducible():
+        yield
 
 
 def campaign(folder, rows=64, factor=1, **sections):

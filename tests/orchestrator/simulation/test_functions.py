@@ -26,6 +26,7 @@ def dask_cluster():
         yield cluster
 
 
+@pytest.mark.long
 def test_every_pool_gives_the_same_points_and_result(project, dask_cluster):
     project.set(stop={"rtol": 0.05}, budget={"runs": 500})
     found = []
