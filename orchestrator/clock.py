@@ -45,6 +45,6 @@ now = _CLOCK.now  # It agrees with time.monotonic until the first suspension.
 
 
 def suspended() -> float:
-    """The seconds for which this process has been suspended since the clock was first read."""
+    """Return the seconds for which this process has been suspended since the clock's first use."""
     now()
     return _CLOCK.suspended

@@ -108,7 +108,7 @@ class _Under:
 
 
 def joint_space(file: CampaignFile, spaces: Mapping[str, Space]) -> Space:
-    """The space of all alternatives, from the `spaces` of each alone.
+    """Build the space of all alternatives from the `spaces` of each alone.
 
     What differs between them, a constant or a formula that rests on one, is named as in
     `thick.wall`. A point must meet the constraints under every alternative.

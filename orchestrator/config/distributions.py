@@ -130,8 +130,9 @@ def _from_own_form(kind: str, a: Arguments, place: Place) -> Any:
         case "lognormal" if "mu" in a:
             return stats.lognorm(a["sigma"], scale=math.exp(a["mu"]))
         case "lognormal":
-            variance = math.log1p((a["std"] / a["mean"]) ** 2)  # of the logarithm
-            return stats.lognorm(math.sqrt(variance), scale=a["mean"] * math.exp(-variance / 2))
+            log_variance = math.log1p((a["std"] / a["mean"]) ** 2)
+            median = a["mean"] * math.exp(-log_variance / 2)
+            return stats.lognorm(math.sqrt(log_variance), scale=median)
         case "loguniform":
             return stats.loguniform(a["low"], a["high"])
         case "integer":

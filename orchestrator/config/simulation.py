@@ -38,7 +38,7 @@ _MAX_CASE_FILES = 100_000
 @dataclass(frozen=True)
 class BuiltModel:
     model: Function | Program | Manual
-    formats: dict[str, str] = field(default_factory=dict)  # in which a program gets each value
+    formats: dict[str, str] = field(default_factory=dict)  # the format of each value for a program
     warnings: list[Notice] = field(default_factory=list)
 
 

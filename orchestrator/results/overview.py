@@ -11,6 +11,8 @@ def estimates_table(summary: dict[str, Any], most: int) -> list[list[str]]:
     Columns that would be empty are left out.
     """
     level = f"estimate ({100 * summary['confidence']:g}%)" if summary["stages"] else "provisional"
+    if any(notice["code"] == "table_not_fair" for notice in summary["notices"]):
+        level = "guess"
     distinct = [item for item in summary["outputs"].items() if "same_as" not in item[1]]
     watched_first = sorted(distinct, key=lambda item: item[1]["target"] is None)
     rows = [

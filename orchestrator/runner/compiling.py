@@ -11,7 +11,7 @@ from workflows.scheduling.campaign import Campaign
 
 
 def compile_meanwhile(campaign: Campaign, pool: Pool) -> None:
-    """Not if nothing will be fitted, nor beside a function in this process, which it would slow."""
+    """Start compiling, unless nothing will be fitted or it would slow a model in this process."""
     if campaign.max_size >= MIN_RUNS and not isinstance(pool, InProcessPool):
         _start_once()
 

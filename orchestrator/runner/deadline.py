@@ -20,8 +20,9 @@ _ASK_EVERY = 300.0  # seconds between two questions, as a job's time limit may b
 
 
 class Deadline:
+    """The end of the `walltime` from `started` on `clock.now`, or of the allocation if sooner."""
+
     def __init__(self, started: float, walltime: float) -> None:
-        """`started` is on `clock.now`. A batch allocation may end sooner than `walltime`."""
         self.started, self._walltime_ends = started, started + walltime
         self._asked, self._suspended = clock.now(), clock.suspended()
         self._allocation_ends = math.inf

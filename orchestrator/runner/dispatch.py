@@ -99,7 +99,7 @@ class Dispatcher:
         return self._interruptions.stop_for(error)
 
     def count_usage_from(self, started: float) -> None:
-        """An allocation is held while the invocation starts up, too."""
+        """Count core time from `started`, as an allocation is also held during the start-up."""
         self._usage = UsageMeter(started, self._campaign.settings.cores)
 
     def situation(self, seconds_left: float) -> Situation:

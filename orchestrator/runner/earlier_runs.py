@@ -38,7 +38,7 @@ from workflows.space import Floats, Space
 
 # A file may have rounded a constant's or a formula's value by this share of it.
 _CONSTANT_SLACK, _FORMULA_SLACK = 1e-6, 1e-2
-_FEW_FIT = 0.25  # a share of the rows that have outputs
+_FEW_FIT = 0.25  # A first stage that keeps a smaller share of the results is not worth its size.
 # People write a dash for no result, and a spreadsheet writes an error such as #DIV/0!.
 _NO_RESULT = re.compile(r"[-–—]+|none|-?nan|n/?a|null|#n/a|#[a-z/0]+[!?]")
 
@@ -108,7 +108,7 @@ class EarlierRuns:
 
 
 def _declared_names(name: str) -> set[str]:
-    """The keys under `outputs` that may give `curve[3]` or `thick.forces.drag`, in lower case."""
+    """List the keys of `outputs` that may give `curve[3]` or `thick.forces.drag`, in lower case."""
     return {name[: end.start()].casefold() for end in re.finditer(r"[\[.]|$", name)}
 
 
@@ -172,7 +172,7 @@ def with_all_outputs(
     alternatives: Alternatives,
     declared: bool = False,
 ) -> EarlierRuns:
-    """The runs with what formulas give, and with the differences between alternatives.
+    """Add the outputs that formulas give, and the differences between alternatives.
 
     A formula that needs arrays must have a column. If the outputs are `declared`, each must have
     a column, and no other column is one.

@@ -222,7 +222,7 @@ def _answer(given: dict[str, float | str], state: State) -> Answer | None:
 
 
 def _failed_under(state: State, typed: Mapping[str, Any], outputs: Mapping[str, str]) -> str | None:
-    """The alternative of the cell that fails a row. `outputs` are by column."""
+    """Name the alternative of the cell that fails a row. `outputs` has each column's output."""
     words = {name: typed[c] for c, name in outputs.items() if isinstance(typed.get(c), str)}
     failed = [name for name, word in words.items() if word in FAILED_WORDS]
     lacking = [name for name in words if not state.joint_outputs.is_optional(name)]

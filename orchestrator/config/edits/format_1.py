@@ -19,7 +19,7 @@ from orchestrator.formats.text import decode
 from orchestrator.simulation.messages import Function, Program, Simulation
 from orchestrator.simulation.placeholders import PLACEHOLDER, written
 
-_HASHED_BYTES = 2**20  # of each end of a large file
+_HASHED_BYTES = 2**20  # This many bytes are read at each end of a large file.
 
 
 def edits_since(stored: Mapping[str, str], simulation: Simulation, same_python: bool) -> list[str]:

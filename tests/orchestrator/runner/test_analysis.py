@@ -96,6 +96,7 @@ def test_an_unfair_table_says_what_it_cannot_know(kind):
     result = orchestrator.analyze(CAMPAIGN | {"stop": {"rtol": 0.5}}, table(UNFAIR[kind]))
     y = result.summary["outputs"]["y"]
     assert codes(result) == ["table_not_fair"]
+    assert "<th>guess</th>" in result._repr_html_()
     assert "tolerance is not met" in result.summary["reason"]
     entries = [y, *y["quantiles"], *y["exceedance"], result.summary["stages"][0]["outputs"]["y"]]
     assert [entry["interval"] for entry in entries] == [None] * 4
