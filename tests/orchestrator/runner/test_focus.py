@@ -93,6 +93,7 @@ def test_workers_and_interruptions_change_nothing(whole, project):
     assert again.summary["outputs"] == result.summary["outputs"]
 
 
+@pytest.mark.long
 def test_a_manual_campaign_gets_the_same_runs(whole, project):
     rare(project, simulation={"manual": ["y"]})
     pending = project.out / "pending.csv"

@@ -106,6 +106,7 @@ def test_a_crash_keeps_its_logs_and_points_at_the_parameter(project):
     assert kept == ["valve burst\n"] * 4
 
 
+@pytest.mark.long
 def test_a_flood_keeps_its_start_and_its_result(project):
     project.write("solver", "#!/bin/sh\necho start\nyes | head -c 40000000\necho 42")
     summary = project.set(simulation={"command": "./solver"}, budget={"runs": 1}).run()

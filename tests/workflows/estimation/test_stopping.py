@@ -123,6 +123,7 @@ def test_a_switch_that_was_never_on_raises_a_doubt():
     assert "x0 = 1 has not been run" in assess(sample, UNWATCHED)["y"].doubt.text
 
 
+@pytest.mark.long
 def test_uneven_imports_are_doubted_until_growth_outweighs_them():
     problem = replace(PROBLEMS["thesis"], rtol=0.05)
     diagonal = np.repeat((np.arange(32)[:, None] + 0.5) / 32, 3, axis=1)

@@ -80,6 +80,7 @@ def test_slots_and_finishing_order_do_not_change_the_result():
     )
 
 
+@pytest.mark.long
 def test_runs_made_ahead_serve_a_continuation():
     loose, tight = (Goal(Tolerance(rtol=rtol), estimator="mean") for rtol in (0.04, 0.025))
     resumed, direct = make(goal=loose), make(goal=tight)
