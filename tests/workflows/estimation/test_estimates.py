@@ -195,7 +195,8 @@ def test_awkward_outputs_give_strict_json(n, outputs):
         estimates = assess(sample, goal)
         figures = [*map(asdict, estimates.values()), asdict(verdict([(n, estimates)], goal))]
         figures.append(describe(sample, goal, [0.0, 0.5], {"y": [1e308]}))
-        assert "the fit failed" not in json.dumps(figures, allow_nan=False)
+        text = json.dumps(figures, allow_nan=False, default=lambda code: code.name)
+        assert "the fit failed" not in text
 
 
 @pytest.mark.parametrize("outputs", [1, 20])
