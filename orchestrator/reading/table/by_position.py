@@ -104,8 +104,19 @@ def _candidates(lines: Lookahead, width: int) -> Iterator[Candidate]:
                 splitters = splitters_for(shape.rows[0].text)
                 alike = (x for x in shape.sample if splitters_for(x.text) == splitters)
                 passed = max(row.number for row in (*alike, *shape.rows))
+                score = _score(shape, width)
+                if not score.has_several_rows:
+                    # These may be a log's messages, which must not hide a row between them.
+                    unlike = (
+                        other.number - 1
+                        for other in ahead
+                        if other.number > shape.first_line
+                        and _NUMBER_FIRST.match(other.text)
+                        and splitters_for(other.text) != splitters
+                    )
+                    passed = min(passed, next(unlike, passed))
                 yield Candidate(
-                    _score(shape, width),
+                    score,
                     earlier[-_ABOVE:],
                     shape,
                     _with_words(shape, shapes, width),

@@ -235,9 +235,19 @@ def test_a_solvers_table_gives_the_column_written(read, rows, gap, form, mark, j
     expected = [float(row[j]) for row in cells]
     if not (above or header) and expected == [j] * len(rows):  # may be pandas's header 0,1,2
         return
-    if sum("12.5" in line for line in above + below) > 1:  # a rival table
+    has_rival = sum("12.5" in line for line in above + below) > 1  # They may pass for a table.
+    try:
+        found, doubts = read.with_doubts(text, column=column, reduce="all")
+    except Failure:
+        assert has_rival
         return
-    assert np.ravel(read.with_doubts(text, column=column, reduce="all")[0]).tolist() == expected
+    assert np.ravel(found).tolist() == expected or (has_rival and doubts)
+
+
+def test_repeated_messages_do_not_replace_a_lone_row_in_silence(read):
+    text = "Elapsed 12.5 s in all\n" * 9 + "1.5;2.5;3.5\n" + "Elapsed 12.5 s in all\n" * 9
+    found, doubts = read.with_doubts(text, column=2)
+    assert found == 2.5 or doubts
 
 
 @seeded(300)
