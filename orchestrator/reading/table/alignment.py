@@ -120,6 +120,8 @@ def _by_place(line: SplitLine, spans: list[Span], shape: Shape) -> AlignedRow | 
             placed[j] = Span(placed.get(j, span).start, span.end)
     full = [placed.get(j, NOWHERE) for j in range(shape.width)]
     cells = [line.text[start:end] for start, end in full]
+    if WORD in shape.pattern and WORD not in line.pattern and len(placed) < len(spans):
+        return None  # Several numbers with no word among them are no label.
     numbers = [j for j in shape.numeric if j in placed]
     lined_up = all(_lines_up(full[j], cells[j], shape, j) for j in numbers)
     if not numbers or not lined_up or not _has_numbers(pattern_of(cells), shape):

@@ -98,7 +98,10 @@ def _is_cut(row: SplitLine, aligned: AlignedRow, context: Context) -> bool:
     is_short = any(j > last for j in shape.numeric) and len(row.cells) < shape.width
     if last != wanted or aligned.spans[last].end < len(row.text):
         return is_short and last < wanted
-    breaks_the_format = shape.formats[last] is not None and not shape.matches_format(cell, last)
+    usual = shape.formats[last]
+    # A cut takes digits away, so a number with more decimals than usual does not show one.
+    is_longer = usual and kind_of(cell) == NUMBER and format_of(cell).decimals > usual.decimals >= 0
+    breaks_the_format = usual is not None and not is_longer and not shape.matches_format(cell, last)
     if is_short or breaks_the_format or kind_of(cell) == EMPTY:
         return True
     is_suspect = kind_of(cell) == NUMBER and (

@@ -244,6 +244,16 @@ def test_a_solvers_table_gives_the_column_written(read, rows, gap, form, mark, j
     assert np.ravel(found).tolist() == expected or (has_rival and doubts)
 
 
+def test_two_numbers_are_not_taken_for_the_label_of_a_row(read):
+    text = "Elapsed 12.5 s in all\n" * 2 + "0.0 1.0 2.0\n"
+    found, doubts = read.with_doubts(text, column=2, reduce="all")
+    assert np.ravel(found).tolist() == [1.0] or doubts
+
+
+def test_a_last_row_with_more_decimals_is_not_taken_as_cut_off(read):
+    assert read("t y\n0.0 0.0\n1.0 0.0\n2.0 0.0\n3.0 0.25", column="y") == 0.25
+
+
 def test_repeated_messages_do_not_replace_a_lone_row_in_silence(read):
     text = "Elapsed 12.5 s in all\n" * 9 + "1.5;2.5;3.5\n" + "Elapsed 12.5 s in all\n" * 9
     found, doubts = read.with_doubts(text, column=2)
