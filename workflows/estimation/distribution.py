@@ -31,6 +31,9 @@ AMPLIFICATION = 3  # of the error at those runs, in a tail that few runs have re
 # the runs mostly understate their mean. The allowance for the tail grows between these indices.
 HEAVY_INDICES, HEAVY_FACTOR = (0.2, 0.33), 5
 JUMP_FACTOR = 2  # A jump of J moves a squared deviation by up to 2J times the output's range.
+# An output counts as all noise if its fit misses this share of the variance. Its probabilities then
+# take NOISY_NET in place of NET_SHARE, and allow for UNSEEN_RUNS more misplaced runs.
+ALL_NOISE, NOISY_NET, UNSEEN_RUNS = 0.5, 2.0, 2
 
 
 class Correction(NamedTuple):
@@ -135,6 +138,12 @@ class Distribution:
         values, cumulative = self._table
         return float(values[np.clip(np.searchsorted(cumulative, p) - 1, 0, len(values) - 1)])
 
+    @cached_property
+    def noise(self) -> float:
+        """From 0 for an exact fit, to 1 for an output that counts as all noise."""
+        unexplained = self.output.squared_error(self.output.fit) / float(self.y.var())
+        return min(unexplained / ALL_NOISE, 1.0)
+
     def _correction(self, t: float, net: float) -> Correction:
         """The runs that the fit puts on the wrong side of `t` correct its probability.
 
@@ -149,7 +158,12 @@ class Distribution:
         errors = np.abs(self.y - self.held_out)[near] * math.sqrt(self.output.fit.inflation)
         expected = np.mean(self._cdf(t + errors) - self._cdf(t - errors)) / 2
         # The runs fix the place of a step, or of a jump, to within a run or so.
-        q = max(expected, (np.count_nonzero(wrong) + bool(self.output.fit.jump or self._step)) / n)
+        misplaced = np.count_nonzero(wrong)
+        q = max(expected, (misplaced + bool(self.output.fit.jump or self._step)) / n)
+        # A fit smooths noise away, so its errors in a tail all lie on one side and do not cancel.
+        # The less of the output it explains, the more so, and the less a small count bounds q.
+        net += self.noise * (NOISY_NET - net)
+        q += self.noise * UNSEEN_RUNS / n
         weight = net**2 * n * q / (1 + net**2 * n * q)
 
         boundary = self._boundary_terms(np.where(self.everywhere <= t, 1.0, 0.0) - probability)

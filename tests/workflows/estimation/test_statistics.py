@@ -167,3 +167,18 @@ def test_a_new_statistic_needs_one_class_and_a_line(monkeypatch):
     found = assess(sample, Goal(outputs={"median(y)": Tolerance(0.01)}))["median(y)"]
     assert found.mean == pytest.approx(np.median(sample.values))
     assert covers(found.interval, 1000) and found.half_width < 10 and not found.doubt
+
+
+@pytest.mark.parametrize("signal", [0, 0.6])
+def test_the_tail_of_a_noisy_output_holds_its_level(signal):
+    """The fit has no such tail, and a count that is low by chance must not narrow the interval."""
+    held, quantiles, thresholds = [], [], stats.norm.isf([0.05, 0.1])
+    for seed in range(15):
+        points, noise = design_of(2, 64, seed), np.random.default_rng(seed).normal(size=64)
+        y = signal * stats.norm.ppf(points[:, 0]) + (1 - signal**2) ** 0.5 * noise
+        found = describe(sample_of(cube(2), points, y), Goal(), [0.7], {"y": thresholds})["y"]
+        quantiles.append(covers(found["quantiles"][0]["interval"], stats.norm.ppf(0.7)))
+        held += [
+            covers(e["interval"], p) for e, p in zip(found["exceedance"], [0.05, 0.1], strict=True)
+        ]
+    assert np.mean(held) >= 0.9 and np.mean(quantiles) >= 0.9

@@ -24,10 +24,13 @@ class Quantile(AtLimit):
     def from_hypercube(self, figures: Figures, least_runs: int) -> Figure:
         def at_level(level: float) -> Figure:
             counted = plain_quantile(figures.y, level, figures.confidence)
-            tested = is_tested(figures, level, least_runs)
-            if figures.distribution is None or (figures.design.fair and not tested):
+            if (distribution := figures.distribution) is None:
                 return counted
-            return fitted_or_counted(figures, figures.distribution.quantile(level), counted, tested)
+            # The fit of an output that is all noise spans too few of its values to be inverted.
+            usable = is_tested(figures, level, least_runs) and distribution.noise < 1
+            if figures.design.fair and not usable:
+                return counted
+            return fitted_or_counted(figures, distribution.quantile(level), counted, usable)
 
         if figures.choices.share:
             return figures.choices.quantile(at_level, self.number)
