@@ -76,8 +76,10 @@ def describe(
 def _limit(figures: Figures, statistic: AtLimit) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if not statistic.aim.is_quantile:
-        _, probability = statistic.reported(figures)
-        found["reliability_index"] = reliability_index(probability.value)
+        _, (value, interval) = statistic.reported(figures)
+        # If the interval reaches 0 or 1, the index could be anything up to infinity.
+        is_bounded = interval and interval[0] > 0 and interval[1] < 1
+        found["reliability_index"] = reliability_index(value) if is_bounded else None
     if limit := statistic.limit(figures):
         found["limit"] = describe_limit(limit)
     return found

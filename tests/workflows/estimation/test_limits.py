@@ -177,6 +177,13 @@ def test_a_limit_that_cannot_be_passed_is_bounded_by_the_hypercube_alone():
     assert status == "budget_exhausted" and found["y > 3"].doubt.code is Code.LIMIT_NOT_PASSED
 
 
+def test_a_probability_that_may_be_zero_has_no_reliability_index():
+    points, goal = design_of(2, 64), Goal(outputs={"y > 4": Tolerance(atol=0.05)})
+    sample = sample_of(PLANE, points, NORMAL.ppf(points[:, 0]))
+    assert assess(sample, goal)["y > 4"].estimate > 0
+    assert describe(sample, goal, [], {})["y > 4"]["reliability_index"] is None
+
+
 def test_runs_that_fail_past_the_limit_keep_it_from_converging():
     def model(a, b):
         return np.where(a > 3.2, np.nan, a + 0 * b)
