@@ -90,7 +90,7 @@ def test_series_of_different_lengths_are_put_on_one_axis(project, wrap, keys):
         return wrap(pd, t, a * t)
 
     runs = run(project, model, outputs={"y": keys | {"at": [0.3, 1]}}).runs
-    assert list(runs)[5:-1] == ["y[0]", "y[1]"]
+    assert list(runs)[5:] == ["y[0]", "y[1]", "seconds", "run.seed"]
     assert runs["y[0]"] == pytest.approx(0.3 * runs["a"])
     with pytest.raises(InputError, match="only a program's runs can be read again"):
         run(project, model, outputs={"y": keys | {"at": [0.5]}})
