@@ -22,7 +22,7 @@ def test_a_problem_is_fixed_by_its_name(family):
 def test_the_published_part_shares_no_problem_with_the_tuning_part():
     tuning, published = tuning_cases(100), published_cases(100)
     assert not set(tuning) & set(published)
-    assert len({case.family for case in published} - {case.family for case in tuning}) == 3
+    assert len({case.family for case in published} - {case.family for case in tuning}) == 4
 
 
 def test_the_calibration_finds_the_sign_that_matters():
