@@ -163,4 +163,7 @@ def section_of(name: str) -> str | None:
 
 
 def json_schema() -> dict[str, Any]:
-    return {"$schema": GenerateJsonSchema.schema_dialect, **CampaignFile.model_json_schema()}
+    """Return the schema for editors. It also takes a file for `analyze`, which runs nothing."""
+    schema = CampaignFile.model_json_schema()
+    schema["required"].remove("simulation")
+    return {"$schema": GenerateJsonSchema.schema_dialect, **schema}

@@ -52,6 +52,7 @@ def judged(can_focus=True, counted_error=9.0, error=0.5, failure_error=0.0, **ch
         "runs": range(64),
         "tail": SimpleNamespace(failure_error=failure_error, half_width=error),
         "needs_search": False,
+        "open_regime": None,
         "untested_regions": 0,
     }
     counted = Figure(11, (11 - counted_error, 11 + counted_error))
