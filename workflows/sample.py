@@ -38,7 +38,3 @@ class Sample:
     imported: int = 0  # This many first points were imported.
     focused: Focused | None = None
     fair: bool = True  # False for a table whose points do not follow the distributions
-
-    @property
-    def focused_runs(self) -> int:
-        return len(self.focused.points) if self.focused else 0

@@ -42,7 +42,7 @@ class Regime(NamedTuple):
         )
         # What two of its runs have in common points deeper into it than either does.
         z = parents + rng.uniform(0, 0.5, (count, 1)) * (others - parents)
-        z *= np.linalg.norm(parents, axis=1, keepdims=True) / _norms(z)
+        z *= _norms(parents) / _norms(z)
         uphill = rng.uniform(0, 0.9, (count, 1)) * likeliest
         return rng.uniform(0.75, 1.15, (count, 1)) * z + uphill + SCATTER * rng.normal(size=z.shape)
 
